@@ -1,0 +1,1 @@
+"""Multimodal Factor Analysis: a recommender, and a model of any mixed table."""

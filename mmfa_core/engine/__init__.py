@@ -1,0 +1,1 @@
+"""The one variational EM loop, its score update and its compiled kernels. Internal."""

@@ -1,0 +1,68 @@
+"""Compiling kernels, and running them on all cores.
+
+Kernels release the GIL and run on Python threads. Numba's own thread pools are avoided: the one that is always
+present aborts the process when two threads call it at once, and the OpenMP one does not survive a fork.
+"""
+
+from __future__ import annotations
+
+import os
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from functools import cache
+from typing import Any, TypeVar, cast
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+Task = TypeVar("Task")
+Result = TypeVar("Result")
+
+# Not "nnan" or "ninf": kernels rely on NaN and infinity keeping their meaning.
+_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "reassoc", "nsz", "arcp"}}
+_local = threading.local()
+
+
+def kernel(function: Function) -> Function:
+    """Compile on first use, and cache on disk where any cache folder can be written."""
+    try:
+        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
+    except RuntimeError:
+        return cast(Function, numba.njit(**_OPTIONS)(function))
+
+
+def thread_count() -> int:
+    """The cores that this process may use, unless `NUMBA_NUM_THREADS` or `limit_threads` says fewer."""
+    return int(getattr(_local, "limit", None) or numba.config.NUMBA_NUM_THREADS)
+
+
+@contextmanager
+def limit_threads(count: int) -> Iterator[None]:
+    """Cap the threads of kernels called from this thread."""
+    previous, _local.limit = getattr(_local, "limit", None), count
+    try:
+        yield
+    finally:
+        _local.limit = previous
+
+
+@cache
+def _pool(process: int, threads: int) -> ThreadPoolExecutor:
+    # Keyed by process, since threads do not survive a fork. A nested map runs in its caller's thread.
+    return ThreadPoolExecutor(threads, "mmfa-kernel", initializer=setattr, initargs=(_local, "limit", 1))
+
+
+def parallel_map(function: Callable[[Task], Result], tasks: Iterable[Task]) -> Iterator[Result]:
+    """Like `map`, on all cores. Results keep their order, so sums do not depend on the thread count."""
+    tasks = list(tasks)
+    if len(tasks) < 2 or thread_count() == 1:
+        return map(function, tasks)
+    return _pool(os.getpid(), thread_count()).map(function, tasks)
+
+
+def for_each_span(function: Callable[[slice], object], length: int, span: int) -> None:
+    """Call `function` on all cores, with slices of at most `span` that cover `length`."""
+    for _ in parallel_map(function, (slice(start, min(start + span, length)) for start in range(0, length, span))):
+        pass

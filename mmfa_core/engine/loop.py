@@ -1,0 +1,102 @@
+"""The variational EM loop. A sweep is a map over blocks of rows, a sum, and an update of the loadings."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any, Protocol
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from mmfa_core.engine.compiled import parallel_map
+from mmfa_core.engine.modality import Modality, Statistics
+from mmfa_core.engine.scores import Evidence, Scores, ScoreUpdate, posterior_scores
+from mmfa_core.errors import FitError
+
+
+@dataclass
+class Block:
+    """Some rows: each modality's data for them, and their current scores."""
+
+    data: Sequence[Any]
+    scores: Scores
+
+
+class Rows(Protocol):
+    """All the rows of a fit, wherever they are kept."""
+
+    def total(self, visit: Callable[[Block], list[Statistics]]) -> list[Statistics]:
+        """Visit every block, and add up the results with `add_up`."""
+
+
+@dataclass(frozen=True)
+class RowsInMemory:
+    blocks: Sequence[Block]
+
+    def total(self, visit: Callable[[Block], list[Statistics]]) -> list[Statistics]:
+        return add_up(parallel_map(visit, self.blocks))
+
+
+@dataclass
+class Trace:
+    """The objective (the evidence lower bound) at each sweep."""
+
+    objective: list[float] = field(default_factory=list)
+    converged: bool = False
+
+
+def add_up(parts: Iterable[list[Statistics]]) -> list[Statistics]:
+    parts = iter(parts)
+    total = next(parts)
+    for part in parts:
+        total = [{name: left[name] + right[name] for name in left} for left, right in zip(total, part, strict=True)]
+    return total
+
+
+def infer(modalities: Sequence[Modality[Any]], block: Block, update: ScoreUpdate = posterior_scores) -> Scores:
+    """The block's next scores, given the loadings."""
+    rows, size = block.scores.mean.shape
+    evidence = Evidence.none(rows, size, block.scores.mean.dtype)
+    for modality, data in zip(modalities, block.data, strict=True):
+        modality.add_evidence(data, block.scores, evidence)
+    return update(evidence)
+
+
+def _visit(modalities: Sequence[Modality[Any]], update: ScoreUpdate | None, block: Block) -> list[Statistics]:
+    if update is not None:
+        block.scores = infer(modalities, block, update)
+    statistics = [each.statistics(data, block.scores) for each, data in zip(modalities, block.data, strict=True)]
+    return [*statistics, {"entropy": block.scores.entropy}]
+
+
+def run_em(
+    modalities: Sequence[Modality[Any]],
+    rows: Rows,
+    *,
+    sweeps: int,
+    tolerance: float = 0.0,
+    update: ScoreUpdate = posterior_scores,
+    on_sweep: Callable[[Trace], None] | None = None,
+) -> Trace:
+    """Fit the modalities in place, from the blocks' starting scores.
+
+    Stops after `sweeps`, or once a sweep moves the objective by less than `tolerance` of its size.
+    """
+    trace = Trace()
+    with threadpool_limits(1, "blas"):  # the kernels' threads already fill the cores
+        while len(trace.objective) < sweeps and not trace.converged:
+            *statistics, scores = rows.total(partial(_visit, modalities, update if trace.objective else None))
+            objective = scores["entropy"]
+            for modality, sums in zip(modalities, statistics, strict=True):
+                objective += sums["log_likelihood"] - modality.divergence()
+                modality.update(sums)
+            if not np.isfinite(objective):
+                raise FitError(f"the objective is {objective} at sweep {len(trace.objective) + 1}")
+            if trace.objective:
+                trace.converged = abs(objective - trace.objective[-1]) < tolerance * abs(objective)
+            trace.objective.append(float(objective))
+            if on_sweep is not None:
+                on_sweep(trace)
+    return trace

@@ -1,0 +1,1 @@
+"""The recommender: fitting, fold-in, cold start, ranking and explanation."""

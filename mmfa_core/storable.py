@@ -1,0 +1,76 @@
+"""Fitted dataclasses as JSON plus plain little-endian arrays, so that loading one never runs code.
+
+A stored name and its field names are part of the stored format: never rename one, and give a new field a default.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Callable, Mapping
+from typing import Any, TypeVar
+
+import numpy as np
+
+from mmfa_core.arrays import Array
+from mmfa_core.errors import InputError
+
+Class = TypeVar("Class", bound=type)
+
+_CLASSES: dict[str, type] = {}
+_NAMES: dict[type, str] = {}
+
+
+def storable(name: str) -> Callable[[Class], Class]:
+    """Register a dataclass under the name that it has in stored models."""
+
+    def register(cls: Class) -> Class:
+        _CLASSES[name], _NAMES[cls] = cls, name
+        return cls
+
+    return register
+
+
+def flatten(root: object) -> tuple[Any, dict[str, Array]]:
+    """Split a tree of storable dataclasses, sequences, dicts and scalars into a JSON outline and its arrays."""
+    arrays: dict[str, Array] = {}
+
+    def outline(value: Any, path: str) -> Any:
+        if isinstance(value, np.ndarray):
+            if value.dtype.kind not in "biuf":
+                raise TypeError(f"{path} holds {value.dtype}; only numeric arrays can be stored")
+            arrays[path] = value.astype(value.dtype.newbyteorder("<"), order="C", copy=False)
+            return {"array": path}
+        if type(value) in _NAMES:
+            names = [field.name for field in dataclasses.fields(value) if field.init]
+            fields = {name: outline(getattr(value, name), f"{path}.{name}") for name in names}
+            return {"class": _NAMES[type(value)], "fields": fields}
+        if isinstance(value, dict):
+            return {"dict": [[key, outline(entry, f"{path}.{n}")] for n, (key, entry) in enumerate(value.items())]}
+        if isinstance(value, list | tuple):
+            entries = [outline(entry, f"{path}.{n}") for n, entry in enumerate(value)]
+            return entries if isinstance(value, list) else {"tuple": entries}
+        if isinstance(value, float | np.floating) and not np.isfinite(value):
+            return {"float": str(value)}  # JSON has no NaN or infinity
+        return value.item() if isinstance(value, np.generic) else value
+
+    return outline(root, "model"), arrays
+
+
+def restore(outline: Any, arrays: Mapping[str, Array]) -> Any:
+    """The inverse of `flatten`."""
+    match outline:
+        case {"array": path}:
+            return arrays[path]
+        case {"class": name, "fields": fields}:
+            if name not in _CLASSES:
+                raise InputError(f"the model holds a part, {name!r}, that this release does not know; upgrade mmfa")
+            return _CLASSES[name](**{field: restore(value, arrays) for field, value in fields.items()})
+        case {"dict": pairs}:
+            return {key: restore(value, arrays) for key, value in pairs}
+        case {"tuple": entries}:
+            return tuple(restore(entries, arrays))
+        case {"float": text}:
+            return float(text)
+        case list():
+            return [restore(entry, arrays) for entry in outline]
+    return outline

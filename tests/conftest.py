@@ -1,0 +1,54 @@
+import os
+import uuid
+
+import pytest
+import sqlalchemy as sa
+from hypothesis import HealthCheck, settings
+
+from app.store.database import Database
+from tests.support import unavailable
+
+settings.register_profile(
+    "seeded", derandomize=True, database=None, deadline=None, max_examples=40, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True, scope="session")
+def _no_settings_from_outside():
+    with pytest.MonkeyPatch.context() as patch:
+        for name in [name for name in os.environ if name.startswith("MMFA_") and not name.startswith("MMFA_TEST_")]:
+            patch.delenv(name)
+        yield
+
+
+@pytest.fixture
+def sqlite_url(tmp_path):
+    return f"sqlite:///{tmp_path / 'mmfa.db'}"
+
+
+@pytest.fixture
+def postgres_url():
+    """An empty schema of its own on the server at MMFA_TEST_POSTGRES_URL."""
+    if not os.environ.get("MMFA_TEST_POSTGRES_URL"):
+        unavailable("MMFA_TEST_POSTGRES_URL is not set")
+    url = sa.make_url(os.environ["MMFA_TEST_POSTGRES_URL"]).set(drivername="postgresql+psycopg")
+    name = f"mmfa_{uuid.uuid4().hex}"
+    server = sa.create_engine(url, isolation_level="AUTOCOMMIT", poolclass=sa.NullPool)
+    with server.connect() as connection:
+        connection.exec_driver_sql(f"CREATE SCHEMA {name}")
+    private = url.update_query_dict({"options": f"-csearch_path={name}", "application_name": name})
+    yield private.render_as_string(hide_password=False)
+    with server.connect() as connection:
+        connection.exec_driver_sql(f"DROP SCHEMA {name} CASCADE")
+
+
+@pytest.fixture(params=["sqlite", "postgres"])
+def database_url(request):
+    return request.getfixturevalue(f"{request.param}_url")
+
+
+@pytest.fixture
+def database(database_url):
+    with Database(database_url) as database:
+        yield database

@@ -1,0 +1,60 @@
+"""The compiled kernels, held to plain NumPy."""
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+
+from mmfa_core.engine.compiled import limit_threads
+from mmfa_core.engine.packed import outer, pack, trace_products, unpack
+from mmfa_core.engine.solve import solve_in_place
+from mmfa_core.engine.sparse import Links
+
+
+def positive_definite(rng, count, size):
+    roots = rng.normal(size=(count, size, 2 * size + 2))
+    return roots @ roots.transpose(0, 2, 1)
+
+
+@pytest.mark.parametrize(("dtype", "tolerance"), [(np.float32, 1e-4), (np.float64, 1e-11)])
+@pytest.mark.parametrize(("count", "size"), [(0, 3), (1, 1), (17, 5), (700, 41)])
+def test_solving_matches_numpy(dtype, tolerance, count, size):
+    rng = np.random.default_rng(0)
+    matrices, shift = positive_definite(rng, count, size), rng.normal(size=(count, size))
+    covariance, mean = pack(matrices).astype(dtype), shift.astype(dtype)
+    log_determinant = solve_in_place(covariance, mean)
+    np.testing.assert_allclose(unpack(covariance), np.linalg.inv(matrices), atol=tolerance)
+    np.testing.assert_allclose(mean, np.linalg.solve(matrices, shift[..., None])[..., 0], atol=tolerance)
+    np.testing.assert_allclose(log_determinant, np.linalg.slogdet(matrices)[1], rtol=tolerance)
+
+
+def test_a_singular_matrix_gives_finite_numbers():
+    covariance, mean = pack(np.ones((1, 3, 3), np.float32)), np.ones((1, 3), np.float32)
+    assert np.isfinite(solve_in_place(covariance, mean)).all()
+    assert np.isfinite(covariance).all()
+
+
+def test_packed_products_match_dense_ones():
+    rng = np.random.default_rng(0)
+    matrices, vectors = positive_definite(rng, 4, 6), rng.normal(size=(3, 6))
+    expected = np.einsum("vk,mkl,vl->mv", vectors, matrices, vectors)
+    np.testing.assert_allclose(trace_products(pack(matrices), outer(vectors)), expected)
+
+
+@pytest.mark.parametrize("threads", [1, 3])
+@pytest.mark.parametrize("weighted", [False, True])
+@pytest.mark.parametrize(("density", "width"), [(0.0, 3), (0.01, 1), (0.3, 41), (0.3, 64), (0.3, 150)])
+def test_sparse_sums_match_scipy_both_ways(threads, weighted, density, width):
+    rng = np.random.default_rng(0)
+    matrix = sp.random(300, 400, density, "csr", np.float32, rng)
+    if not weighted:
+        matrix.data[:] = 1
+    sources, targets = (rng.permutation(500)[:count].astype(np.int32) for count in (400, 300))
+    links = Links(matrix.indptr.astype(np.int64), matrix.indices, sources, targets)
+    back, order = links.reversed()
+    table = rng.normal(size=(500, width)).astype(np.float32)
+    for way, dense, weights in [(links, matrix, matrix.data), (back, matrix.T, matrix.data[order])]:
+        found, expected = np.ones_like(table), np.ones_like(table)
+        with limit_threads(threads):
+            way.add_sums(table, found, weights if weighted else None)
+        expected[way.targets] += dense @ table[way.sources]
+        np.testing.assert_allclose(found, expected, atol=1e-4)
