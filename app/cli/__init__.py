@@ -1,0 +1,1 @@
+"""The `mmfa` command: thin doors onto the rest of the application."""

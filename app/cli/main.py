@@ -1,0 +1,26 @@
+"""The `mmfa` command. Each command imports what it needs when it runs, so that `--help` is quick."""
+
+from __future__ import annotations
+
+import sys
+
+import typer
+
+from app.cli.common import notices
+from app.errors import AppError
+from mmfa_core.errors import FitError, InputError
+
+cli = typer.Typer(
+    help="Recommendations from a catalogue and some ratings.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+)
+
+
+def main() -> None:
+    try:
+        cli(prog_name="mmfa")
+    except (AppError, InputError, FitError, OSError) as error:
+        notices.print(f"Error: {error}", style="red")
+        sys.exit(1)
