@@ -1,0 +1,43 @@
+"""The flags of every command that reads a file."""
+
+from __future__ import annotations
+
+from typing import Annotated, Any, Literal
+
+import typer
+
+from app.cli.common import notices
+from app.datasets.options import ReadOptions
+from app.errors import InvalidInputError
+
+
+def _flag(name: str, description: str, metavar: str | None = None) -> Any:
+    return typer.Option(name, help=description, metavar=metavar, rich_help_panel="Reading files")
+
+
+ColumnOption = Annotated[
+    list[str] | None, _flag("--column", "Name a column, such as user=User_ID. Repeatable.", "ROLE=NAME")
+]
+EncodingOption = Annotated[str | None, _flag("--encoding", "The text encoding, such as cp1250.", "NAME")]
+SeparatorOption = Annotated[str | None, _flag("--separator", "What separates columns, such as ';' or tab.", "TEXT")]
+DecimalOption = Annotated[Literal["point", "comma"] | None, _flag("--decimal", "The decimal mark.")]
+DateOrderOption = Annotated[Literal["dmy", "mdy"] | None, _flag("--date-order", "How to read 03/04/1995.")]
+HeaderOption = Annotated[bool | None, _flag("--header/--no-header", "Whether the first row names the columns.")]
+SheetOption = Annotated[str | None, _flag("--sheet", "The sheet of a workbook.", "NAME")]
+SkipBadRowsOption = Annotated[bool, _flag("--skip-bad-rows", "Leave out rows that cannot be read, and count them.")]
+
+
+def read_options(columns: list[str] | None = None, separator: str | None = None, **flags: Any) -> ReadOptions:
+    """The flags above as the reader's options, with its assumptions printed to standard error."""
+    named = []
+    for column in columns or ():
+        role, equals, name = column.partition("=")
+        if not equals:
+            raise InvalidInputError(f"--column {column} must be ROLE=NAME, such as --column user=User_ID")
+        named.append((role.strip().lower(), name.strip()))
+    return ReadOptions(
+        columns=tuple(named),
+        separator="\t" if separator in ("tab", r"\t") else separator or None,
+        warn=lambda message: notices.print(f"Note: {message}", style="yellow"),
+        **flags,
+    )
