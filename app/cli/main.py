@@ -6,6 +6,7 @@ import sys
 
 import typer
 
+from app.cli import data
 from app.cli.common import notices
 from app.errors import AppError
 from mmfa_core.errors import FitError, InputError
@@ -16,6 +17,8 @@ cli = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
+cli.command("import")(data.import_data)
+cli.command("export")(data.export_data)
 
 
 def main() -> None:

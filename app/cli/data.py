@@ -1,0 +1,74 @@
+"""`mmfa import`, `mmfa export` and `mmfa download`."""
+
+from __future__ import annotations
+
+from contextlib import nullcontext
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from app.cli import reading
+from app.cli.common import DatabaseOption, JsonOption, open_database, output, print_json, progress_bar
+
+
+def import_data(
+    path: Annotated[Path | None, typer.Argument(help="A MovieLens folder or zip, or an export.")] = None,
+    ratings: Annotated[Path | None, typer.Option(help="A table of user, item and perhaps rating and time.")] = None,
+    items: Annotated[Path | None, typer.Option(help="A table of item, title, date, genres and the like.")] = None,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Show how the files are read; store nothing.")] = False,
+    columns: reading.ColumnOption = None,
+    encoding: reading.EncodingOption = None,
+    separator: reading.SeparatorOption = None,
+    decimal: reading.DecimalOption = None,
+    date_order: reading.DateOrderOption = None,
+    header: reading.HeaderOption = None,
+    sheet: reading.SheetOption = None,
+    skip_bad_rows: reading.SkipBadRowsOption = False,
+    db: DatabaseOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Import ratings and items, all or nothing."""
+    from app.datasets.dataset import Dataset
+    from app.datasets.importing import import_dataset
+    from app.datasets.report import describe, summarise
+
+    options = reading.read_options(
+        columns,
+        separator,
+        encoding=encoding,
+        decimal=decimal,
+        date_order=date_order,
+        header=header,
+        sheet=sheet,
+        skip_bad_rows=skip_bad_rows,
+    )
+    dataset = Dataset.locate(path, ratings, items, options)
+    with nullcontext() if dry_run else open_database(db) as database, progress_bar() as bar:
+        task = bar.add_task("Reading", total=1)
+        try:
+            report = import_dataset(
+                database, dataset, lambda stage, share: bar.update(task, description=stage, completed=share)
+            )
+        finally:
+            bar.remove_task(task)
+    if as_json:
+        print_json(summarise(report, dataset.readings, dry_run))
+    else:
+        output.print(describe(report, dataset.readings, dry_run))
+
+
+def export_data(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to write the two files.")],
+    db: DatabaseOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Write ratings.csv and items.csv, which import again without loss."""
+    from app.datasets.export import export
+
+    with open_database(db) as database:
+        counts = export(database, folder)
+    if as_json:
+        print_json(counts)
+    else:
+        output.print(f"Wrote {counts['ratings']:,} ratings and {counts['items']:,} items to {folder}")
