@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import shlex
 from contextlib import nullcontext
 from pathlib import Path
 from typing import Annotated
@@ -9,7 +10,7 @@ from typing import Annotated
 import typer
 
 from app.cli import reading
-from app.cli.common import DatabaseOption, JsonOption, open_database, output, print_json, progress_bar
+from app.cli.common import DatabaseOption, JsonOption, notices, open_database, output, print_json, progress_bar
 
 
 def import_data(
@@ -72,3 +73,21 @@ def export_data(
         print_json(counts)
     else:
         output.print(f"Wrote {counts['ratings']:,} ratings and {counts['items']:,} items to {folder}")
+
+
+def download_data(
+    name: Annotated[str, typer.Argument(help="ml-100k, ml-1m, ml-10m, ml-25m, ml-32m or ml-latest-small.")],
+    folder: Annotated[Path, typer.Argument(metavar="[DIR]", help="Where to put the zip.")] = Path(),
+    as_json: JsonOption = False,
+) -> None:
+    """Fetch a MovieLens edition from GroupLens."""
+    from app.datasets.download import LICENCE, download
+
+    notices.print(LICENCE)
+    with progress_bar() as bar:
+        task = bar.add_task(name, total=None)
+        path = download(name, folder, lambda done, total: bar.update(task, completed=done, total=total))
+    if as_json:
+        print_json({"path": str(path), "bytes": path.stat().st_size})
+    else:
+        output.print(f"{path} is whole. Next: mmfa import {shlex.quote(str(path))}")

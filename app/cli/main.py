@@ -19,6 +19,7 @@ cli = typer.Typer(
 )
 cli.command("import")(data.import_data)
 cli.command("export")(data.export_data)
+cli.command("download")(data.download_data)
 
 
 def main() -> None:

@@ -18,7 +18,7 @@ from app.store.bulk_items import all_items
 from app.store.bulk_ratings import all_ratings
 from app.store.database import Database
 
-_ITEM_CELLS = pl.Schema({**ITEMS, "genres": pl.String})
+_ITEM_CELLS = pl.Schema({**ITEMS, "genres": pl.String()})
 
 
 def export(database: Database, folder: Path) -> dict[str, int]:

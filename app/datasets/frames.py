@@ -5,11 +5,13 @@ from __future__ import annotations
 import json
 from collections.abc import Collection
 from pathlib import Path
+from typing import Any
 
 import polars as pl
 
 from app.datasets.dataset import Dataset
-from app.datasets.inference import infer_types
+from app.datasets.inference import infer_types, list_column
+from app.datasets.items import ITEMS
 from app.datasets.json_lines import json_column
 from app.datasets.options import DEFAULT_OPTIONS, ReadOptions
 from app.datasets.ratings import RATINGS, latest_of_each_pair
@@ -50,5 +52,11 @@ def read_dataset(
 
 def _attribute_columns(attributes: pl.Series) -> list[pl.Series]:
     objects = [json.loads(text or "{}") for text in attributes]
-    names = dict.fromkeys(name for entry in objects for name in entry)
-    return [json_column([entry.get(name) for entry in objects]).alias(name) for name in names]
+    names = sorted({name for entry in objects for name in entry})
+    columns = {name: [entry.get(name) for entry in objects] for name in names}
+    return [_attribute_column(cells).alias(f"{name}_" if name in ITEMS else name) for name, cells in columns.items()]
+
+
+def _attribute_column(cells: list[Any]) -> pl.Series:
+    is_list = all(isinstance(cell, list) for cell in cells if cell is not None)
+    return list_column(cells) if is_list else json_column(cells)

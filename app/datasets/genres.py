@@ -15,7 +15,8 @@ _NO_GENRE = frozenset({"", "(No Genres Listed)"})
 @lru_cache(maxsize=4096)
 def normalise_genre(name: str) -> str:
     """`SCI-FI`, `sci-fi` and ` Sci-fi` all give `Sci-Fi`."""
-    return _WORD.sub(_capitalise, unicodedata.normalize("NFC", " ".join(name.lower().split())))
+    folded = unicodedata.normalize("NFKC", name).lower()
+    return _WORD.sub(_capitalise, unicodedata.normalize("NFC", " ".join(folded.split())))
 
 
 def normalise_genres(names: Iterable[str]) -> list[str]:

@@ -9,8 +9,9 @@ import polars as pl
 
 from app.datasets import dates, values
 from app.datasets.moments import parse_moments
-from app.datasets.reading import Reading
+from app.datasets.reading import Reading, shown
 
+_NO_VALUE = ("nan", "#div/0!", "#value!", "#ref!", "#name?", "#num!", "#null!")
 _CODE = r"^[+-]?0\d|^\+\d+$|^-?\d{16,}$"  # a leading zero, a telephone number, more digits than a float holds
 _LIST_NAMES = re.compile(
     r"(tags|keywords|labels|genres|categories|actors|cast|authors|artists|directors)", re.IGNORECASE
@@ -19,8 +20,8 @@ _LIST_NAMES = re.compile(
 
 def infer_types(rows: pl.DataFrame, reading: Reading, *, typed: bool, with_dates: bool) -> pl.DataFrame:
     """In a `typed` format only lists are looked for in text, and dates if asked, since JSON has none."""
-    present = {column.name: values.without_missing(column) for column in rows if column.dtype == pl.String}
-    numeric = {name for name, text in present.items() if not typed and _is_numeric(text.unique())}
+    present = {column.name: values.without_missing(column, _NO_VALUE) for column in rows if column.dtype == pl.String}
+    numeric = {name for name, text in present.items() if not typed and _is_numeric(text, reading)}
     if reading.decimal is None:
         marks = set[str]().union(*(values.evident_decimal(present[name].unique()) for name in numeric))
         reading.decimal = "comma" if marks == {"comma"} else "point" if marks == {"point"} else None
@@ -35,13 +36,19 @@ def infer_types(rows: pl.DataFrame, reading: Reading, *, typed: bool, with_dates
             return values.parse_truths(text).values
         if with_dates and (moments := _moments(text, reading)) is not None:
             return moments
-        return _lists(text) if _holds_lists(text.drop_nulls()) else column
+        return list_column(values.parse_lists(text)) if _holds_lists(text.drop_nulls()) else column
 
     return pl.DataFrame({column.name: infer(column) for column in rows})
 
 
-def _is_numeric(text: pl.Series) -> bool:
-    return values.looks_numeric(text) and not text.str.contains(_CODE).any()
+def _is_numeric(text: pl.Series, reading: Reading) -> bool:
+    distinct = text.drop_nulls().unique(maintain_order=True)
+    if distinct.str.contains(_CODE).any():
+        return False
+    odd = values.non_numbers(distinct)
+    if 0 < 2 * len(odd) < len(distinct):
+        reading.assume(f"{text.name!r} is mostly numbers, but is read as text because of {shown(odd[0])}")
+    return odd.is_empty()
 
 
 def _numbers(text: pl.Series, reading: Reading) -> pl.Series:
@@ -49,7 +56,7 @@ def _numbers(text: pl.Series, reading: Reading) -> pl.Series:
     if any(fault.rows.any() for fault in faults):
         return text
     has_decimals = text.str.contains("[,eE]" if reading.decimal == "comma" else "[.eE]").any()
-    return numbers if has_decimals or (numbers.abs() >= 2**53).any() else numbers.cast(pl.Int64)
+    return numbers if has_decimals or ((numbers.abs() >= 2**53) | (numbers % 1 != 0)).any() else numbers.cast(pl.Int64)
 
 
 def _moments(text: pl.Series, reading: Reading) -> pl.Series | None:
@@ -76,8 +83,8 @@ def _holds_lists(text: pl.Series) -> bool:
     return 10 * text.str.contains(r"\S\|\S").sum() >= len(text)
 
 
-def _lists(text: pl.Series) -> pl.Series:
-    lists = values.parse_lists(text)
+def list_column(lists: list[list[Any] | None]) -> pl.Series:
+    """Lists of numbers if every entry is one, or else lists of texts."""
     if all(_is_number(entry) for cell in lists for entry in cell or ()):
         numbers = [cell and [float(entry) for entry in cell] for cell in lists]
         return pl.Series(numbers, dtype=pl.List(pl.Float64))

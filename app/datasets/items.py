@@ -18,12 +18,12 @@ from app.datasets.roles import ITEM_ROLES
 # Null is "not said", which leaves what is stored as it is. `attributes` is a JSON object as text.
 ITEMS = pl.Schema(
     {
-        "item": pl.String,
-        "title": pl.String,
-        "release_date": pl.String,
+        "item": pl.String(),
+        "title": pl.String(),
+        "release_date": pl.String(),
         "genres": pl.List(pl.String),
-        "hidden": pl.Boolean,
-        "attributes": pl.String,
+        "hidden": pl.Boolean(),
+        "attributes": pl.String(),
     }
 )
 _YEAR_IN_TITLE = r"[(\[]\s*(1[5-9]\d\d|20\d\d)(?:\s*[-–]\s*\d{0,4})?\s*[)\]]+\s*$"

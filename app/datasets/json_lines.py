@@ -23,7 +23,7 @@ def read_json(first: Block, following: Iterator[Block], reading: Reading) -> Tab
     blocks = itertools.chain([first], following)
     if first.data.lstrip().startswith(b"["):
         reading.layout["format"], reading.unit = "JSON", "entry"
-        return Table(reading, iter([_read_array(blocks, reading)]), typed=True)
+        return Table(reading, iter([_trimmed(_read_array(blocks, reading))]), typed=True)
     reading.layout["format"] = "JSON Lines"
     return Table(reading, _batches(blocks, reading), typed=True)
 
@@ -36,7 +36,11 @@ def _batches(blocks: Iterable[Block], reading: Reading) -> Iterator[pl.DataFrame
             rows = _frame(_parse_lines(block, reading), reading)
         seen = pl.DataFrame(schema=dict.fromkeys([*seen.columns, *column_names(rows)], pl.Null))
         _check_width(seen.width, reading)
-        yield pl.concat([seen, rows], how="diagonal_relaxed")
+        yield _trimmed(pl.concat([seen, rows], how="diagonal_relaxed"))
+
+
+def _trimmed(rows: pl.DataFrame) -> pl.DataFrame:
+    return rows.with_columns(column.str.strip_chars().replace("", None) for column in rows if column.dtype == pl.String)
 
 
 def _parse_flat(block: Block) -> pl.DataFrame | None:

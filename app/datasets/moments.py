@@ -19,6 +19,8 @@ _NO_DATE = ("nan", "nat", "unknown", "tba", "tbd", "0", "0000", "0000-00-00", "0
 
 def parse_release_dates(column: pl.Series, reading: Reading) -> Parsed:
     text = without_missing(as_text(column), also=_NO_DATE)
+    if text.drop_nulls().str.contains("^[0-9]{5}$").all() and not text.is_null().all():
+        text = pl.from_epoch(_from_spreadsheet_days(text.cast(pl.Float64, strict=False), reading), "s").cast(pl.String)
     stored = _stored_dates(text, reading)
     return Parsed(stored, [Fault(text.is_not_null() & stored.is_null(), "which is not a date such as 1995-03-14")])
 
@@ -65,16 +67,20 @@ def _from_numbers(numbers: pl.Series, given: pl.Series, reading: Reading) -> pl.
     """Null where the numbers spell dates, which are left to `parse_moments`."""
     known = numbers.drop_nulls()
     if len(known) and all(as_text(part).str.contains(_COMPACT).all() for part in (known.head(1), known)):
-        reading.assume(f"{given.name!r} has numbers such as {known[0]:.0f}, which are read as dates, not as seconds")
+        reading.assume(f"{given.name!r} has numbers that spell dates, as 20240302 does, so they are not seconds")
         return numbers.clear(len(numbers)).cast(pl.Int64)
     if len(known) and known.is_between(*_SPREADSHEET_DAYS).all():
-        reading.assume(f"{given.name!r} has numbers such as {known[0]:g}, which are read as a spreadsheet's dates")
-        return ((numbers - _SPREADSHEET_DAYS_AT_EPOCH) * 86_400).round().cast(pl.Int64)
+        return _from_spreadsheet_days(numbers, reading)
     for _ in ("milliseconds", "microseconds", "nanoseconds"):
         finer = numbers.abs() >= _LATEST_IN_SECONDS
         if finer.any():
             numbers = (numbers / 1000).zip_with(finer.fill_null(False), numbers)
     return numbers.floor().cast(pl.Int64, strict=False)
+
+
+def _from_spreadsheet_days(days: pl.Series, reading: Reading) -> pl.Series:
+    reading.assume(f"{days.name!r} has five-digit numbers, which are read as a spreadsheet's days since 1900")
+    return ((days - _SPREADSHEET_DAYS_AT_EPOCH) * 86_400).round().cast(pl.Int64)
 
 
 def _stored_dates(text: pl.Series, reading: Reading) -> pl.Series:

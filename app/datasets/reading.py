@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -100,7 +101,16 @@ class Table:
 
     def whole(self) -> pl.DataFrame:
         rows = pl.concat(self.batches, how="diagonal_relaxed", rechunk=True)
-        return rows.drop(name for name in self.unnamed if rows[name].is_null().all())
+        rows = rows.drop(name for name in self.unnamed if rows[name].is_null().all())
+        if not self.typed and rows.height > 1 and _is_total(rows.drop(LINE).row(-1)):
+            self.reading.assume(f"{self.reading.unit} {rows[LINE][-1]} is taken for a row of totals, and left out")
+            return rows.head(-1)
+        return rows
+
+
+def _is_total(cells: Sequence[str | None]) -> bool:
+    filled = "\n".join(filter(None, cells))
+    return re.fullmatch(r"(?i)(?:(?:grand )?totals?|sum):?(?:\n[^a-z\n]+)+", filled) is not None
 
 
 def column_names(rows: pl.DataFrame) -> list[str]:

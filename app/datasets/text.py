@@ -50,9 +50,9 @@ def text_blocks(path: Path, reading: Reading) -> Iterator[Block]:
                 line += block.lines
             rest = data[end:]
     except UnicodeError as error:
-        before = error.object[: error.start] if isinstance(error, UnicodeDecodeError) else b""
-        cause = f"it is not {encoding} text. Name the right encoding with --encoding"
-        raise reading.error(cause, line + before.count(b"\n")) from None
+        data, place = (error.object, error.start) if isinstance(error, UnicodeDecodeError) else (b"", 0)
+        cause = f"{data[max(place - 12, 0) : place + 4]!r} is not {encoding} text. Mend it, or pass --encoding"
+        raise reading.error(cause, line + data.count(b"\n", 0, place)) from None
     if rest := rest.removesuffix(b"\x1a"):  # DOS's end-of-file mark
         yield Block(line, rest + b"\n", 1)
 

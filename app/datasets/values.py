@@ -16,7 +16,8 @@ from app.datasets.spreadsheet import as_json
 MISSING = ["na", "n/a", "#n/a", "null", "none", "nil", "\\n", "-", "?"]
 _TRUTHS = {"true": True, "yes": True, "false": False, "no": False}
 _EXACT_INTEGERS = 2**53
-_GROUP_SPACE = r"(\d)[ \u00a0\u202f'’](\d{3})"
+_UNIT = r"[\p{Sc}%]"
+_GROUP_SPACE = r"(\d)[ '’](\d{3})"
 _WITH_POINT = r"^[+-]?(?:(?:\d+|[1-9]\d{0,2}(?:,\d{3})+)(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d+)?$"
 _WITH_COMMA = r"^[+-]?(?:(?:\d+|[1-9]\d{0,2}(?:\.\d{3})+)(?:,\d+)?|,\d+)(?:[eE][+-]?\d+)?$"
 
@@ -41,6 +42,10 @@ def parse_ids(column: pl.Series, reading: Reading) -> Parsed:
     distinct = ids.unique()  # far fewer than the rows
     if distinct.str.contains(r"^\d\.\d+E\+\d\d$").any():
         reading.assume(f"{column.name!r} has ids such as 1.2E+15: a spreadsheet may have rounded several into one")
+    if distinct.str.contains(r"\p{M}").any() and distinct.str.normalize("NFC").n_unique() < len(distinct):
+        reading.assume(
+            f"{column.name!r} has ids that look alike but differ in how an accent is stored; they stay apart"
+        )
     checks = (
         (distinct.str.len_chars() > limits.ID_LENGTH, f"which is longer than {limits.ID_LENGTH} characters"),
         (distinct.str.contains(r"\p{Cc}"), "which has a control character"),
@@ -69,14 +74,15 @@ def parse_numbers(column: pl.Series, reading: Reading) -> Parsed:
     return Parsed(numbers.cast(pl.Float64), [Fault(unread, "which is not a number")])
 
 
-def looks_numeric(text: pl.Series) -> bool:
-    plain = _without_group_spaces(text.drop_nulls())
-    return bool(plain.str.contains(_WITH_POINT).all() or plain.str.contains(_WITH_COMMA).all())
+def non_numbers(text: pl.Series) -> pl.Series:
+    """The values that are no numbers, under the decimal mark that leaves the fewest."""
+    plain = _undressed(text)
+    return min((text.filter(~plain.str.contains(pattern)) for pattern in (_WITH_POINT, _WITH_COMMA)), key=len)
 
 
 def evident_decimal(text: pl.Series) -> set[str]:
     """The decimal marks of the values that can be read in one way only."""
-    plain = _without_group_spaces(text)
+    plain = _undressed(text)
     point, comma = plain.str.contains(_WITH_POINT), plain.str.contains(_WITH_COMMA)
     return {mark for mark, only in (("point", point & ~comma), ("comma", comma & ~point)) if only.any()}
 
@@ -132,14 +138,20 @@ def _commas_are_likely(reading: Reading) -> bool:
     return reading.decimal is None and reading.layout.get("separator") == ";"
 
 
-def _without_group_spaces(text: pl.Series) -> pl.Series:
+def _undressed(text: pl.Series) -> pl.Series:
+    """Numbers without what a spreadsheet's cell format adds: `($1 234.50)` is `-1234.50`."""
+    if not text.str.contains(r"[^0-9.,-]|.-").any():
+        return text
+    text = text.str.normalize("NFKC").str.replace("−", "-", literal=True)
+    if text.str.extract(_UNIT, 0).drop_nulls().n_unique() == 1:  # dollars and euros are not one quantity
+        text = text.str.replace(_UNIT, "")
     for _ in range(2):  # matches cannot overlap, so one pass takes every other space
         text = text.str.replace_all(_GROUP_SPACE, "${1}${2}")
-    return text.str.strip_chars().str.replace("−", "-", literal=True)
+    return text.str.strip_chars().str.replace(r"^\(([0-9.,]+)\)$|^([0-9.,]+)-$", "-${1}${2}")
 
 
 def _spelled_numbers(text: pl.Series, reading: Reading) -> pl.Series:
-    plain = _without_group_spaces(text)
+    plain = _undressed(text)
     point, comma = plain.str.contains(_WITH_POINT), plain.str.contains(_WITH_COMMA)
     marks = {reading.options.decimal} if reading.options.decimal else evident_decimal(text)
     marks = marks or ({reading.decimal} if reading.decimal else set())
