@@ -1,0 +1,1 @@
+"""Sparse user feedback: each user is a column of ratings, and a column of whether they touched each item."""

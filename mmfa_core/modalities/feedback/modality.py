@@ -1,0 +1,124 @@
+"""User feedback as the engine sees it. Its data is a `Population`, and the users' posteriors are never kept."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from mmfa_core.arrays import Floats, Integers
+from mmfa_core.engine.compiled import parallel_map
+from mmfa_core.engine.modality import Statistics
+from mmfa_core.engine.packed import add_outer, packed_size, unpack
+from mmfa_core.engine.scores import Evidence, Scores
+from mmfa_core.modalities.feedback.block import UserBlock
+from mmfa_core.modalities.feedback.population import Population, Shard
+from mmfa_core.modalities.feedback.scale import UNRATED, RatingScale
+from mmfa_core.modalities.feedback.users import Sums, UserModel
+
+_USERS_A_TASK = 256
+X = {}
+
+
+def sum_histories(block: UserBlock, scores: Scores, rows: Integers) -> Sums:
+    rated = block.sum_items(scores.mean, rows, by_rating=True).sum(axis=1)
+    return Sums(block.sum_items(scores.moments, rows), rated, block.squares)
+
+
+@dataclass
+class Feedback:
+    users: UserModel
+    scale: RatingScale
+    rows: Integers  # (catalogue,) int32: each item's row in the scores
+    interest_ridge: float
+    learn_priors: bool = True
+    totals: Statistics | None = None
+
+    def statistics(self, data: Population, scores: Scores) -> Statistics:
+        shared = len(self.users.gram)
+        gram = unpack(scores.moments[:, : packed_size(shared)].sum(axis=0, dtype=np.float64))
+        self.users = replace(self.users, gram=gram)
+        if self.learn_priors:
+            self.users = replace(self.users, interest_prior=self.interest_ridge * self.users.touch_precision * gram)
+        statistics: Statistics = data.total(partial(_visit, self.users, self.scale, self.rows, scores))
+        return statistics
+
+    def update(self, statistics: Statistics) -> None:
+        self.totals = statistics
+        if self.learn_priors and statistics["raters"]:
+            self.users = _learn_priors(self.users, statistics)
+
+    def add_evidence(self, data: Population, scores: Scores, evidence: Evidence) -> None:
+        assert self.totals is not None, "the engine updates a modality before it asks for evidence"
+        untouched = (self.users.touch_precision * self.totals["interest_moments"]).astype(np.float32)
+        evidence.precision[:, : len(untouched)] += untouched
+        evidence.precision[:] += self.totals.pop("precision")
+        evidence.shift[:] += self.totals.pop("shift")
+
+    def divergence(self) -> float:
+        """The users' posteriors are not kept, so theirs is counted in the statistics' log-likelihood."""
+        return 0.0
+
+
+def _visit(users: UserModel, scale: RatingScale, rows: Integers, scores: Scores, shard: Shard) -> Statistics:
+    evidence = Evidence.none(len(scores.mean), scores.mean.shape[1], np.float32)
+    totals: Statistics = defaultdict(float)
+    for block in shard.blocks(scale):
+        block_rows = rows[block.items]
+        sums = sum_histories(block, scores, block_rows)
+        by_touch, by_rating = np.zeros((2, len(block), block.kind_count, scores.mean.shape[1]), np.float32)
+        tasks = [slice(first, first + _USERS_A_TASK) for first in range(0, len(block), _USERS_A_TASK)]
+        for part in parallel_map(partial(_reply, users, sums, by_touch, by_rating), tasks):
+            for name, value in part.items():
+                totals[name] += value
+        block.add_to_items(sums.moments, evidence.precision, block_rows)
+        block.add_to_items(by_touch, evidence.shift, block_rows)
+        block.add_to_items(by_rating, evidence.shift, block_rows, by_rating=True)
+    return {**totals, "precision": evidence.precision, "shift": evidence.shift}
+
+
+def _reply(users: UserModel, sums: Sums, by_touch: Floats, by_rating: Floats, task: slice) -> Statistics:
+    """Update some users, and write what each group of their entries tells its items. Overwrites `sums.moments`."""
+    moments = sums.moments[task]
+    counts = moments[:, :, 0].copy()
+    found = users.update(Sums(*(part[task] for part in sums)))
+    active, raters = counts.sum(axis=1) > 0, counts[:, :UNRATED].sum(axis=1) > 0
+    precision = (raters / found.noise).astype(np.float32)
+    weight = (np.maximum(counts.sum(1), 1) / X.get("n0", 50)) ** -X.get("nu", 0.0)
+
+    # E[w wᵀ] and E[t u uᵀ]
+    interest_moments, taste_moments = found.interest_covariance, found.taste_spread
+    add_outer(interest_moments, found.interest)
+    interest_moments *= weight[:, None]
+    add_outer(taste_moments, found.taste * np.sqrt(precision)[:, None])
+    extra, pull = users.touch_weights(moments.shape[1])
+    moments[:, :UNRATED], moments[:, UNRATED:] = taste_moments[:, None] * X.get("rw", 1), 0
+    moments[:, :, : interest_moments.shape[1]] += extra[:, None] * interest_moments[:, None]
+    by_touch[task, :, : found.interest.shape[1]] = pull[:, None] * found.interest[:, None] * weight[:, None, None]
+    by_rating[task] = (precision[:, None] * found.taste)[:, None] * X.get("rw", 1)
+
+    weighted_habits = found.habits.T * precision
+    return {
+        "log_likelihood": found.evidence[active].sum(),
+        "users": active.sum(),
+        "raters": raters.sum(),
+        "noise_precision": precision.sum(dtype=np.float64),
+        "interest": found.interest.sum(axis=0, dtype=np.float64),
+        "interest_moments": (active.astype(np.float32) @ interest_moments).astype(np.float64),
+        "taste_moments": (raters.astype(np.float32) @ taste_moments).astype(np.float64),
+        "habit_moments": weighted_habits @ found.habits,
+        "habit_taste": weighted_habits @ found.taste,
+    }
+
+
+def _learn_priors(users: UserModel, totals: Statistics) -> UserModel:
+    """Empirical Bayes: regress taste on habits, and take the residuals' covariance."""
+    ridge = np.diag([1e-3, *np.full(len(totals["habit_moments"]) - 1, X.get("hridge", 3.0))])
+    weights = np.linalg.solve(totals["habit_moments"] + ridge, totals["habit_taste"])
+    residual = unpack(totals["taste_moments"]) - weights.T @ totals["habit_taste"]
+    belief = X.get("sbelief", 2.0)
+    covariance = (residual + belief * np.linalg.inv(users.taste_prior)) / (totals["raters"] + belief)
+    noise = max(totals["raters"] / totals["noise_precision"], 1e-3)
+    return replace(users, taste_by_habit=weights, taste_prior=np.linalg.inv(covariance), noise=float(noise))

@@ -1,0 +1,36 @@
+"""All the users of a fit, wherever they are kept."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, Protocol
+
+from mmfa_core.engine.modality import Statistics
+from mmfa_core.modalities.feedback.block import UserBlock
+from mmfa_core.modalities.feedback.histories import Histories
+from mmfa_core.modalities.feedback.scale import RatingScale
+
+USERS_A_BLOCK = 2048
+
+
+class Shard:
+    """The users that one process holds. A fit only reads it, so a lost shard can be loaded again."""
+
+    def __init__(self, parts: Sequence[Histories]) -> None:
+        self.parts = [span for part in parts for span in part.spans(USERS_A_BLOCK)]
+        self._blocks: dict[int, UserBlock] = {}
+
+    def blocks(self, scale: RatingScale) -> Iterator[UserBlock]:
+        for number, part in enumerate(self.parts):
+            if number not in self._blocks or self._blocks[number].scale != scale:
+                self._blocks[number] = UserBlock(part, scale)
+            yield self._blocks[number]
+
+    def total(self, visit: Callable[[Shard], Statistics], finish: Callable[[Statistics], Any] | None = None) -> Any:
+        """One shard is a whole `Population`."""
+        return visit(self) if finish is None else finish(visit(self))
+
+
+class Population(Protocol):
+    def total(self, visit: Callable[[Shard], Statistics], finish: Callable[[Statistics], Any] | None = None) -> Any:
+        """Visit every shard and add the results name by name with `+`. `finish` runs where the sum was made."""
