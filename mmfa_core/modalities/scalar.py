@@ -1,10 +1,10 @@
-"""What all columns with one natural parameter, η = z·loading, have in common."""
+"""What all columns with one natural parameter, η = offset + z·loading, have in common."""
 
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
-from typing import NamedTuple, Self
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
@@ -29,10 +29,14 @@ class ScalarModality(ABC):
     loadings: Floats  # (columns, size): posterior means
     covariance: Floats  # (columns, size, size)
     prior_precision: float = 1.0
+    offset: Floats = field(default_factory=lambda: np.zeros(1))  # (columns,), fixed: what η is shrunk towards
+
+    # Where `expand` is no bound, an update may move η by this much at most, as a root mean square over the rows.
+    longest_step: ClassVar[float | None] = None
 
     @classmethod
-    def start(cls, columns: int, size: int, prior_precision: float = 1.0) -> Self:
-        return cls(np.zeros((columns, size)), np.tile(np.eye(size) / prior_precision, (columns, 1, 1)), prior_precision)
+    def start(cls, columns: int, size: int, **options: Any) -> Self:
+        return cls(np.zeros((columns, size)), np.zeros((columns, size, size)) + 1e-6 * np.eye(size), **options)
 
     @abstractmethod
     def expand(self, values: Floats, mean: Floats, variance: Floats) -> Quadratic:
@@ -44,13 +48,16 @@ class ScalarModality(ABC):
     def natural_parameter(self, scores: Scores) -> tuple[Floats, Floats]:
         """The mean and variance of η, each (rows, columns)."""
         mean = scores.mean @ self.loadings.T.astype(scores.mean.dtype)
-        square = trace_products(scores.moments, self.loading_moments().astype(mean.dtype))
-        return mean, np.maximum(square - mean**2, 0)
+        variance = trace_products(scores.moments, self.loading_moments().astype(mean.dtype))
+        variance -= mean * mean
+        mean += self.offset.astype(mean.dtype)
+        return mean, np.maximum(variance, 0, out=variance)
 
     def quadratic(self, data: Floats, scores: Scores) -> Quadratic:
-        """`expand`, with zeros for the missing cells."""
+        """`expand` in terms of z·loading, with zeros for the missing cells."""
         seen = ~np.isnan(data)
-        parts = self.expand(np.where(seen, data, 0), *self.natural_parameter(scores))
+        curvature, pull, log_likelihood = self.expand(np.where(seen, data, 0), *self.natural_parameter(scores))
+        parts = curvature, pull - curvature * self.offset.astype(pull.dtype), log_likelihood
         return Quadratic(*(np.where(seen, part, 0).astype(scores.mean.dtype, copy=False) for part in parts))
 
     def add_evidence(self, data: Floats, scores: Scores, evidence: Evidence) -> None:
@@ -67,11 +74,20 @@ class ScalarModality(ABC):
         }
 
     def update(self, statistics: Statistics) -> None:
-        prior = self.prior_precision * np.eye(self.loadings.shape[1])
-        self.covariance = np.linalg.inv(unpack(statistics["precision"]) + prior)
-        self.loadings = np.einsum("ckl,cl->ck", self.covariance, statistics["shift"])
+        precision = unpack(statistics["precision"])
+        self.covariance = np.linalg.inv(precision + self.prior_precision * np.eye(self.loadings.shape[1]))
+        step = np.einsum("ckl,cl->ck", self.covariance, statistics["shift"]) - self.loadings
+        if self.longest_step is not None:
+            moved = np.einsum("ck,ckl,cl->c", step, precision, step) / (precision[:, 0, 0] + 1e-12)
+            step /= np.maximum(np.sqrt(np.maximum(moved, 0)) / self.longest_step, 1)[:, None]
+        self.loadings = self.loadings + step
 
     def divergence(self) -> float:
         spread = np.einsum("ckk->", self.covariance) + np.sum(self.loadings**2)
         log_ratio = np.linalg.slogdet(self.covariance * self.prior_precision)[1].sum()
         return float(0.5 * (self.prior_precision * spread - self.loadings.size - log_ratio))
+
+
+def bounded_exp(exponent: Floats) -> Floats:
+    """exp, held where products of its result still fit a float32."""
+    return np.asarray(np.exp(np.clip(exponent, -40, 40)))

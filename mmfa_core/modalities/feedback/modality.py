@@ -19,7 +19,8 @@ from mmfa_core.modalities.feedback.scale import UNRATED, RatingScale
 from mmfa_core.modalities.feedback.users import Sums, UserModel
 
 _USERS_A_TASK = 256
-X = {}
+_HABIT_RIDGE = 3.0
+_BELIEF_IN_LAST_PRIOR = 2.0  # users' worth, which keeps the taste prior proper when there are few
 
 
 def sum_histories(block: UserBlock, scores: Scores, rows: Integers) -> Sums:
@@ -36,12 +37,15 @@ class Feedback:
     learn_priors: bool = True
     totals: Statistics | None = None
 
-    def statistics(self, data: Population, scores: Scores) -> Statistics:
-        shared = len(self.users.gram)
-        gram = unpack(scores.moments[:, : packed_size(shared)].sum(axis=0, dtype=np.float64))
+    def follow(self, scores: Scores) -> None:
+        """Renew what the users' update knows of the whole catalogue."""
+        gram = unpack(scores.moments[:, : packed_size(len(self.users.gram))].sum(axis=0, dtype=np.float64))
         self.users = replace(self.users, gram=gram)
         if self.learn_priors:
             self.users = replace(self.users, interest_prior=self.interest_ridge * self.users.touch_precision * gram)
+
+    def statistics(self, data: Population, scores: Scores) -> Statistics:
+        self.follow(scores)
         statistics: Statistics = data.total(partial(_visit, self.users, self.scale, self.rows, scores))
         return statistics
 
@@ -86,18 +90,16 @@ def _reply(users: UserModel, sums: Sums, by_touch: Floats, by_rating: Floats, ta
     found = users.update(Sums(*(part[task] for part in sums)))
     active, raters = counts.sum(axis=1) > 0, counts[:, :UNRATED].sum(axis=1) > 0
     precision = (raters / found.noise).astype(np.float32)
-    weight = (np.maximum(counts.sum(1), 1) / X.get("n0", 50)) ** -X.get("nu", 0.0)
 
     # E[w wᵀ] and E[t u uᵀ]
     interest_moments, taste_moments = found.interest_covariance, found.taste_spread
     add_outer(interest_moments, found.interest)
-    interest_moments *= weight[:, None]
     add_outer(taste_moments, found.taste * np.sqrt(precision)[:, None])
     extra, pull = users.touch_weights(moments.shape[1])
-    moments[:, :UNRATED], moments[:, UNRATED:] = taste_moments[:, None] * X.get("rw", 1), 0
+    moments[:, :UNRATED], moments[:, UNRATED:] = taste_moments[:, None], 0
     moments[:, :, : interest_moments.shape[1]] += extra[:, None] * interest_moments[:, None]
-    by_touch[task, :, : found.interest.shape[1]] = pull[:, None] * found.interest[:, None] * weight[:, None, None]
-    by_rating[task] = (precision[:, None] * found.taste)[:, None] * X.get("rw", 1)
+    by_touch[task, :, : found.interest.shape[1]] = pull[:, None] * found.interest[:, None]
+    by_rating[task] = (precision[:, None] * found.taste)[:, None]
 
     weighted_habits = found.habits.T * precision
     return {
@@ -108,6 +110,7 @@ def _reply(users: UserModel, sums: Sums, by_touch: Floats, by_rating: Floats, ta
         "interest": found.interest.sum(axis=0, dtype=np.float64),
         "interest_moments": (active.astype(np.float32) @ interest_moments).astype(np.float64),
         "taste_moments": (raters.astype(np.float32) @ taste_moments).astype(np.float64),
+        "taste": (precision @ found.taste).astype(np.float64),
         "habit_moments": weighted_habits @ found.habits,
         "habit_taste": weighted_habits @ found.taste,
     }
@@ -115,10 +118,10 @@ def _reply(users: UserModel, sums: Sums, by_touch: Floats, by_rating: Floats, ta
 
 def _learn_priors(users: UserModel, totals: Statistics) -> UserModel:
     """Empirical Bayes: regress taste on habits, and take the residuals' covariance."""
-    ridge = np.diag([1e-3, *np.full(len(totals["habit_moments"]) - 1, X.get("hridge", 3.0))])
+    ridge = np.diag([1e-3, *np.full(len(totals["habit_moments"]) - 1, _HABIT_RIDGE)])
     weights = np.linalg.solve(totals["habit_moments"] + ridge, totals["habit_taste"])
     residual = unpack(totals["taste_moments"]) - weights.T @ totals["habit_taste"]
-    belief = X.get("sbelief", 2.0)
+    belief = _BELIEF_IN_LAST_PRIOR
     covariance = (residual + belief * np.linalg.inv(users.taste_prior)) / (totals["raters"] + belief)
     noise = max(totals["raters"] / totals["noise_precision"], 1e-3)
     return replace(users, taste_by_habit=weights, taste_prior=np.linalg.inv(covariance), noise=float(noise))

@@ -1,0 +1,57 @@
+"""A prior on the scores whose mean is a regression on each row's features."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from mmfa_core.arrays import Floats, Integers
+from mmfa_core.engine.modality import Statistics
+from mmfa_core.engine.packed import pack, unpack
+from mmfa_core.engine.ridge import fit_ridge
+from mmfa_core.engine.scores import Evidence, Scores
+
+_FIRST_PENALTY, _LEAST_PENALTY = 10.0, 3.0
+
+
+@dataclass
+class RegressedPrior:
+    """c ~ N(features @ weights, covariance). The data are the features, the first of them a constant.
+
+    Learning the covariance is the same as whitening the scores after each sweep.
+    """
+
+    groups: Integers  # (features,)
+    penalties: Floats  # (groups,)
+    weights: Floats  # (features, factors)
+    covariance: Floats  # (factors, factors)
+    learned: bool = True
+
+    @classmethod
+    def start(cls, groups: Integers, factors: int) -> RegressedPrior:
+        penalties = np.append(1e-3, np.full(groups.max(), _FIRST_PENALTY))
+        return cls(groups, penalties, np.zeros((len(groups), factors)), np.eye(factors))
+
+    def add_evidence(self, data: csr_array, scores: Scores, evidence: Evidence) -> None:
+        precision = np.linalg.inv(self.covariance)
+        evidence.precision[:] += pack(np.pad(precision, (1, 0))).astype(evidence.precision.dtype)
+        evidence.shift[:, 1:] += data @ (self.weights @ precision)
+
+    def statistics(self, data: csr_array, scores: Scores) -> Statistics:
+        gram, cross = (data.T @ data).toarray(), data.T @ scores.mean[:, 1:].astype(np.float64)
+        squares = unpack(scores.moments.sum(axis=0, dtype=np.float64))[1:, 1:]
+        misfit = squares - 2 * self.weights.T @ cross + self.weights.T @ gram @ self.weights
+        normaliser = data.shape[0] * np.linalg.slogdet(2 * np.pi * self.covariance)[1]
+        log_likelihood = -0.5 * (np.trace(np.linalg.solve(self.covariance, misfit)) + normaliser)
+        return {"gram": gram, "cross": cross, "squares": squares, "log_likelihood": log_likelihood}
+
+    def update(self, statistics: Statistics) -> None:
+        if self.learned:
+            sums = statistics["gram"], statistics["cross"], statistics["squares"]
+            least = np.full_like(self.penalties, _LEAST_PENALTY)
+            self.weights, self.covariance, self.penalties = fit_ridge(*sums, self.groups, self.penalties, least)
+
+    def divergence(self) -> float:
+        return 0.0

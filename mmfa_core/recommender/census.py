@@ -1,0 +1,94 @@
+"""What a fit must know of the feedback before its first sweep: counts, the scale, and a bounded sample of users."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from mmfa_core.arrays import Floats, Integers
+from mmfa_core.engine.modality import Statistics
+from mmfa_core.errors import InputError
+from mmfa_core.modalities.feedback.histories import Histories
+from mmfa_core.modalities.feedback.population import Population, Shard
+from mmfa_core.modalities.feedback.scale import RatingScale
+
+_SAMPLE_ENTRIES = 2_000_000
+_SAMPLE_PAIRS = 300_000_000  # of items within a history, which is what finding neighbours costs
+
+
+@dataclass(frozen=True)
+class Census:
+    counts: Integers  # (catalogue,): entries of each item
+    rated: Integers  # (catalogue,): those with a value
+    rating_sums: Floats  # (catalogue,)
+    lengths: Integers  # (catalogue + 1,): how many users have a history of each length
+    scale: RatingScale
+
+    @property
+    def users(self) -> int:
+        return int(self.lengths[1:].sum())
+
+    @property
+    def log_length_range(self) -> tuple[float, float]:
+        present = np.flatnonzero(self.lengths[1:]) + 1
+        return float(np.log(present[0])), float(np.log(present[-1]))
+
+
+def take_census(population: Population, catalogue: int) -> Census:
+    totals = population.total(partial(_count, catalogue))
+    if not totals["counts"].any():
+        raise InputError("there are no ratings to train on")
+    scale = RatingScale()
+    if rated := totals["rated"].sum():
+        mean, lowest, highest = totals["rating_sums"].sum() / rated, min(totals["extremes"]), max(totals["extremes"])
+        deviation = np.sqrt(max(totals["squares"] / rated - mean**2, 0)) if lowest < highest else 0
+        scale = RatingScale(float(mean), float(deviation or 1), lowest, highest)
+    return Census(totals["counts"], totals["rated"], totals["rating_sums"], totals["lengths"], scale)
+
+
+def sample_users(population: Population, census: Census) -> Histories:
+    """Everyone, if that is affordable. Otherwise each user with a chance inverse to their history's length."""
+    length = np.flatnonzero(census.lengths[1:]) + 1.0
+    users = census.lengths[length.astype(int)]
+    reach = length[-1]
+    while True:
+        entries = users * np.minimum(length, reach)
+        if entries.sum() <= _SAMPLE_ENTRIES and entries @ length <= _SAMPLE_PAIRS:
+            break
+        reach *= 0.9
+    return Histories.joined(population.total(partial(_sample, reach))["parts"])
+
+
+def _count(catalogue: int, shard: Shard) -> Statistics:
+    counts, rated, lengths = np.zeros(catalogue, int), np.zeros(catalogue, int), np.zeros(catalogue + 1, int)
+    rating_sums, squares, extremes = np.zeros(catalogue), 0.0, []
+    for part in shard.parts:
+        has_value = ~np.isnan(part.ratings)
+        items, values = part.items[has_value], part.ratings[has_value].astype(np.float64)
+        counts += np.bincount(part.items, minlength=catalogue)
+        rated += np.bincount(items, minlength=catalogue)
+        rating_sums += np.bincount(items, values, catalogue)
+        lengths += np.bincount(part.lengths, minlength=catalogue + 1)
+        squares += float(np.square(values).sum())
+        extremes += [float(values.min()), float(values.max())] if len(values) else []
+    sums = {"counts": counts, "rated": rated, "rating_sums": rating_sums, "lengths": lengths}
+    return {**sums, "squares": squares, "extremes": extremes}
+
+
+def _sample(reach: float, shard: Shard) -> Statistics:
+    parts = []
+    for part in shard.parts:
+        # The draw is a hash of the history, so it does not depend on how users are spread over shards.
+        running = np.concatenate([np.zeros(1, np.uint64), np.cumsum(_scramble(part.items.astype(np.uint64)))])
+        draw = _scramble(np.diff(running[part.starts])) / 2.0**64
+        parts.append(part.take(np.flatnonzero(draw * part.lengths < reach)))
+    return {"parts": parts}
+
+
+def _scramble(numbers: Integers) -> Integers:
+    for odd in (0x9E3779B97F4A7C15, 0xD6E8FEB86659FD93):
+        numbers = (numbers + np.uint64(1)) * np.uint64(odd)
+        numbers ^= numbers >> np.uint64(32)
+    return numbers

@@ -1,0 +1,93 @@
+"""All of the items' side information, as the model reads it."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+from scipy.sparse import csr_array, hstack
+
+from mmfa_core.arrays import Array, Integers
+from mmfa_core.modalities.scalar import ScalarModality
+from mmfa_core.recommender.attributes import IGNORE, AttributeUse
+from mmfa_core.recommender.encoders import MOST_LABELS, Age, Embedding, Encoder, Labels, Number, labels_of
+from mmfa_core.recommender.facts import ItemFacts
+from mmfa_core.storable import storable
+
+GENRES, RELEASE_DATE = "genres", "release_date"
+_LABELS_IN_ALL = 2_000  # the regressions cost the cube of this
+
+
+@storable("side_column")
+@dataclass(frozen=True)
+class SideColumn:
+    name: str
+    is_attribute: bool
+    encoder: Encoder
+
+    def values(self, items: Sequence[ItemFacts]) -> list[Any]:
+        return _values(items, self.name, self.is_attribute)
+
+
+@storable("side_information")
+@dataclass(frozen=True)
+class SideInformation:
+    columns: list[SideColumn]
+
+    @classmethod
+    def fit(cls, items: Sequence[ItemFacts], attributes: Sequence[AttributeUse]) -> Self:
+        """From the items that have feedback."""
+        columns = [SideColumn(GENRES, False, Labels.fit(_values(items, GENRES, False), fewest=1))]
+        if any(item.release_year is not None for item in items):
+            columns.append(SideColumn(RELEASE_DATE, False, Age.fit(_values(items, RELEASE_DATE, False))))
+        label_columns = sum(use.family in ("tags", "categorical") for use in attributes)
+        most_labels = min(MOST_LABELS, _LABELS_IN_ALL // max(label_columns, 1))
+        for use in attributes:
+            if use.family != IGNORE:
+                encoder = _fit_encoder(use.family, _values(items, use.name, True), most_labels)
+                columns.append(SideColumn(use.name, True, encoder))
+        return cls([column for column in columns if column.encoder.width])
+
+    @property
+    def groups(self) -> Integers:
+        """(features,): 0 for the constant, then each feature's column, counted from 1."""
+        return np.repeat(np.arange(len(self.columns) + 1), [1, *(column.encoder.width for column in self.columns)])
+
+    def features(self, items: Sequence[ItemFacts]) -> csr_array:
+        blocks = [column.encoder.features(column.values(items)) for column in self.columns]
+        return csr_array(hstack([csr_array(np.ones((len(items), 1))), *blocks], format="csr"))
+
+    def data(self, items: Sequence[ItemFacts]) -> list[Array]:
+        return [column.encoder.data(column.values(items)) for column in self.columns]
+
+    def modalities(self, data: Sequence[Array], size: int) -> list[ScalarModality]:
+        return [column.encoder.modality(cells, size) for column, cells in zip(self.columns, data, strict=True)]
+
+    def unlearned(self, item: ItemFacts) -> dict[str, list[str]]:
+        """The item's genres, and the names of its attributes, that the model can make nothing of yet."""
+        known = {
+            (column.is_attribute, column.name): column.encoder.features(column.values([item])).nnz > 0
+            for column in self.columns
+        }
+        genres = next((c.encoder for c in self.columns if (c.is_attribute, c.name) == (False, GENRES)), None)
+        learned = genres.places if isinstance(genres, Labels) else {}
+        return {
+            "genres": [genre for genre in labels_of(item.genres) if genre.casefold() not in learned],
+            "attributes": [name for name in item.attributes if not known.get((True, name))],
+        }
+
+
+def _values(items: Sequence[ItemFacts], name: str, is_attribute: bool) -> list[Any]:
+    if is_attribute:
+        return [item.attributes.get(name) for item in items]
+    return [item.genres if name == GENRES else item.release_year for item in items]
+
+
+def _fit_encoder(family: str, values: list[Any], most_labels: int) -> Encoder:
+    if family in ("gaussian", "poisson"):
+        return Number.fit(values, is_count=family == "poisson")
+    if family == "embedding":
+        return Embedding.fit(values)
+    return Labels.fit(values, single=family == "categorical", most=most_labels)
