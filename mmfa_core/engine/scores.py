@@ -70,3 +70,10 @@ def point_scores(evidence: Evidence) -> Scores:
     evidence.fix_constant()
     solve_in_place(evidence.precision, evidence.shift)
     return Scores(evidence.shift, outer(evidence.shift))
+
+
+def paper_scores(evidence: Evidence) -> Scores:
+    """`point_scores` with the leading coordinate held at 0, since the paper has no intercepts."""
+    mean = point_scores(evidence).mean
+    mean[:, 0] = 0
+    return Scores(mean, outer(mean))

@@ -150,6 +150,11 @@ class Age:
         ages = np.log1p(newest - np.clip(years, oldest, newest))
         return cls(float(newest), float(oldest), float(ages.mean()), float(ages.std() or 1))
 
+    @property
+    def knots(self) -> Floats:
+        """The standardised log age at which each feature peaks."""
+        return np.asarray((np.linspace(0, np.log1p(self.newest - self.oldest), _KNOTS) - self.mean) / self.deviation)
+
     def _log_age(self, values: Sequence[Any]) -> Floats:
         return np.asarray(np.log1p(self.newest - np.clip(_numbers(values), self.oldest, self.newest)))
 

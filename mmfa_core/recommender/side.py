@@ -9,7 +9,7 @@ from typing import Any, Self
 import numpy as np
 from scipy.sparse import csr_array, hstack
 
-from mmfa_core.arrays import Array, Integers
+from mmfa_core.arrays import Array, Floats, Integers
 from mmfa_core.modalities.scalar import ScalarModality
 from mmfa_core.recommender.attributes import IGNORE, AttributeUse
 from mmfa_core.recommender.encoders import MOST_LABELS, Age, Embedding, Encoder, Labels, Number, labels_of
@@ -64,6 +64,31 @@ class SideInformation:
 
     def modalities(self, data: Sequence[Array], size: int) -> list[ScalarModality]:
         return [column.encoder.modality(cells, size) for column, cells in zip(self.columns, data, strict=True)]
+
+    def kernel_projection(self, most_genres: int, age_weight: float) -> Floats:
+        """(features, dimensions): picks out the commonest genres' flags, and the standardised log age."""
+        groups, blocks = self.groups, []
+        for group, column in enumerate(self.columns, 1):
+            encoder, places = column.encoder, np.flatnonzero(groups == group)
+            if isinstance(encoder, Age):
+                blocks.append(np.zeros((len(groups), 1)))
+                blocks[-1][places, 0] = age_weight * encoder.knots
+            elif not column.is_attribute:
+                blocks.append(np.arange(len(groups))[:, None] == places[:most_genres])
+        return np.hstack([np.zeros((len(groups), 1)), *blocks])
+
+    def terms(self, item: ItemFacts, features: csr_array) -> list[tuple[str, Integers]]:
+        """The features that the item has, under names for people: one for each label, one for any other column."""
+        groups, terms = self.groups, []
+        for group, column in enumerate(self.columns, 1):
+            places = np.flatnonzero(groups == group)
+            if isinstance(column.encoder, Labels):
+                known = column.encoder.places
+                labels = {label.casefold(): label for label in labels_of(column.values([item])[0])}
+                terms += [(f"{column.name}: {labels[key]}", places[[known[key]]]) for key in labels if key in known]
+            elif np.isin(places, features.indices).any():
+                terms.append((column.name, places))
+        return terms
 
     def unlearned(self, item: ItemFacts) -> dict[str, list[str]]:
         """The item's genres, and the names of its attributes, that the model can make nothing of yet."""

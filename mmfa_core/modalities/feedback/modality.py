@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
@@ -13,19 +13,13 @@ from mmfa_core.engine.compiled import parallel_map
 from mmfa_core.engine.modality import Statistics
 from mmfa_core.engine.packed import add_outer, packed_size, unpack
 from mmfa_core.engine.scores import Evidence, Scores
-from mmfa_core.modalities.feedback.block import UserBlock
 from mmfa_core.modalities.feedback.population import Population, Shard
 from mmfa_core.modalities.feedback.scale import UNRATED, RatingScale
-from mmfa_core.modalities.feedback.users import Sums, UserModel
+from mmfa_core.modalities.feedback.users import Sums, UserModel, sum_histories
 
 _USERS_A_TASK = 256
 _HABIT_RIDGE = 3.0
 _BELIEF_IN_LAST_PRIOR = 2.0  # users' worth, which keeps the taste prior proper when there are few
-
-
-def sum_histories(block: UserBlock, scores: Scores, rows: Integers) -> Sums:
-    rated = block.sum_items(scores.mean, rows, by_rating=True).sum(axis=1)
-    return Sums(block.sum_items(scores.moments, rows), rated, block.squares)
 
 
 @dataclass
@@ -35,7 +29,7 @@ class Feedback:
     rows: Integers  # (catalogue,) int32: each item's row in the scores
     interest_ridge: float
     learn_priors: bool = True
-    totals: Statistics | None = None
+    totals: Statistics = field(default_factory=dict)
 
     def follow(self, scores: Scores) -> None:
         """Renew what the users' update knows of the whole catalogue."""
@@ -46,8 +40,7 @@ class Feedback:
 
     def statistics(self, data: Population, scores: Scores) -> Statistics:
         self.follow(scores)
-        statistics: Statistics = data.total(partial(_visit, self.users, self.scale, self.rows, scores))
-        return statistics
+        return data.total(partial(_visit, self.users, self.scale, self.rows, scores))
 
     def update(self, statistics: Statistics) -> None:
         self.totals = statistics
@@ -55,7 +48,6 @@ class Feedback:
             self.users = _learn_priors(self.users, statistics)
 
     def add_evidence(self, data: Population, scores: Scores, evidence: Evidence) -> None:
-        assert self.totals is not None, "the engine updates a modality before it asks for evidence"
         untouched = (self.users.touch_precision * self.totals["interest_moments"]).astype(np.float32)
         evidence.precision[:, : len(untouched)] += untouched
         evidence.precision[:] += self.totals.pop("precision")
@@ -110,7 +102,6 @@ def _reply(users: UserModel, sums: Sums, by_touch: Floats, by_rating: Floats, ta
         "interest": found.interest.sum(axis=0, dtype=np.float64),
         "interest_moments": (active.astype(np.float32) @ interest_moments).astype(np.float64),
         "taste_moments": (raters.astype(np.float32) @ taste_moments).astype(np.float64),
-        "taste": (precision @ found.taste).astype(np.float64),
         "habit_moments": weighted_habits @ found.habits,
         "habit_taste": weighted_habits @ found.taste,
     }

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any, Protocol
+from typing import Protocol
 
+from mmfa_core.arrays import Floats
 from mmfa_core.engine.modality import Statistics
 from mmfa_core.modalities.feedback.block import UserBlock
 from mmfa_core.modalities.feedback.histories import Histories
@@ -14,11 +15,12 @@ USERS_A_BLOCK = 2048
 
 
 class Shard:
-    """The users that one process holds. A fit only reads it, so a lost shard can be loaded again."""
+    """The users that one process holds. The default fit only reads it, so a lost shard can be loaded again."""
 
     def __init__(self, parts: Sequence[Histories]) -> None:
         self.parts = [span for part in parts for span in part.spans(USERS_A_BLOCK)]
         self._blocks: dict[int, UserBlock] = {}
+        self.variances: dict[int, Floats] = {}  # of each entry, by block: the one state of the paper's method
 
     def blocks(self, scale: RatingScale) -> Iterator[UserBlock]:
         for number, part in enumerate(self.parts):
@@ -26,11 +28,11 @@ class Shard:
                 self._blocks[number] = UserBlock(part, scale)
             yield self._blocks[number]
 
-    def total(self, visit: Callable[[Shard], Statistics], finish: Callable[[Statistics], Any] | None = None) -> Any:
+    def total(self, visit: Callable[[Shard], Statistics]) -> Statistics:
         """One shard is a whole `Population`."""
-        return visit(self) if finish is None else finish(visit(self))
+        return visit(self)
 
 
 class Population(Protocol):
-    def total(self, visit: Callable[[Shard], Statistics], finish: Callable[[Statistics], Any] | None = None) -> Any:
-        """Visit every shard and add the results name by name with `+`. `finish` runs where the sum was made."""
+    def total(self, visit: Callable[[Shard], Statistics]) -> Statistics:
+        """Visit every shard and add the results name by name with `+`."""

@@ -17,10 +17,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import gammaln
 
-from mmfa_core.arrays import Floats
-from mmfa_core.engine.packed import pack, packed_size, positions
+from mmfa_core.arrays import Floats, Integers
+from mmfa_core.engine.packed import pack, packed_size, positions, unpack
+from mmfa_core.engine.scores import Scores
 from mmfa_core.engine.solve import solve_in_place
-from mmfa_core.modalities.feedback.scale import UNRATED
+from mmfa_core.modalities.feedback.block import UserBlock
+from mmfa_core.modalities.feedback.histories import Histories
+from mmfa_core.modalities.feedback.scale import UNRATED, RatingScale
 from mmfa_core.storable import storable
 
 
@@ -40,6 +43,18 @@ class Posteriors(NamedTuple):
     noise: Floats  # (users,): the variance of a rating, 1 / E[t]
     habits: Floats  # (users, shared size + 2): what the prior mean of taste is regressed on
     evidence: Floats  # (users,): the bound on the log-likelihood of their feedback
+
+
+class Influence(NamedTuple):
+    """One user's posterior means as sums: a row for each entry of their history, and last the prior's."""
+
+    interest: Floats  # (entries + 1, shared size)
+    taste: Floats  # (entries + 1, size)
+
+
+def sum_histories(block: UserBlock, scores: Scores, rows: Integers) -> Sums:
+    rated = block.sum_items(scores.mean, rows, by_rating=True).sum(axis=1)
+    return Sums(block.sum_items(scores.moments, rows), rated, block.squares)
 
 
 @storable("user_model")
@@ -77,8 +92,20 @@ class UserModel:
         evidence -= _gamma_normaliser(self.noise_weight / 2, self.noise_weight * self.noise / 2)
         return Posteriors(interest, interest_covariance, taste, spread, rate / shape, habits, evidence)
 
+    def fold_in(self, histories: Histories, scale: RatingScale, items: Scores) -> Posteriors:
+        block = UserBlock(histories, scale)
+        return self.update(sum_histories(block, items, block.items))
+
+    def influence(self, history: Histories, scale: RatingScale, items: Scores) -> Influence:
+        found, means = self.fold_in(history, scale, items), items.mean[history.items].astype(np.float64)
+        pull = self.touch_weights()[1][scale.kinds(history.ratings)]
+        touches = np.vstack([pull[:, None] * means[:, : len(self.gram)], np.zeros(len(self.gram))])
+        prior_shift = found.habits @ self.taste_by_habit @ self.taste_prior
+        ratings = np.vstack([scale.standardise(history.ratings)[:, None] * means, prior_shift])
+        return Influence(touches @ unpack(found.interest_covariance[0]), ratings @ unpack(found.taste_spread[0]))
+
     def touch_weights(self, kinds: int = 3) -> tuple[Floats, Floats]:
-        """For each kind of entry, what its item's moments add to the precision of interest, and its mean to the shift."""
+        """By kind of entry: the weight of its item's moments in interest's precision, and of its mean in the shift."""
         extra = (self.touch_precision * self.confidence[:kinds]).astype(np.float32)
         return extra, extra + np.float32(self.touch_precision)
 

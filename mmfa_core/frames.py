@@ -1,0 +1,75 @@
+"""Taking pandas and Polars frames alike. Inside, everything is Polars."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import narwhals.dependencies as libraries
+import numpy as np
+import polars as pl
+
+from mmfa_core.errors import InputError
+
+
+def as_polars(frame: Any, what: str) -> pl.DataFrame:
+    if isinstance(frame, pl.LazyFrame):
+        return frame.collect()
+    if isinstance(frame, pl.DataFrame):
+        return frame
+    if not libraries.is_pandas_dataframe(frame):
+        raise InputError(f"{what} must be a pandas or Polars frame, not {type(frame).__name__}")
+    names = [str(name) for name in frame.columns]
+    if len(set(names)) < len(names):
+        raise InputError(f"{what} has two columns called {next(n for n in names if names.count(n) > 1)!r}")
+    return pl.DataFrame([as_series(frame.iloc[:, place]).alias(name) for place, name in enumerate(names)])
+
+
+def as_series(values: Any) -> pl.Series:
+    """From a series, an array or a list, with None for what is missing. Mixed values stay Python objects."""
+    if isinstance(values, pl.Series):
+        return values
+    if libraries.is_pandas_series(values) or libraries.is_pandas_index(values):
+        if isinstance(values.dtype, np.dtype) and values.dtype.kind != "O":
+            values = values.to_numpy()
+        elif values.dtype != object and libraries.get_pyarrow() is not None:
+            return pl.Series(pl.from_pandas(values))
+        else:
+            values = values.to_numpy(object, na_value=None)
+    if isinstance(values, np.ndarray) and values.dtype.kind != "O":
+        if values.dtype.kind in "mM":
+            values = values.astype(f"{values.dtype.kind}8[us]")
+        return pl.Series(values, nan_to_null=True)
+    values = list(values)
+    if not all(kind is str for kind in set(map(type, values))):
+        values = [plain(value) for value in values]
+    kinds = set(map(type, values)) - {type(None)}
+    try:
+        return pl.Series(values, dtype=pl.Float64 if kinds == {int, float} else pl.Object if len(kinds) > 1 else None)
+    except (TypeError, OverflowError, RuntimeError, pl.exceptions.PolarsError):
+        return pl.Series(values, dtype=pl.Object)
+
+
+def plain(value: Any) -> Any:
+    """NumPy's scalars and arrays, tuples and sets as Python's own values and lists, and NaN as None."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, list | tuple | set | frozenset):
+        return [plain(part) for part in value]
+    return None if isinstance(value, float) and value != value else value
+
+
+def ids_as_text(values: pl.Series, what: str) -> pl.Series:
+    """An integer stands for its decimal text. So does a whole float, which is what pandas makes of integers."""
+    if values.dtype == pl.Object:
+        texts = [str(int(v)) if isinstance(v, float) and v.is_integer() else v if v is None else str(v) for v in values]
+        values = pl.Series(texts, dtype=pl.String)
+    elif values.dtype.is_float():
+        values = values.fill_nan(None)
+        if len(wrong := values.filter((values % 1 != 0) | (values.abs() > 2**53))):
+            raise InputError(f"{what} holds {wrong[0]}: an id is text or an integer")
+        values = values.cast(pl.Int64)
+    elif values.dtype.is_nested():
+        raise InputError(f"{what} holds lists: an id is text or an integer")
+    if values.has_nulls():
+        raise InputError(f"{what} is missing in row {values.is_null().arg_max()}")
+    return values.cast(pl.String)

@@ -1,0 +1,129 @@
+"""Placing an item from its side information alone.
+
+Inverting the side modalities' likelihood predicts ratings worse than a user's mean does, so the fitted scores are
+regressed on the side information instead: linearly, and through a kernel on genres and date together.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from mmfa_core.arrays import Floats, Integers
+from mmfa_core.engine.packed import add_outer, pack, unpack
+from mmfa_core.engine.ridge import RidgeFit, fit_ridge
+from mmfa_core.engine.scores import Scores
+from mmfa_core.recommender.facts import ItemFacts
+from mmfa_core.recommender.side import SideInformation
+from mmfa_core.storable import storable
+
+_LANDMARKS = 400
+_KERNEL_DECAY, _AGE_WEIGHT = 0.3, 1.2
+_MOST_KERNEL_GENRES = 100
+_COUNT_POWER = 0.75
+_LEAST_PENALTY = 1.0
+_ROUNDS = 4
+_ITEMS_A_CHUNK = 8192
+
+
+class Placement(NamedTuple):
+    means: Floats
+    moments: Floats
+    appeal: Floats
+
+
+@storable("kernel_basis")
+@dataclass(frozen=True)
+class KernelBasis:
+    """Nyström features of a Gaussian kernel, so that the cost is linear in the catalogue."""
+
+    projection: Floats  # (features, dimensions): from the linear features to where distance is measured
+    landmarks: Floats  # (landmarks, dimensions)
+    whitening: Floats  # (landmarks, kernel features)
+
+    @classmethod
+    def fit(cls, side: SideInformation, features: csr_array, counts: Integers) -> Self:
+        projection = side.kernel_projection(_MOST_KERNEL_GENRES, _AGE_WEIGHT)
+        points, kinds = np.unique((features @ projection).round(6), axis=0, return_inverse=True)
+        # Evenly through the distinct points, by their items' weight: the same whatever the items are called.
+        running = np.cumsum(np.bincount(kinds.ravel(), np.sqrt(counts)))
+        picks = np.searchsorted(running, (np.arange(_LANDMARKS) + 0.5) / _LANDMARKS * running[-1])
+        landmarks = points[np.unique(picks)]
+        strengths, axes = np.linalg.eigh(_kernel(landmarks, landmarks))
+        kept = strengths > 1e-4
+        return cls(projection, landmarks, axes[:, kept] / np.sqrt(strengths[kept]))
+
+    def features(self, linear: csr_array) -> Floats:
+        return np.asarray(_kernel(linear @ self.projection, self.landmarks) @ self.whitening)
+
+
+@storable("cold_regression")
+@dataclass(frozen=True)
+class ColdRegression:
+    side: SideInformation
+    basis: KernelBasis
+    for_ratings: Floats  # (linear and kernel features, size): fitted with weight on the much-rated items
+    for_interest: Floats  # (linear and kernel features, shared size): fitted with equal weights
+    covariance: Floats  # (packed size,): of what the side information leaves open
+
+    @classmethod
+    def fit(cls, side: SideInformation, features: csr_array, scores: Scores, counts: Integers, shared: int) -> Self:
+        basis = KernelBasis.fit(side, features, counts)
+        groups = np.append(side.groups, np.full(basis.whitening.shape[1], side.groups.max() + 1))
+        weights = counts**_COUNT_POWER
+        ratings = _regress(basis, features, groups, scores, weights / weights.mean())
+        interest = _regress(basis, features, groups, scores, np.ones(len(counts)))
+        constant = np.eye(len(groups), 1)
+        for_interest = np.hstack([constant, interest.weights[:, : shared - 1]])
+        covariance = pack(np.pad(ratings.residual, (1, 0))).astype(np.float32)
+        return cls(side, basis, np.hstack([constant, ratings.weights]), for_interest, covariance)
+
+    def place(self, items: Sequence[ItemFacts]) -> Placement:
+        linear = self.side.features(items)
+        weights, width, size = np.hstack([self.for_ratings, self.for_interest]), linear.shape[1], self.for_ratings.shape[1]
+        both = linear @ weights[:width]
+        for rows in _chunks(len(items)):
+            both[rows] += self.basis.features(linear[rows]) @ weights[width:]
+        means, moments = both[:, :size].astype(np.float32), np.tile(self.covariance, (len(items), 1))
+        add_outer(moments, means)
+        return Placement(means, moments, both[:, size:].astype(np.float32))
+
+    def parts(self, item: ItemFacts) -> Iterator[tuple[str, Floats, Floats]]:
+        """Named terms of the item's (means, appeal). With row 0 of the weights, they add up to what `place` gives."""
+        linear = self.side.features([item])
+        features = np.append(linear.toarray(), self.basis.features(linear))
+        together = [("genres and date together", np.arange(linear.shape[1], len(features)))]
+        for name, places in self.side.terms(item, linear) + together:
+            yield name, features[places] @ self.for_ratings[places], features[places] @ self.for_interest[places]
+
+
+def _kernel(left: Floats, right: Floats) -> Floats:
+    distances = np.sum(left**2, axis=1)[:, None] + np.sum(right**2, axis=1) - 2 * left @ right.T
+    return np.asarray(np.exp(-_KERNEL_DECAY * distances))
+
+
+def _chunks(length: int) -> Iterator[slice]:
+    return (slice(first, min(first + _ITEMS_A_CHUNK, length)) for first in range(0, length, _ITEMS_A_CHUNK))
+
+
+def _regress(basis: KernelBasis, linear: csr_array, groups: Integers, scores: Scores, weights: Floats) -> RidgeFit:
+    width, targets = linear.shape[1], scores.mean[:, 1:]
+    gram, cross = np.zeros((len(groups), len(groups))), np.zeros((len(groups), targets.shape[1]))
+    weighted = csr_array(linear * weights[:, None])
+    gram[:width, :width], cross[:width] = (weighted.T @ linear).toarray(), weighted.T @ targets
+    for rows in _chunks(len(weights)):
+        smooth = basis.features(linear[rows])
+        gram[:width, width:] += weighted[rows].T @ smooth
+        gram[width:, width:] += (smooth.T * weights[rows]) @ smooth
+        cross[width:] += (smooth.T * weights[rows]) @ targets[rows]
+    gram[width:, :width] = gram[:width, width:].T
+    squares = unpack((weights.astype(np.float32) @ scores.moments).astype(np.float64))[1:, 1:]
+    penalties = np.append(1e-3, np.full(groups.max(), 10.0))
+    for _ in range(_ROUNDS):
+        fit = fit_ridge(gram, cross, squares, groups, penalties, np.full_like(penalties, _LEAST_PENALTY))
+        penalties = fit.penalties
+    return fit

@@ -1,0 +1,98 @@
+"""The recommender as a Python library."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from numbers import Integral
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+import polars as pl
+
+from mmfa_core.arrays import Integers
+from mmfa_core.errors import InputError
+from mmfa_core.frames import as_series, ids_as_text
+from mmfa_core.modalities.feedback.histories import Histories
+from mmfa_core.modalities.feedback.population import Shard
+from mmfa_core.recommender.facts import ItemFacts
+from mmfa_core.recommender.fit import fit_model
+from mmfa_core.recommender.inputs import read_inputs
+from mmfa_core.recommender.model import FittedModel, Prediction
+from mmfa_core.recommender.ranking import ListOptions, rank
+from mmfa_core.recommender.settings import Settings
+
+
+class Recommendation(NamedTuple):
+    item: str
+    score: float
+    rating: float
+    sd: float
+
+
+class Recommender:
+    """Multimodal factor analysis of ratings, plain interactions and the items' side information.
+
+    `factors` defaults to 40, or 10 with `method="paper"`, which is the paper's Algorithm 1.
+    `attributes` gives an item attribute's family, or "ignore", where the inferred one is not wanted.
+    """
+
+    def __init__(
+        self,
+        factors: int | None = None,
+        *,
+        seed: int = 0,
+        method: str = "default",
+        attributes: Mapping[str, str] | None = None,
+    ) -> None:
+        self._settings = Settings(factors, method, seed, attributes=dict(attributes or {}))
+        self._fitted: FittedModel | None = None
+
+    def fit(self, ratings: Any, items: Any = None) -> Self:
+        """`ratings`: user, item and perhaps rating. `items`: item, and perhaps release_date, genres and attributes."""
+        inputs = read_inputs(ratings, items)
+        # A last user with no history, and a last item with no facts, stand for the unknown ones.
+        self._fitted = fit_model(Shard([inputs.histories]), [*inputs.facts, ItemFacts()], self._settings)
+        starts = np.append(inputs.histories.starts, inputs.histories.starts[-1])
+        self._histories = Histories(starts, inputs.histories.items, inputs.histories.ratings)
+        self._items = inputs.items.to_list()
+        self._item_rows = {item: row for row, item in enumerate(self._items)}
+        self._user_rows = {user: row for row, user in enumerate(inputs.users)}
+        return self
+
+    @property
+    def attributes(self) -> dict[str, str]:
+        """The family that each item attribute was given; "ignore" for one that was left out."""
+        return {use.name: use.family for use in self._model.summary.attributes}
+
+    def predict(self, users: Iterable[Any], items: Iterable[Any]) -> Prediction:
+        """For pairs. An unknown user or item is taken to be a typical one."""
+        model = self._model
+        user_rows, item_rows = _rows(users, self._user_rows, "users"), _rows(items, self._item_rows, "items")
+        if len(user_rows) != len(item_rows):
+            raise InputError(f"predict takes pairs, but got {len(user_rows)} users and {len(item_rows)} items")
+        return model.predict(self._histories, user_rows, item_rows)
+
+    def recommend(self, user: str | int, n: int = 10, candidates: Iterable[Any] | None = None) -> list[Recommendation]:
+        """The best first, without what the user has rated or touched. Unknown candidates are passed over."""
+        model = self._model
+        if not isinstance(n, Integral) or n < 0:
+            raise InputError(f"n must be a whole number from 0 up, not {n!r}")
+        eligible = np.full(len(model.items), candidates is None)
+        if candidates is not None:
+            eligible[_rows(candidates, self._item_rows, "candidates")] = True
+        eligible[-1] = False
+        row = int(_rows([user], self._user_rows, "user")[0])
+        ranked = rank(model, model.profile(self._histories.span(row, row + 1)), eligible, ListOptions(int(n)))
+        entries = zip(*(column.tolist() for column in ranked), strict=True)
+        return [Recommendation(self._items[item], *figures) for item, *figures in entries]
+
+    @property
+    def _model(self) -> FittedModel:
+        if self._fitted is None:
+            raise InputError("this Recommender has not been fitted: call fit first")
+        return self._fitted
+
+
+def _rows(ids: Iterable[Any], known: Mapping[str, int], what: str) -> Integers:
+    texts: pl.Series = ids_as_text(as_series([ids] if isinstance(ids, str | Integral) else ids), what)
+    return np.array([known.get(text, len(known)) for text in texts.to_list()], np.int64)

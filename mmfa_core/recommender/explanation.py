@@ -1,0 +1,69 @@
+"""Why an item is on a list. Interest and rating are both linear in the history, and in a cold item's features."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from mmfa_core.arrays import Floats, Integers
+from mmfa_core.recommender import scoring
+from mmfa_core.recommender.facts import ItemFacts
+from mmfa_core.recommender.model import FittedModel, Profile
+from mmfa_core.recommender.neighbours import strengths
+
+
+class Explanation(NamedTuple):
+    """Each pair is (interest, rating), with the rating on the users' scale, before it is held within it."""
+
+    total: Floats  # (2,)
+    baseline: Floats  # (2,): the prior's part; with `entries` it adds up to `total`
+    entries: Floats  # (entries, 2): the part of each entry of the history
+    order: Integers  # of the entries, by how far each raises the list score
+    side: list[tuple[str, Floats]]  # for a cold item, a second way to split `total`
+
+
+def explain(model: FittedModel, profile: Profile, rows: Integers, facts: Sequence[ItemFacts]) -> list[Explanation]:
+    history, belief, scale, items = profile.history, profile.belief, model.scale, model.items
+    influence = model.users.influence(history, scale, model.scores)
+    if not len(history.items):
+        influence.interest[-1] = model.crowd.interest
+    interest, rating = items.appeal[rows] @ influence.interest.T, items.means[rows] @ influence.taste.T
+
+    weights, closeness = model.neighbours.between(history.items, rows)
+    closeness *= ~np.isnan(history.ratings)
+    residual = scale.standardise(history.ratings) - items.means[history.items] @ belief.taste
+    interest[:, :-1] += model.settings.weights.neighbour_weight * weights * strengths(history.ratings, scale)
+    rating[:, :-1] += closeness * residual / (closeness.sum(axis=1, keepdims=True) + scoring.CLOSENESS_DAMPING)
+
+    # The totals come from the ranking's own arithmetic, not from the parts.
+    drawn = items.appeal[rows] @ belief.interest + model.settings.weights.neighbour_weight * profile.nearby[rows, 0]
+    expected, _ = scoring.rating_moments(
+        items.means, items.moments, rows, belief.taste, belief.taste_covariance, profile.nearby
+    )
+    units, origin = np.array([1, scale.deviation]), np.array([0, scale.mean])
+    explanations = []
+    for n, row in enumerate(rows):
+        parts, total = np.column_stack([interest[n], rating[n]]), np.array([drawn[n], expected[n]])
+        without = total - parts[:-1]
+        margin = without[:, 1] / np.sqrt(belief.noise + items.doubt[row])
+        left = scoring.list_scores(without[:, 0].copy(), margin, float(model.settings.weights.like_power))
+        total, parts = total * units + origin, parts * units
+        side = _side_parts(model, profile, facts[n], total) if items.cold[row] else []
+        explanations.append(Explanation(total, parts[-1] + origin, parts[:-1], np.argsort(left, kind="stable"), side))
+    return explanations
+
+
+def _side_parts(model: FittedModel, profile: Profile, facts: ItemFacts, total: Floats) -> list[tuple[str, Floats]]:
+    def effect(means: Floats, appeal: Floats) -> Floats:
+        return np.array([appeal @ profile.belief.interest, model.scale.deviation * means @ profile.belief.taste])
+
+    parts = [(name, effect(means, appeal)) for name, means, appeal in model.cold_start.parts(facts)]
+    parts.sort(key=lambda part: (-part[1][0], -part[1][1]))
+    placed = model.cold_start.place([facts])
+    from_side = effect(placed.means[0], placed.appeal[0]) + np.array([0, model.scale.mean])
+    parts.append(("any new item", from_side - sum(part for _, part in parts)))
+    if not np.allclose(total, from_side, atol=1e-4 * model.scale.deviation):
+        parts.append(("its first ratings", total - from_side))
+    return parts

@@ -1,0 +1,110 @@
+"""From the caller's frames and ids to histories and facts by row number."""
+
+from __future__ import annotations
+
+import datetime
+import re
+from decimal import Decimal
+from typing import Any, NamedTuple
+
+import numpy as np
+import polars as pl
+
+from mmfa_core.arrays import Floats, Integers
+from mmfa_core.engine.sparse import group_order
+from mmfa_core.errors import InputError
+from mmfa_core.frames import as_polars, ids_as_text, plain
+from mmfa_core.modalities.feedback.histories import Histories
+from mmfa_core.recommender.encoders import labels_of
+from mmfa_core.recommender.facts import ItemFacts, is_missing, release_year
+
+_NOT_ATTRIBUTES = ("item", "title", "release_date", "genres")
+_LARGEST_RATING = 1e15
+
+
+class Inputs(NamedTuple):
+    """Ids are sorted, so that the order of the caller's rows cannot matter."""
+
+    users: pl.Series
+    items: pl.Series
+    histories: Histories
+    facts: list[ItemFacts]
+
+
+def read_inputs(ratings: Any, items: Any = None) -> Inputs:
+    ratings = as_polars(ratings, "ratings")
+    _require(ratings, "ratings", "user", "item")
+    described = {} if items is None else read_facts(items)
+    user_ids, users = _numbered(ratings["user"], "ratings: user")
+    item_ids, rows = _numbered(ratings["item"], "ratings: item", list(described))
+    histories = histories_of(users, rows, rating_values(ratings), len(user_ids), len(item_ids))
+    return Inputs(user_ids, item_ids, histories, [described.get(item, ItemFacts()) for item in item_ids])
+
+
+def histories_of(users: Integers, rows: Integers, ratings: Floats, user_count: int, item_count: int) -> Histories:
+    """With each history in item order. Of a repeated pair, the last counts."""
+    by_item = group_order(rows, item_count)[1]
+    histories = Histories.of_entries(users[by_item], rows[by_item], ratings[by_item], user_count)
+    is_last = np.append(histories.items[1:] != histories.items[:-1], True)[: len(rows)]
+    is_last[histories.starts[histories.starts > 0] - 1] = True
+    return histories if is_last.all() else histories.keep(is_last)
+
+
+def read_facts(items: Any) -> dict[str, ItemFacts]:
+    items = as_polars(items, "items")
+    _require(items, "items", "item")
+    ids = ids_as_text(items["item"], "items: item")
+    if ids.is_duplicated().any():
+        raise InputError(f"items holds {ids.filter(ids.is_duplicated())[0]!r} more than once")
+    columns = {column.name: column.to_list() for column in items}
+    attributes = {name: cells for name, cells in columns.items() if name not in _NOT_ATTRIBUTES}
+    dates, genres = (columns.get(name, [None] * len(ids)) for name in ("release_date", "genres"))
+    facts = {}
+    for row, item in enumerate(ids):
+        values = {name: _attribute(cells[row]) for name, cells in attributes.items() if not is_missing(cells[row])}
+        listed = re.split(r"[|,]", genres[row]) if isinstance(genres[row], str) else genres[row]
+        try:
+            facts[item] = ItemFacts(release_year(dates[row]), labels_of(listed), values)
+        except InputError as error:
+            raise InputError(f"item {item!r}: {error}") from None
+    return facts
+
+
+def rating_values(ratings: pl.DataFrame) -> Floats:
+    if "rating" not in ratings:
+        return np.full(len(ratings), np.nan, np.float32)
+    given = ratings["rating"]
+    if not (given.dtype.is_numeric() or given.dtype == pl.Boolean):
+        given = pl.Series([value if value is None else str(value) for value in given], dtype=pl.String)
+    numbers = given.cast(pl.Float32, strict=False)
+    wrong = (given.is_not_null() & numbers.is_null()) | (numbers.fill_nan(None).abs() > _LARGEST_RATING)
+    if wrong.any():
+        row = wrong.arg_true()[0]
+        raise InputError(f"ratings: rating is {given[row]!r} in row {row}; it must be a finite number, or missing")
+    return numbers.to_numpy()
+
+
+def _require(frame: pl.DataFrame, what: str, *names: str) -> None:
+    for name in names:
+        if name not in frame:
+            raise InputError(f"{what} has no column {name!r}; its columns are {', '.join(frame.columns) or 'none'}")
+
+
+def _numbered(column: pl.Series, what: str, more: list[str] | None = None) -> tuple[pl.Series, Integers]:
+    """The sorted distinct ids, and each row's place among them."""
+    if not column.dtype.is_integer() or column.has_nulls():
+        column = ids_as_text(column, what)
+    distinct = column.unique()
+    texts = distinct.cast(pl.String)
+    ids = pl.concat([texts, pl.Series(more or [], dtype=pl.String)]).unique().sort()
+    if column.is_empty():
+        return ids, np.zeros(0, np.int32)
+    return ids, column.replace_strict(distinct, ids.search_sorted(texts), return_dtype=pl.Int32).to_numpy(writable=True)
+
+
+def _attribute(value: Any) -> Any:
+    if isinstance(value, datetime.date):
+        return release_year(value)
+    if isinstance(value, datetime.timedelta):
+        return value.total_seconds()
+    return float(value) if isinstance(value, Decimal) else plain(value)

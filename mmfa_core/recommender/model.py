@@ -1,0 +1,175 @@
+"""A fitted recommender. Items are row numbers here; ids belong to its callers."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from mmfa_core.arrays import Floats, Integers
+from mmfa_core.engine.packed import add_outer, pack, unpack
+from mmfa_core.engine.scores import Evidence, Scores, posterior_scores
+from mmfa_core.engine.sparse import Links, group_order
+from mmfa_core.modalities.feedback.histories import Histories
+from mmfa_core.modalities.feedback.population import USERS_A_BLOCK
+from mmfa_core.modalities.feedback.scale import RatingScale
+from mmfa_core.modalities.feedback.users import Influence, Posteriors
+from mmfa_core.recommender import scoring
+from mmfa_core.recommender.attributes import AttributeUse
+from mmfa_core.recommender.cold import Placement
+from mmfa_core.recommender.facts import ItemFacts
+from mmfa_core.recommender.neighbours import Neighbours, strengths
+from mmfa_core.recommender.settings import Settings, Weights
+from mmfa_core.recommender.side import SideInformation
+from mmfa_core.recommender.vectors import Beliefs, Crowd, ItemVectors
+from mmfa_core.storable import storable
+
+
+class Users(Protocol):
+    def fold_in(self, histories: Histories, scale: RatingScale, items: Scores) -> Posteriors: ...
+
+    def influence(self, history: Histories, scale: RatingScale, items: Scores) -> Influence: ...
+
+
+class ColdStart(Protocol):
+    @property
+    def side(self) -> SideInformation: ...
+
+    def place(self, items: Sequence[ItemFacts]) -> Placement: ...
+
+    def parts(self, item: ItemFacts) -> Iterator[tuple[str, Floats, Floats]]: ...
+
+
+class Prediction(NamedTuple):
+    """Ratings, and the standard deviation of a new rating around each, noise included."""
+
+    mean: Floats
+    sd: Floats
+
+
+class Profile(NamedTuple):
+    """One user, ready to be matched with any item."""
+
+    history: Histories
+    belief: Beliefs
+    nearby: Floats  # (items, 3), from the history's neighbours: Σ weight × strength, Σ closeness × residual, Σ closeness
+
+
+@storable("fit_summary")
+@dataclass(frozen=True)
+class Summary:
+    users: int
+    items: int  # with feedback
+    ratings: int
+    has_ratings: bool  # False where all the feedback was plain interactions
+    objective: list[float]  # at each sweep, for each rating
+    attributes: list[AttributeUse]
+
+
+@storable("recommender")
+@dataclass(frozen=True)
+class FittedModel:
+    settings: Settings
+    summary: Summary
+    scale: RatingScale
+    users: Users
+    crowd: Crowd
+    items: ItemVectors
+    neighbours: Neighbours
+    cold_start: ColdStart
+
+    @property
+    def sizes(self) -> tuple[int, int]:
+        """Of interest, and of taste."""
+        return self.items.appeal.shape[1], self.items.means.shape[1]
+
+    @property
+    def scores(self) -> Scores:
+        return Scores(self.items.means, self.items.moments)
+
+    def posteriors(self, histories: Histories) -> Posteriors:
+        """The training update, for these users alone. One with no history has the crowd's interest."""
+        found = self.users.fold_in(histories, self.scale, self.scores)
+        found.interest[histories.lengths == 0] = self.crowd.interest
+        return found
+
+    def fold_in(self, histories: Histories) -> Floats:
+        """A `Beliefs` table."""
+        found = self.posteriors(histories)
+        return Beliefs(found.noise, found.interest, found.taste, found.taste_spread * found.noise[:, None]).table()
+
+    def profile(self, history: Histories, stored: Floats | None = None) -> Profile:
+        """`stored` is what `fold_in` gave for this same history."""
+        belief = Beliefs.of(self.fold_in(history)[0] if stored is None else stored, *self.sizes)
+        links = self.neighbours.starts, self.neighbours.targets, self.neighbours.interest, self.neighbours.closeness
+        standard = (history.ratings - np.float32(self.scale.mean)) / np.float32(self.scale.deviation)
+        strength = strengths(history.ratings, self.scale)
+        nearby = scoring.spread_history(*links, history.items, strength, standard, self.items.means, belief.taste)
+        return Profile(history, belief, nearby)
+
+    def rate(self, profile: Profile, rows: Integers) -> Prediction:
+        belief, scale = profile.belief, self.scale
+        mean, variance = scoring.rating_moments(
+            self.items.means, self.items.moments, rows, belief.taste, belief.taste_covariance, profile.nearby
+        )
+        rating = scoring.held_within(scale.mean + scale.deviation * mean, scale.lowest, scale.highest)
+        return Prediction(rating, scale.deviation * np.sqrt(variance + belief.noise))
+
+    def predict(self, histories: Histories, users: Integers, rows: Integers) -> Prediction:
+        """For pairs of a place among `histories` and an item."""
+        prediction = Prediction(np.empty(len(rows)), np.empty(len(rows)))
+        starts, order = group_order(users.astype(np.int32), len(histories))
+        for user, profile in self.profiles(histories, np.flatnonzero(np.diff(starts))):
+            pairs = order[starts[user] : starts[user + 1]]
+            prediction.mean[pairs], prediction.sd[pairs] = self.rate(profile, rows[pairs].astype(np.int64))
+        return prediction
+
+    def profiles(self, histories: Histories, users: Integers) -> Iterator[tuple[int, Profile]]:
+        """Many users', folded in by blocks."""
+        for first in range(0, len(users), USERS_A_BLOCK):
+            block = users[first : first + USERS_A_BLOCK]
+            for user, stored in zip(block.tolist(), self.fold_in(histories.take(block)), strict=True):
+                yield user, self.profile(histories.span(user, user + 1), stored)
+
+    def with_weights(self, weights: Weights) -> FittedModel:
+        return replace(self, settings=replace(self.settings, weights=weights))
+
+    def with_cold_items(
+        self, rows: Integers, facts: Sequence[ItemFacts], raters: Iterable[Histories] = ()
+    ) -> FittedModel:
+        """With these rows, cold ones or the next free ones, placed anew. `self` shares the result's tables.
+
+        `raters` are the whole histories of users who have rated any of them since.
+        """
+        means, moments, appeal = self.cold_start.place(facts)
+        told = self._first_ratings(rows, raters)
+        if (heard := told.precision.any(axis=1)).any():
+            prior = means[heard]
+            covariance = unpack(moments[heard])[:, 1:, 1:] - prior[:, 1:, None] * prior[:, None, 1:]
+            precision = np.linalg.inv(covariance.astype(np.float64) + 1e-5 * np.eye(covariance.shape[1]))
+            precision = np.pad(precision, ((0, 0), (1, 0), (1, 0)))
+            shift = told.shift[heard] + np.einsum("nkl,nl->nk", precision, prior)
+            learned = posterior_scores(Evidence(told.precision[heard] + pack(precision), shift))
+            appeal[heard, 1:] += (learned.mean - prior)[:, 1 : appeal.shape[1]]
+            means[heard], moments[heard] = learned.mean, learned.moments
+        placed = ItemVectors.of(means, moments, appeal, np.ones(len(rows), bool), self.crowd)
+        return replace(self, items=self.items.with_rows(rows, placed))
+
+    def _first_ratings(self, rows: Integers, raters: Iterable[Histories]) -> Evidence:
+        """What their ratings say of the items. Touches are left out: nobody has yet had the chance to pass one over."""
+        evidence = Evidence.none(len(rows), self.sizes[1], np.float32)
+        place = np.full(max(len(self.items), rows.max(initial=0) + 1), -1, np.int32)
+        place[rows] = np.arange(len(rows))
+        is_warm = np.pad(~self.items.cold, (0, len(place) - len(self.items)))
+        for histories in raters if self.settings.method == "default" else ():
+            found = self.posteriors(histories.keep(is_warm[histories.items]))
+            said = histories.keep((place[histories.items] >= 0) & ~np.isnan(histories.ratings))
+            targets, users = (np.arange(count, dtype=np.int32) for count in (len(rows), len(said)))
+            links, order = Links(said.starts, place[said.items], targets, users).reversed()
+            precision = (1 / found.noise[:, None]).astype(np.float32)
+            add_outer(found.taste_spread, found.taste * np.sqrt(precision))
+            links.add_sums(found.taste_spread, evidence.precision)
+            links.add_sums(found.taste * precision, evidence.shift, self.scale.standardise(said.ratings[order]))
+        return evidence

@@ -1,0 +1,136 @@
+"""The compiled arithmetic of matching one user with items."""
+
+from __future__ import annotations
+
+import heapq
+import math
+
+import numpy as np
+
+from mmfa_core.arrays import Floats, Integers, Mask
+from mmfa_core.engine.compiled import kernel
+
+CLOSENESS_DAMPING = 0.1
+_FAINT_INTEREST = 0.002
+_SOFT_EDGE = 0.03  # of the scale's length
+
+
+@kernel
+def list_score(interest: float, margin: float, like_power: float) -> float:
+    """The chance of watching and liking. `margin` is the expected rating above the mean, in standard deviations."""
+    return _watching(interest) * float((0.5 * math.erfc(-margin / math.sqrt(2))) ** like_power)
+
+
+@kernel
+def list_scores(interest: Floats, margin: Floats, like_power: float) -> Floats:
+    return np.array([list_score(interest[n], margin[n], like_power) for n in range(len(interest))], np.float64)
+
+
+@kernel
+def _watching(interest: float) -> float:
+    """`max(interest, 0)`, smoothed so that the order stays defined, and personal, far down the list."""
+    root = math.sqrt(interest * interest + 4 * _FAINT_INTEREST**2)
+    return (interest + root) / 2 if interest > 0 else 2 * _FAINT_INTEREST**2 / (root - interest)
+
+
+@kernel
+def _dot(table: Floats, row: int, vector: Floats) -> float:
+    total = np.float32(0)
+    for k in range(len(vector)):
+        total += table[row, k] * vector[k]
+    return float(total)
+
+
+@kernel
+def spread_history(
+    starts: Integers,
+    targets: Integers,
+    weights: Floats,
+    closeness: Floats,
+    items: Integers,
+    strength: Floats,
+    ratings: Floats,
+    means: Floats,
+    taste: Floats,
+) -> Floats:
+    """See `Profile.nearby`. `ratings` are standard, and NaN for a plain interaction."""
+    nearby = np.zeros((len(means), 3), np.float32)
+    for entry, item in enumerate(items):
+        if item >= len(starts) - 1:
+            continue
+        is_rated = not np.isnan(ratings[entry])
+        residual = np.float32(ratings[entry] - _dot(means, item, taste) if is_rated else 0)
+        for link in range(np.uint64(starts[item]), np.uint64(starts[item + 1])):
+            target, near = np.uint32(targets[link]), closeness[link] * np.float32(is_rated)
+            nearby[target, 0] += weights[link] * strength[entry]
+            nearby[target, 1] += near * residual
+            nearby[target, 2] += near
+    return nearby
+
+
+@kernel
+def _local_rating(nearby: Floats, row: int) -> float:
+    return float(nearby[row, 1] / (nearby[row, 2] + CLOSENESS_DAMPING))
+
+
+@kernel
+def rating_moments(
+    means: Floats, moments: Floats, rows: Integers, taste: Floats, covariance: Floats, nearby: Floats
+) -> tuple[Floats, Floats]:
+    """The standard ratings' means, and their variances without the noise: tr(E[z zᵀ] E[u uᵀ]) - (z·u)²."""
+    form, place = np.empty(len(covariance), np.float32), 0
+    for i in range(len(taste)):
+        for j in range(i + 1):
+            form[place] = (covariance[place] + taste[i] * taste[j]) * (1 if i == j else 2)
+            place += 1
+    mean, variance = np.empty(len(rows)), np.empty(len(rows))
+    for n, row in enumerate(rows):
+        factors = _dot(means, row, taste)
+        mean[n], variance[n] = factors + _local_rating(nearby, row), max(_dot(moments, row, form) - factors**2, 0)
+    return mean, variance
+
+
+@kernel
+def held_within(ratings: Floats, lowest: float, highest: float) -> Floats:
+    """Clipped to the scale, but softly, so that the best ratings keep their order."""
+    edge, held = _SOFT_EDGE * (highest - lowest), np.full(len(ratings), lowest)
+    if edge > 0:
+        for n, rating in enumerate(ratings):
+            rise = np.logaddexp(0, (rating - lowest) / edge) - np.logaddexp(0, (rating - highest) / edge)
+            held[n] = min(max(lowest + edge * rise, lowest), highest)
+    return held
+
+
+@kernel
+def best_items(
+    items: tuple[Floats, Floats, Floats],
+    user: tuple[Floats, Floats, Floats],
+    noise: float,
+    neighbour_weight: float,
+    like_power: float,
+    eligible: Mask,
+    count: int,
+) -> tuple[Integers, Floats]:
+    """The rows and scores of the best `count`, exactly, with ties to the lower row."""
+    (appeal, means, doubt), (interest, taste, nearby) = items, user
+    best = [(0.0, 0) for _ in range(0)]
+    bar = -np.inf if count else np.inf
+    for row in range(len(eligible)):
+        if not eligible[row]:
+            continue
+        drawn = _dot(appeal, row, interest) + neighbour_weight * nearby[row, 0]
+        if max(drawn, 0) + _FAINT_INTEREST < bar:  # the chance of liking can only lower the score
+            continue
+        margin = (_dot(means, row, taste) + _local_rating(nearby, row)) / math.sqrt(noise + doubt[row])
+        entry = (list_score(drawn, margin, like_power), -row)
+        if len(best) < count:
+            heapq.heappush(best, entry)
+        elif entry > best[0]:
+            heapq.heapreplace(best, entry)
+        if len(best) == count:
+            bar = best[0][0]
+    rows, scores = np.empty(len(best), np.int64), np.empty(len(best))
+    for place in range(len(best) - 1, -1, -1):
+        scores[place], negative_row = heapq.heappop(best)
+        rows[place] = -negative_row
+    return rows, scores

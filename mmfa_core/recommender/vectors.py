@@ -1,0 +1,98 @@
+"""What a fitted model holds for each item and each user."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, fields
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from mmfa_core.arrays import Array, Floats, Integers, Mask
+from mmfa_core.engine.packed import multiplicity, pack, packed_size
+from mmfa_core.storable import storable
+
+
+@storable("crowd")
+@dataclass(frozen=True)
+class Crowd:
+    """The training users, summed up."""
+
+    interest: Floats  # (shared size,): their mean
+    taste_moments: Floats  # (size, size): the mean of E[u uᵀ]
+    centre: Floats  # (size,): the mean item
+    metric: Floats  # (size, size): two items are as far apart as users' responses to them differ
+
+
+@storable("item_vectors")
+@dataclass(frozen=True)
+class ItemVectors:
+    means: Floats  # (items, size): E[z]
+    moments: Floats  # (items, packed size): E[z zᵀ]
+    appeal: Floats  # (items, shared size): E[z] as interest sees it; it differs from `means` for cold items only
+    cold: Mask  # (items,): it had no feedback at training
+    doubt: Floats  # (items,): the variance that its uncertainty adds to a typical user's rating
+    reach: Floats  # (items,): its expected distance from the mean item
+
+    @classmethod
+    def of(cls, means: Floats, moments: Floats, appeal: Floats, cold: Mask, crowd: Crowd) -> Self:
+        def spread(form: Floats) -> Floats:
+            total = moments @ (pack(form) * multiplicity(len(form))).astype(np.float32)
+            return np.asarray(np.maximum(total - np.vecdot(means @ form, means), 0))
+
+        offset = means - crowd.centre
+        reach = np.sqrt(np.maximum(np.vecdot(offset @ crowd.metric, offset) + spread(crowd.metric), 1e-12))
+        tables = (np.ascontiguousarray(table, np.float32) for table in (means, moments, appeal))
+        doubt = spread(crowd.taste_moments).astype(np.float32)
+        return cls(next(tables), next(tables), next(tables), cold, doubt, reach.astype(np.float32))
+
+    def __len__(self) -> int:
+        return len(self.means)
+
+    def tables(self) -> list[Array]:
+        return [getattr(self, field.name) for field in fields(self)]
+
+    def with_rows(self, rows: Integers, new: ItemVectors) -> ItemVectors:
+        """With these rows overwritten or appended. The tables are shared with `self`, not copied."""
+        length = max(len(self), int(rows.max(initial=-1)) + 1)
+        tables = [extended(table, length) for table in self.tables()]
+        for table, values in zip(tables, new.tables(), strict=True):
+            table[rows] = values
+        return ItemVectors(*tables)
+
+
+def extended(table: Array, length: int) -> Array:
+    """A table of `length` rows that starts with `table`. It keeps spare room, so that appending seldom copies."""
+    if length == len(table):
+        return table
+    room = table.base
+    if not isinstance(room, _Room) or len(room) < length:
+        room = _Room((length + max(length // 8, 64), *table.shape[1:]), table.dtype)
+        room[: len(table)] = table
+    return np.ndarray((length, *table.shape[1:]), table.dtype, room)
+
+
+class _Room(np.ndarray):
+    """Marks a buffer that `extended` made, and so may grow into."""
+
+
+class Beliefs(NamedTuple):
+    """Some users' posteriors, as views of one float32 table with a row each: the form in which they are stored."""
+
+    noise: Floats  # (users,): the variance of their standard ratings
+    interest: Floats  # (users, shared size)
+    taste: Floats  # (users, size)
+    taste_covariance: Floats  # (users, packed size); empty where only the means were read
+
+    @classmethod
+    def of(cls, table: Floats, shared: int, size: int) -> Self:
+        """One row gives one user, without the leading axis."""
+        taste = 1 + shared
+        return cls(table[..., 0], table[..., 1:taste], table[..., taste : taste + size], table[..., taste + size :])
+
+    @staticmethod
+    def widths(shared: int, size: int) -> tuple[int, int]:
+        """Of a row's means, and of its covariance."""
+        return 1 + shared + size, packed_size(size)
+
+    def table(self) -> Floats:
+        return np.concatenate([self.noise[:, None], *self[1:]], axis=1, dtype=np.float32)
