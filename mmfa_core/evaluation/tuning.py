@@ -1,0 +1,93 @@
+"""A search of the few weights that matter, on a validation split."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import asdict, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mmfa_core.arrays import Floats
+from mmfa_core.errors import InputError
+from mmfa_core.evaluation.metrics import Exam, mean_over
+from mmfa_core.evaluation.splits import position_within
+from mmfa_core.modalities.feedback.population import Population, Shard
+from mmfa_core.recommender.census import sample_users, take_census
+from mmfa_core.recommender.facts import ItemFacts
+from mmfa_core.recommender.fit import fit_model
+from mmfa_core.recommender.model import FittedModel
+from mmfa_core.recommender.settings import RANKING_ONLY, Settings, Weights
+
+_STEPS = {"confidence": 2.0, "touch_precision": 2.0, "interest_ridge": 3.0, "neighbour_weight": 2.0, "like_power": 2.0}
+_MOST_STEPS = 3
+_MSE_WORTH = 2.5  # a percent of MSE counts as this many of NDCG
+
+
+class _Trial(NamedTuple):
+    model: FittedModel
+    ndcg: Floats  # by user
+    mse: float  # NaN with no rating values
+
+    def figures(self) -> dict[str, float | None]:
+        return {"ndcg": float(self.ndcg.mean()), "mse": None if np.isnan(self.mse) else self.mse}
+
+    def beats(self, other: _Trial) -> bool:
+        """By more than the standard error of the users' differences, so that noise moves nothing."""
+        gain = mean_over((self.ndcg - other.ndcg) / max(other.ndcg.mean(), 1e-9))
+        loss = self.mse / other.mse - 1 if other.mse > 0 else 0
+        return gain.value - _MSE_WORTH * loss > gain.standard_error
+
+
+def tune(
+    population: Population, items: Sequence[ItemFacts], settings: Settings, on_progress: Callable[[float], None]
+) -> tuple[Weights, dict[str, Any]]:
+    """The chosen weights, and for JSON the trials and the reason for each choice. One weight moves at a time."""
+    if settings.method != "default":
+        raise InputError("only the default method has weights to tune")
+    census = take_census(population, len(items))
+    sample = sample_users(population, census)
+    is_known = position_within(sample.items, np.random.default_rng(settings.seed)) < 0.8
+    exam = Exam(sample.keep(is_known), sample.keep(~is_known), np.ones(len(items), bool), census.scale)
+    if not len(exam.judged):
+        raise InputError("there are too few ratings to hold any out for tuning; train without it")
+    shard, trials = Shard([exam.known]), []
+
+    def attempt(weights: Weights, reuse: _Trial | None = None) -> _Trial:
+        model = reuse.model.with_weights(weights) if reuse else fit_model(shard, items, replace(settings, weights=weights))
+        mse = reuse.mse if reuse else exam.mse(model.predict(exam.known, exam.held_out.users, exam.held_out.items)).value
+        trial = _Trial(model, exam.ndcg(exam.lists_of(model)), mse)
+        trials.append({"weights": asdict(weights), **trial.figures()})
+        return trial
+
+    best, reasons = attempt(settings.weights), {}
+    for place, name in enumerate(_STEPS):
+        before = best
+        best = _climb(name, best, attempt)
+        reasons[name] = _reason(name, before, best)
+        on_progress((place + 1) / len(_STEPS))
+    record = {"held_out": len(exam.held_out.items), **best.figures(), "reasons": reasons, "trials": trials}
+    return best.model.settings.weights, record
+
+
+def _climb(name: str, start: _Trial, attempt: Callable[[Weights, _Trial | None], _Trial]) -> _Trial:
+    best = start
+    for factor in (_STEPS[name], 1 / _STEPS[name]):
+        for _ in range(_MOST_STEPS):
+            weights = best.model.settings.weights
+            moved = replace(weights, **{name: getattr(weights, name) * factor})
+            trial = attempt(moved, best if name in RANKING_ONLY else None)
+            if not trial.beats(best):
+                break
+            best = trial
+        if best is not start:
+            break
+    return best
+
+
+def _reason(name: str, before: _Trial, after: _Trial) -> str:
+    old, new = (getattr(trial.model.settings.weights, name) for trial in (before, after))
+    if after is before:
+        return f"kept at {old:g}: neither a higher nor a lower value was clearly better"
+    mse = "" if np.isnan(after.mse) else f", MSE {before.mse:.4f} to {after.mse:.4f}"
+    return f"{old:g} to {new:g}: validation NDCG@10 went from {before.ndcg.mean():.4f} to {after.ndcg.mean():.4f}{mse}"
