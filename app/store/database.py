@@ -1,10 +1,12 @@
-"""Opening the database, and its three kinds of transaction."""
+"""Opening the database, and its kinds of transaction."""
 
 from __future__ import annotations
 
 import sqlite3
-from collections.abc import Iterator
+import time
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any, NamedTuple, Self
 
 import sqlalchemy as sa
@@ -64,11 +66,28 @@ class Database:
             yield connection
 
     @contextmanager
+    def write_in_turn(self) -> Iterator[sa.Connection]:
+        """A write that no change, and no other such write, overlaps."""
+        with self.write() as connection:
+            connection.execute(sa.select(state.c.id).with_for_update())
+            yield connection
+
+    @contextmanager
     def change(self) -> Iterator[Change]:
         """A write to the data. Changes queue on the `state` row, so revisions commit in order."""
         with self.write() as connection:
             advance = state.update().values(revision=state.c.revision + 1).returning(state.c.revision)
             yield Change(connection, connection.execute(advance).scalar_one())
+
+    def fetch(self, statement: str, parameters: Sequence[object]) -> list[Any]:
+        """One statement, with `?` for its parameters, straight through the driver. For hot paths."""
+        with self.clear_errors():
+            pooled: Any = self.engine.raw_connection()
+            try:
+                statement = statement if self.is_sqlite else statement.replace("?", "%s")
+                return list(pooled.driver_connection.execute(statement, parameters).fetchall())
+            finally:
+                pooled.close()
 
     @contextmanager
     def clear_errors(self) -> Iterator[None]:
@@ -101,14 +120,20 @@ def _create_engine(text: str) -> sa.Engine:
     if url.get_backend_name() == "sqlite":
         if url.database in (None, "", ":memory:"):
             raise InvalidInputError("The database must be a file, since training and serving share it")
-        engine = sa.create_engine(url, connect_args={"timeout": LOCK_WAIT_SECONDS, "isolation_level": None})
+        # Absolute for other processes. No cap on connections, so that a reader never queues behind waiting writers.
+        url = url.set(database=str(Path(url.database or "").expanduser().absolute()))
+        arguments = {"timeout": LOCK_WAIT_SECONDS, "isolation_level": None}
+        engine = sa.create_engine(url, connect_args=arguments, max_overflow=-1, hide_parameters=True)
         sa.event.listen(engine, "connect", _prepare_sqlite)
         return engine
     if url.get_backend_name() not in ("postgresql", "postgres"):
         raise InvalidInputError(f"The database must be SQLite or PostgreSQL, not {url.get_backend_name()}")
     try:
         engine = sa.create_engine(
-            url.set(drivername="postgresql+psycopg"), pool_pre_ping=True, connect_args={"connect_timeout": 5}
+            url.set(drivername="postgresql+psycopg"),
+            pool_pre_ping=True,
+            hide_parameters=True,
+            connect_args={"connect_timeout": 5, "keepalives_idle": 30, "tcp_user_timeout": 60_000},
         )
     except ImportError:
         raise MissingExtraError("PostgreSQL", "postgres") from None
@@ -120,8 +145,22 @@ def _prepare_sqlite(connection: sqlite3.Connection, record: object) -> None:
     # FULL: an acknowledged write survives a power cut. secure_delete: an erased user leaves no bytes in the file.
     for pragma in ("journal_mode = WAL", "synchronous = FULL", "foreign_keys = ON", "secure_delete = ON"):
         connection.execute(f"PRAGMA {pragma}")
+    connection.create_function("lower", 1, lambda text: text and text.lower(), deterministic=True)  # beyond ASCII
 
 
 def _prepare_postgresql(connection: Any, record: object) -> None:
     connection.execute(f"SET lock_timeout = '{LOCK_WAIT_SECONDS}s'")
     connection.commit()
+
+
+def clock(connection: sa.Connection) -> float:
+    """Seconds since 1970 by the database's clock, on which all hosts agree."""
+    if connection.dialect.name == "sqlite":
+        return time.time()
+    return float(connection.exec_driver_sql("SELECT extract(epoch FROM clock_timestamp())").scalar_one())
+
+
+def read_state(connection: sa.Connection) -> tuple[int, int | None]:
+    """The data's revision, and the active model version."""
+    revision, version = connection.execute(sa.select(state.c.revision, state.c.active_version)).one()
+    return revision, version

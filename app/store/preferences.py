@@ -8,6 +8,8 @@ import sqlalchemy as sa
 
 from app.store.tables import preferences
 
+ATTRIBUTE_FAMILIES = "attribute_families"
+
 
 def read_preference(connection: sa.Connection, name: str, default: Any = None) -> Any:
     value = connection.execute(sa.select(preferences.c.value).where(preferences.c.name == name)).scalar()

@@ -1,4 +1,4 @@
-"""The catalogue's tables. Users and items have the caller's text `id` and an internal `key` that is never reused.
+"""The tables. Users and items have the caller's text `id` and an internal `key` that is never reused.
 
 Every change to the data takes the next `state.revision` and stamps it on the users and items that it touches. A model
 records the revision that it was trained on, so whatever is newer is known to need folding in.
@@ -74,4 +74,58 @@ ratings = sa.Table(
     sa.Column("rating", sa.Double),  # NULL for a plain interaction
     sa.Column("timestamp", sa.BigInteger),  # seconds since 1970, UTC
     sqlite_with_rowid=False,
+)
+
+# A version is written in many short transactions, and can be served only once it is `ready`.
+model_versions = sa.Table(
+    "model_versions",
+    metadata,
+    sa.Column("version", sa.Integer, primary_key=True),
+    sa.Column("ready", sa.Boolean, nullable=False),
+    sa.Column("created_at", sa.Double, nullable=False),
+    sa.Column("revision", sa.BigInteger, nullable=False),
+    sa.Column("format", sa.Integer, nullable=False),
+    sa.Column("outline", sa.JSON, nullable=False),
+    sa.Column("description", sa.JSON, nullable=False),
+    sqlite_autoincrement=True,
+)
+
+# The items' vectors, and a model's other arrays: little-endian, in C order, cut into parts.
+model_arrays = sa.Table(
+    "model_arrays",
+    metadata,
+    sa.Column("version", sa.ForeignKey(model_versions.c.version), primary_key=True),
+    sa.Column("name", sa.Text, primary_key=True),
+    sa.Column("part", sa.Integer, primary_key=True),
+    sa.Column("dtype", sa.Text, nullable=False),
+    sa.Column("shape", sa.JSON, nullable=False),
+    sa.Column("data", sa.LargeBinary, nullable=False),
+)
+
+# Little-endian float32: the noise variance, the means of interest and of taste, and taste's packed covariance.
+user_posteriors = sa.Table(
+    "user_posteriors",
+    metadata,
+    sa.Column("version", sa.ForeignKey(model_versions.c.version), primary_key=True),
+    sa.Column("user_key", sa.Integer, primary_key=True),
+    sa.Column("posterior", sa.LargeBinary, nullable=False),
+)
+
+jobs = sa.Table(
+    "jobs",
+    metadata,
+    sa.Column("id", sa.Integer, primary_key=True),
+    sa.Column("status", sa.Text, nullable=False),
+    sa.Column("slot", sa.Integer, unique=True),  # 1 while queued or running, so that there is one such job at most
+    sa.Column("options", sa.JSON, nullable=False),
+    sa.Column("stage", sa.Text, nullable=False),
+    sa.Column("progress", sa.Double, nullable=False),
+    sa.Column("error", sa.Text),
+    sa.Column("version", sa.Integer),
+    sa.Column("host", sa.Text, nullable=False),
+    sa.Column("process", sa.Integer, nullable=False),
+    sa.Column("created_at", sa.Double, nullable=False),
+    sa.Column("heartbeat_at", sa.Double, nullable=False),
+    sa.Column("finished_at", sa.Double),
+    sqlite_autoincrement=True,
 )

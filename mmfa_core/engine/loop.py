@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from functools import partial
-from typing import Any, Protocol
+from functools import partial, reduce
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -14,6 +14,8 @@ from mmfa_core.engine.compiled import parallel_map
 from mmfa_core.engine.modality import Modality, Statistics
 from mmfa_core.engine.scores import Evidence, Scores, ScoreUpdate, posterior_scores
 from mmfa_core.errors import FitError
+
+Sums: TypeAlias = tuple[Statistics, ...]
 
 
 @dataclass
@@ -27,16 +29,17 @@ class Block:
 class Rows(Protocol):
     """All the rows of a fit, wherever they are kept."""
 
-    def total(self, visit: Callable[[Block], list[Statistics]]) -> list[Statistics]:
-        """Visit every block, and add up the results with `add_up`."""
+    def total(self, visit: Callable[[Block], Sums]) -> Sums:
+        """Visit every block, and sum the results with `added`."""
 
 
 @dataclass(frozen=True)
 class RowsInMemory:
     blocks: Sequence[Block]
 
-    def total(self, visit: Callable[[Block], list[Statistics]]) -> list[Statistics]:
-        return add_up(parallel_map(visit, self.blocks))
+    def total(self, visit: Callable[[Block], Sums]) -> Sums:
+        total: Sums = reduce(added, parallel_map(visit, self.blocks))
+        return total
 
 
 @dataclass
@@ -47,12 +50,13 @@ class Trace:
     converged: bool = False
 
 
-def add_up(parts: Iterable[list[Statistics]]) -> list[Statistics]:
-    parts = iter(parts)
-    total = next(parts)
-    for part in parts:
-        total = [{name: left[name] + right[name] for name in left} for left, right in zip(total, part, strict=True)]
-    return total
+def added(first: Any, second: Any = None) -> Any:
+    """The sum, name by name, of two `Statistics` or of two tuples of them."""
+    if second is None:
+        return first
+    if isinstance(first, tuple):
+        return tuple(map(added, first, second))
+    return {name: first[name] + second[name] for name in first}
 
 
 def infer(modalities: Sequence[Modality[Any]], block: Block, update: ScoreUpdate = posterior_scores) -> Scores:
@@ -64,11 +68,11 @@ def infer(modalities: Sequence[Modality[Any]], block: Block, update: ScoreUpdate
     return update(evidence)
 
 
-def _visit(modalities: Sequence[Modality[Any]], update: ScoreUpdate | None, block: Block) -> list[Statistics]:
+def _visit(modalities: Sequence[Modality[Any]], update: ScoreUpdate | None, block: Block) -> Sums:
     if update is not None:
         block.scores = infer(modalities, block, update)
     statistics = [each.statistics(data, block.scores) for each, data in zip(modalities, block.data, strict=True)]
-    return [*statistics, {"entropy": block.scores.entropy}]
+    return *statistics, {"entropy": block.scores.entropy}
 
 
 def run_em(

@@ -81,7 +81,7 @@ def fit_model(
     is_warm = census.counts > 0
     warm = [items[row] for row in np.flatnonzero(is_warm)]
     attributes = describe_attributes(warm, settings.attributes)
-    rows = (np.cumsum(is_warm) - 1).astype(np.int32)
+    rows = np.maximum(np.cumsum(is_warm) - 1, 0).astype(np.int32)
     job = _Job(population, census, warm, rows, SideInformation.fit(warm, attributes), settings, on_progress)
     is_paper = settings.method == "paper"
     try:

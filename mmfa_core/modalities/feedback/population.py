@@ -28,6 +28,10 @@ class Shard:
                 self._blocks[number] = UserBlock(part, scale)
             yield self._blocks[number]
 
+    def drop_blocks(self) -> None:
+        """Free the layout that sweeps need. It is rebuilt on demand."""
+        self._blocks = {}
+
     def total(self, visit: Callable[[Shard], Statistics]) -> Statistics:
         """One shard is a whole `Population`."""
         return visit(self)

@@ -1,0 +1,1 @@
+"""Database to fit to stored version, as a job, in one process or on Dask."""
