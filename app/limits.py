@@ -1,4 +1,4 @@
-"""Limits on what is stored, the same for files and requests, so that whatever one accepts the other can give back."""
+"""Limits on what is stored, the same for files and requests, and on a request's size."""
 
 ID_LENGTH = 256
 TEXT_LENGTH = 2_000  # a title, or one attribute's text
@@ -6,3 +6,10 @@ NAME_LENGTH = 200  # a genre, or an attribute's name
 GENRES_AN_ITEM = 100
 ATTRIBUTES_AN_ITEM = 1_000
 ATTRIBUTE_LIST_LENGTH = 4_096  # tags, or an embedding
+
+# Of a request.
+BODY_BYTES = 8 * 2**20
+NESTING = 8
+BATCH = 10_000  # ratings, pairs or items
+LIST_LENGTH = 1_000  # `n`, and `exclude`
+OFFSET = 1_000_000

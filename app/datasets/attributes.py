@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import math
+import re
 from typing import Any
 
 import polars as pl
@@ -12,6 +13,8 @@ from app import limits
 from app.datasets.json_lines import parse_json
 from app.datasets.reading import Fault, Parsed
 from app.datasets.values import as_text
+
+_UNSTORABLE = re.compile(r"[\x00\ud800-\udfff]")
 
 
 def storable_column(column: pl.Series) -> Parsed:
@@ -57,6 +60,11 @@ def _object_flaw(text: str) -> str | None:
         attributes = None
     if not isinstance(attributes, dict):
         return "which is not a JSON object; --column attributes= reads the column as any other"
+    return attributes_flaw(attributes)
+
+
+def attributes_flaw(attributes: dict[str, Any]) -> str | None:
+    """Why they cannot be stored, as a clause that starts with "which"."""
     if len(attributes) > limits.ATTRIBUTES_AN_ITEM:
         return f"which has more than {limits.ATTRIBUTES_AN_ITEM:,} attributes"
     if not all(map(is_storable_name, attributes)):
@@ -65,7 +73,7 @@ def _object_flaw(text: str) -> str | None:
 
 
 def is_storable_name(name: str) -> bool:
-    return 0 < len(name) <= limits.NAME_LENGTH and "\0" not in name
+    return 0 < len(name) <= limits.NAME_LENGTH and not _UNSTORABLE.search(name)
 
 
 def _flaw(value: Any) -> str | None:
@@ -79,7 +87,7 @@ def _flaw(value: Any) -> str | None:
     if isinstance(value, str):
         if len(value) > limits.TEXT_LENGTH:
             return f"which has text of more than {limits.TEXT_LENGTH:,} characters"
-        return "which has a NUL character" if "\0" in value else None
+        return "which has a NUL character or half a surrogate pair" if _UNSTORABLE.search(value) else None
     if isinstance(value, dict):
         return "which has an object inside an object"
     return None if abs(value) < 1e308 and math.isfinite(value) else "which has a number that is not finite"

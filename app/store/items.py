@@ -47,6 +47,10 @@ def rated_keys(connection: sa.Connection) -> list[int]:
     return list(connection.scalars(sa.select(items.c.key).where(sa.exists().where(ratings.c.item_key == items.c.key))))
 
 
+def count_items(connection: sa.Connection) -> int:
+    return connection.execute(sa.select(sa.func.count()).select_from(items)).scalar_one()
+
+
 def items_by_id(connection: sa.Connection, ids: Sequence[str]) -> dict[str, Item]:
     shares = bulk.among(connection, items.c.id, pl.Series(ids, dtype=pl.String))
     return {item.id: item for share in shares for item in _select(connection, sa.select(items).where(share))}

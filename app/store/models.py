@@ -45,14 +45,17 @@ def begin_version(database: Database, model: FittedModel, item_keys: Integers, r
 
 def finish_version(connection: sa.Connection, version: int, description: dict[str, Any]) -> None:
     connection.execute(model_versions.update().filter_by(version=version).values(ready=True, description=description))
-    activate(connection, version)
-
-
-def activate(connection: sa.Connection, version: int) -> None:
-    """Inside `Database.write_in_turn`, so that pruning cannot take the version meanwhile."""
-    if connection.execute(sa.select(model_versions.c.version).filter_by(version=version, ready=True)).first() is None:
-        raise NotFoundError(f"version: there is no model version {version}")
     connection.execute(state.update().values(active_version=version))
+
+
+def switch_to(database: Database, version: int) -> dict[str, Any]:
+    """Activate a stored version, and describe it. In turn, so that pruning cannot take it meanwhile."""
+    with database.write_in_turn() as connection:
+        for described in list_versions(connection):
+            if described["version"] == version:
+                connection.execute(state.update().values(active_version=version))
+                return described | {"active": True}
+    raise NotFoundError(f"version: there is no model version {version}")
 
 
 def load_version(connection: sa.Connection, version: int) -> StoredModel:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -28,14 +27,6 @@ from mmfa_core.recommender.model import FittedModel
 from mmfa_core.recommender.settings import Settings
 
 Progress = Callable[[str, float], None]  # the stage, and the share of the whole job that is done
-
-_NICENESS = 19
-
-
-def yield_processor() -> None:
-    """Let serving go first. Call it before any thread starts, since Linux keeps a priority for each."""
-    with suppress(AttributeError, OSError):
-        os.nice(_NICENESS)
 
 
 def train(

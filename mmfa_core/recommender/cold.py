@@ -22,10 +22,10 @@ from mmfa_core.recommender.side import SideInformation
 from mmfa_core.storable import storable
 
 _LANDMARKS = 400
-_KERNEL_DECAY, _AGE_WEIGHT = 0.3, 1.2
+_KERNEL_DECAY, _AGE_WEIGHT = 0.3, 1.6
 _MOST_KERNEL_GENRES = 100
-_COUNT_POWER = 0.75
-_LEAST_PENALTY = 1.0
+_COUNT_POWER = 0.85
+_LEAST_PENALTY = 15.0
 _ROUNDS = 4
 _ITEMS_A_CHUNK = 8192
 

@@ -21,6 +21,7 @@ from mmfa_core.storable import storable
 
 NEIGHBOURS = 40
 _RIDGE = 50.0
+_CHANCE_COUNT = 1e-6  # a pair seen together this often is half believed
 _SHRINKAGE = 10.0  # added to each item's count in the cosine
 _NOT_LIKED_STRENGTH = 0.4
 _ITEMS_A_TASK = 256
@@ -61,6 +62,7 @@ class Neighbours:
             lambda span: _fill(matrix, starts, places, chosen, span.start, span.stop, grams), catalogue, _ITEMS_A_TASK
         )
         grams[:, np.diagonal(positions(NEIGHBOURS))] += _RIDGE
+        weights *= weights / (weights + _CHANCE_COUNT)
         solve_in_place(grams, weights)
         places = places[: starts[catalogue]]
         return cls(starts[:-1], places // np.int32(NEIGHBOURS), weights.ravel()[places], cosine.ravel()[places] ** 4)

@@ -90,18 +90,22 @@ class SideInformation:
                 terms.append((column.name, places))
         return terms
 
-    def unlearned(self, item: ItemFacts) -> dict[str, list[str]]:
-        """The item's genres, and the names of its attributes, that the model can make nothing of yet."""
-        known = {
-            (column.is_attribute, column.name): column.encoder.features(column.values([item])).nnz > 0
-            for column in self.columns
-        }
-        genres = next((c.encoder for c in self.columns if (c.is_attribute, c.name) == (False, GENRES)), None)
-        learned = genres.places if isinstance(genres, Labels) else {}
-        return {
-            "genres": [genre for genre in labels_of(item.genres) if genre.casefold() not in learned],
-            "attributes": [name for name in item.attributes if not known.get((True, name))],
-        }
+    def unlearned(self, items: Sequence[ItemFacts]) -> list[dict[str, list[str]]]:
+        """For each item, the genres, and the names of the attributes, that the model can make nothing of yet."""
+        genres: dict[str, int] = {}
+        is_understood = {}
+        for column in self.columns:
+            if column.is_attribute:
+                is_understood[column.name] = np.diff(column.encoder.features(column.values(items)).indptr) > 0
+            elif isinstance(column.encoder, Labels):
+                genres = column.encoder.places
+        return [
+            {
+                "genres": [genre for genre in labels_of(item.genres) if genre.casefold() not in genres],
+                "attributes": [name for name in item.attributes if name not in is_understood or not is_understood[name][n]],
+            }
+            for n, item in enumerate(items)
+        ]
 
 
 def _values(items: Sequence[ItemFacts], name: str, is_attribute: bool) -> list[Any]:

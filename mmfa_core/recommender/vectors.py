@@ -8,7 +8,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from mmfa_core.arrays import Array, Floats, Integers, Mask
-from mmfa_core.engine.packed import multiplicity, pack, packed_size
+from mmfa_core.engine.packed import multiplicity, pack
 from mmfa_core.storable import storable
 
 
@@ -90,9 +90,9 @@ class Beliefs(NamedTuple):
         return cls(table[..., 0], table[..., 1:taste], table[..., taste : taste + size], table[..., taste + size :])
 
     @staticmethod
-    def widths(shared: int, size: int) -> tuple[int, int]:
-        """Of a row's means, and of its covariance."""
-        return 1 + shared + size, packed_size(size)
+    def means_width(shared: int, size: int) -> int:
+        """Of a row, up to its covariance."""
+        return 1 + shared + size
 
     def table(self) -> Floats:
         return np.concatenate([self.noise[:, None], *self[1:]], axis=1, dtype=np.float32)

@@ -19,6 +19,7 @@ from mmfa_core.modalities.feedback.users import Sums, UserModel, sum_histories
 
 _USERS_A_TASK = 256
 _HABIT_RIDGE = 3.0
+_LEAST_SPREAD = 1e-3  # without it, a factor that explains nothing shrinks until its loadings overflow
 _BELIEF_IN_LAST_PRIOR = 2.0  # users' worth, which keeps the taste prior proper when there are few
 
 
@@ -36,7 +37,9 @@ class Feedback:
         gram = unpack(scores.moments[:, : packed_size(len(self.users.gram))].sum(axis=0, dtype=np.float64))
         self.users = replace(self.users, gram=gram)
         if self.learn_priors:
-            self.users = replace(self.users, interest_prior=self.interest_ridge * self.users.touch_precision * gram)
+            floor = _LEAST_SPREAD * gram[0, 0] * np.eye(len(gram))
+            prior = self.users.touch_precision * (self.interest_ridge * gram + floor)
+            self.users = replace(self.users, interest_prior=prior)
 
     def statistics(self, data: Population, scores: Scores) -> Statistics:
         self.follow(scores)

@@ -1,0 +1,1 @@
+"""The live model in memory, kept current from the database."""

@@ -1,0 +1,13 @@
+"""Letting serving go first."""
+
+import os
+import sys
+from contextlib import suppress
+
+
+def yield_processor() -> None:
+    """Call it before any thread starts, since Linux keeps a priority for each."""
+    with suppress(AttributeError, OSError):
+        os.nice(19)
+        if sys.platform == "linux":
+            os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
