@@ -3,18 +3,52 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Mapping, Sequence
 from datetime import UTC, datetime
-from typing import Annotated, Any
+from typing import Annotated, Any, TypeVar
 
-from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, StringConstraints, WithJsonSchema
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    Field,
+    PlainValidator,
+    StringConstraints,
+    ValidationError,
+    WithJsonSchema,
+)
 
 from app import limits
 from app.datasets.attributes import attributes_flaw
 from app.datasets.dates import normalise_release_date
 from app.datasets.genres import normalise_genres
+from app.errors import InvalidInputError
 
+Model = TypeVar("Model", bound=BaseModel)
+
+_CAUSES_SHOWN = 5
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 _FIRST_SECOND, _LAST_SECOND = -62_135_596_800, 253_402_300_799  # of the years 1 and 9999
+
+
+def validated(model: type[Model], given: Mapping[str, Any]) -> Model:
+    try:
+        return model.model_validate(given)
+    except ValidationError as error:
+        raise InvalidInputError(describe_invalid(error.errors())) from None
+
+
+def describe_invalid(errors: Sequence[Any]) -> str:
+    """The fields and the causes, without the values, which may be large or secret."""
+    causes = []
+    for cause in errors[:_CAUSES_SHOWN]:
+        if cause["type"] == "json_invalid":
+            return f"body: it is not JSON ({cause['ctx']['error']} at character {cause['loc'][-1]})"
+        parts = [part for part in cause["loc"] if part not in ("<one>", "<list>")]
+        parts = parts[1:] if len(parts) > 1 and parts[0] in ("body", "query", "path") else parts
+        field = "".join(f"[{part}]" if isinstance(part, int) else f".{part[:100]}" for part in parts).lstrip(".")
+        causes.append(f"{field or 'body'}: {cause['msg'].removeprefix('Value error, ')}")
+    return "; ".join(causes)
 
 
 def _integer_as_text(value: object) -> object:

@@ -89,7 +89,10 @@ def _describe(app: FastAPI) -> dict[str, Any]:
     for path, operations in description["paths"].items():
         for operation in operations.values():
             operation["responses"].pop("422", None)
-            operation["responses"]["4XX"] = {"description": "`detail` names the field and the cause", "content": content}
+            operation["responses"]["4XX"] = {
+                "description": "`detail` names the field and the cause",
+                "content": content,
+            }
             operation["responses"]["503"] = {"description": "No model yet, or no database", "content": content}
             if not is_open(path):
                 operation["security"] = [{"token": []}] + ([] if path.startswith("/admin") else [{}])

@@ -24,7 +24,9 @@ def _strictly(*examples: Any) -> ConfigDict:
 
 
 class ItemFields(BaseModel):
-    model_config = _strictly({"title": "Low Orbit", "release_date": "2019-03-08", "genres": ["Sci-Fi"], "hidden": False})
+    model_config = _strictly(
+        {"title": "Low Orbit", "release_date": "2019-03-08", "genres": ["Sci-Fi"], "hidden": False}
+    )
 
     id: Id | None = Field(None, description="If given, the id in the path")
     title: Text | None = None
@@ -40,7 +42,13 @@ class ItemFields(BaseModel):
 
 class NewItem(ItemFields):
     model_config = _strictly(
-        {"id": "new-1", "title": "Low Orbit", "release_date": 2019, "genres": ["Sci-Fi"], "attributes": {"runtime": 104}}
+        {
+            "id": "new-1",
+            "title": "Low Orbit",
+            "release_date": 2019,
+            "genres": ["Sci-Fi"],
+            "attributes": {"runtime": 104},
+        }
     )
 
     id: Id

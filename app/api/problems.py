@@ -10,13 +10,13 @@ from typing import Any
 
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
-from pydantic import BaseModel, ValidationError
+from pydantic import BaseModel
 from starlette.exceptions import HTTPException
 
 from app.errors import AppError, StorageError
+from app.values import describe_invalid
 
 MEDIA_TYPE = "application/problem+json"
-_CAUSES_SHOWN = 5
 _LONGEST_DETAIL = 2_000
 
 
@@ -33,19 +33,6 @@ def problem(status: int, detail: str, headers: Mapping[str, str] | None = None) 
     return Response(json.dumps(body | {"detail": detail[:_LONGEST_DETAIL]}), status, headers, MEDIA_TYPE)
 
 
-def describe_invalid(error: RequestValidationError | ValidationError) -> str:
-    """The fields and the causes, without the values, which may be large or secret."""
-    causes = []
-    for cause in error.errors()[:_CAUSES_SHOWN]:
-        if cause["type"] == "json_invalid":
-            return f"body: it is not JSON ({cause['ctx']['error']} at character {cause['loc'][-1]})"
-        parts = [part for part in cause["loc"] if part not in ("<one>", "<list>")]
-        parts = parts[1:] if len(parts) > 1 and parts[0] in ("body", "query", "path") else parts
-        field = "".join(f"[{part}]" if isinstance(part, int) else f".{part[:100]}" for part in parts).lstrip(".")
-        causes.append(f"{field or 'body'}: {cause['msg'].removeprefix('Value error, ')}")
-    return "; ".join(causes)
-
-
 def handle_errors(app: FastAPI) -> None:
     async def handle(request: Request, error: Any) -> Response:
         if isinstance(error, StorageError):
@@ -53,7 +40,7 @@ def handle_errors(app: FastAPI) -> None:
         if isinstance(error, AppError):
             return problem(error.status, str(error))
         if isinstance(error, RequestValidationError):
-            return problem(422, describe_invalid(error))
+            return problem(422, describe_invalid(error.errors()))
         if isinstance(error, HTTPException):
             return problem(error.status_code, str(error.detail), error.headers)
         return problem(500, "The server failed; its log has the cause")

@@ -9,23 +9,18 @@ from typing import Annotated
 
 import typer
 
-from app.cli import reading
-from app.cli.common import DatabaseOption, JsonOption, notices, open_database, output, print_json, progress_bar
+from app.cli.common import DatabaseOption, JsonOption, notices, open_database, output, print_json, progress_bar, stages
+from app.cli.reading import with_reading_flags
+from app.datasets.options import ReadOptions
 
 
+@with_reading_flags
 def import_data(
+    options: ReadOptions,
     path: Annotated[Path | None, typer.Argument(help="A MovieLens folder or zip, or an export.")] = None,
     ratings: Annotated[Path | None, typer.Option(help="A table of user, item and perhaps rating and time.")] = None,
     items: Annotated[Path | None, typer.Option(help="A table of item, title, date, genres and the like.")] = None,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Show how the files are read; store nothing.")] = False,
-    columns: reading.ColumnOption = None,
-    encoding: reading.EncodingOption = None,
-    separator: reading.SeparatorOption = None,
-    decimal: reading.DecimalOption = None,
-    date_order: reading.DateOrderOption = None,
-    header: reading.HeaderOption = None,
-    sheet: reading.SheetOption = None,
-    skip_bad_rows: reading.SkipBadRowsOption = False,
     db: DatabaseOption = None,
     as_json: JsonOption = False,
 ) -> None:
@@ -34,25 +29,9 @@ def import_data(
     from app.datasets.importing import import_dataset
     from app.datasets.report import describe, summarise
 
-    options = reading.read_options(
-        columns,
-        separator,
-        encoding=encoding,
-        decimal=decimal,
-        date_order=date_order,
-        header=header,
-        sheet=sheet,
-        skip_bad_rows=skip_bad_rows,
-    )
     dataset = Dataset.locate(path, ratings, items, options)
-    with nullcontext() if dry_run else open_database(db) as database, progress_bar() as bar:
-        task = bar.add_task("Reading", total=1)
-        try:
-            report = import_dataset(
-                database, dataset, lambda stage, share: bar.update(task, description=stage, completed=share)
-            )
-        finally:
-            bar.remove_task(task)
+    with nullcontext() if dry_run else open_database(db) as database, stages() as progress:
+        report = import_dataset(database, dataset, progress)
     if as_json:
         print_json(summarise(report, dataset.readings, dry_run))
     else:

@@ -6,7 +6,7 @@ import sys
 
 import typer
 
-from app.cli import data
+from app.cli import data, evaluation, serving, training
 from app.cli.common import notices
 from app.errors import AppError
 from mmfa_core.errors import FitError, InputError
@@ -17,9 +17,16 @@ cli = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
+cli.command("demo")(serving.demo)
 cli.command("import")(data.import_data)
 cli.command("export")(data.export_data)
 cli.command("download")(data.download_data)
+cli.command("train")(training.train_model)
+cli.command("models")(training.list_models)
+cli.command("attributes")(training.list_attributes)
+cli.command("recommend")(serving.recommend)
+cli.command("evaluate")(evaluation.evaluate)
+cli.command("serve")(serving.serve)
 
 
 def main() -> None:

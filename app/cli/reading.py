@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import inspect
+from collections.abc import Callable
 from typing import Annotated, Any, Literal
 
 import typer
@@ -27,8 +29,17 @@ SheetOption = Annotated[str | None, _flag("--sheet", "The sheet of a workbook.",
 SkipBadRowsOption = Annotated[bool, _flag("--skip-bad-rows", "Leave out rows that cannot be read, and count them.")]
 
 
-def read_options(columns: list[str] | None = None, separator: str | None = None, **flags: Any) -> ReadOptions:
-    """The flags above as the reader's options, with its assumptions printed to standard error."""
+def read_options(
+    columns: ColumnOption = None,
+    encoding: EncodingOption = None,
+    separator: SeparatorOption = None,
+    decimal: DecimalOption = None,
+    date_order: DateOrderOption = None,
+    header: HeaderOption = None,
+    sheet: SheetOption = None,
+    skip_bad_rows: SkipBadRowsOption = False,
+) -> ReadOptions:
+    """The flags as the reader's options, with its assumptions printed to standard error."""
     named = []
     for column in columns or ():
         role, equals, name = column.partition("=")
@@ -37,7 +48,26 @@ def read_options(columns: list[str] | None = None, separator: str | None = None,
         named.append((role.strip().lower(), name.strip()))
     return ReadOptions(
         columns=tuple(named),
+        encoding=encoding,
         separator="\t" if separator in ("tab", r"\t") else separator or None,
+        decimal=decimal,
+        date_order=date_order,
+        header=header,
+        sheet=sheet,
+        skip_bad_rows=skip_bad_rows,
         warn=lambda message: notices.print(f"Note: {message}", style="yellow"),
-        **flags,
     )
+
+
+def with_reading_flags(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command the flags of `read_options`, which reach it as its first argument."""
+    flags = inspect.signature(read_options, eval_str=True).parameters
+    _, *own = inspect.signature(command, eval_str=True).parameters.values()
+
+    def run(**arguments: Any) -> None:
+        command(read_options(**{name: arguments.pop(name) for name in flags}), **arguments)
+
+    parameters = [*own, *flags.values()]
+    run.__doc__, run.__annotations__ = command.__doc__, {each.name: each.annotation for each in parameters}
+    run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    return run

@@ -4,7 +4,28 @@ from __future__ import annotations
 
 import polars as pl
 
-from app.errors import MissingExtraError
+from app.datasets.importing import import_frames
+from app.errors import ConflictError, MissingExtraError
+from app.store.database import Database
+from app.store.items import count_items
+from app.store.preferences import read_preference, write_preference
+
+SAMPLE_USER = "7"
+_IS_DEMO = "demo"
+
+
+def import_demo(database: Database) -> bool:
+    """Into an empty database only, so that nobody's own data is mixed with it. Says whether it had to."""
+    with database.read() as connection:
+        if count_items(connection):
+            if read_preference(connection, _IS_DEMO):
+                return False
+            raise ConflictError("This database holds other data: run `mmfa serve`, or give the demo --db demo.db")
+    frames = load_demo()
+    with database.write() as connection:
+        write_preference(connection, _IS_DEMO, True)
+    import_frames(database, *frames)
+    return True
 
 
 def load_demo() -> tuple[pl.DataFrame, pl.DataFrame]:

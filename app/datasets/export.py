@@ -14,6 +14,7 @@ import polars as pl
 from app.datasets.items import ITEMS
 from app.datasets.spreadsheet import write_csv, written_whole
 from app.datasets.values import MISSING
+from app.datasets.writing import counted
 from app.store.bulk_items import all_items
 from app.store.bulk_ratings import all_ratings
 from app.store.database import Database
@@ -36,15 +37,9 @@ def export(database: Database, folder: Path) -> dict[str, int]:
 
 
 def _write(frames: Iterable[pl.DataFrame], file: IO[bytes]) -> int:
-    heights = []
-
-    def counted() -> Iterator[pl.DataFrame]:
-        for frame in frames:
-            heights.append(frame.height)
-            yield frame
-
+    heights: list[int] = []
     file.write(codecs.BOM_UTF8)  # without it, Excel reads a legacy code page
-    write_csv(counted(), file)
+    write_csv(counted(frames, heights), file)
     return sum(heights)
 
 

@@ -47,7 +47,9 @@ def audience(live: LiveModel, item: str, query: AudienceQuery) -> Json:
     with live.database.read() as connection:
         ids = rating_store.user_ids(connection, page)
     entries = zip(page, scores[query.offset :].tolist(), predicted.mean.tolist(), predicted.sd.tolist(), strict=True)
-    users = [{"id": ids[key], "score": score, "rating": mean, "sd": sd} for key, score, mean, sd in entries if key in ids]
+    users = [
+        {"id": ids[key], "score": score, "rating": mean, "sd": sd} for key, score, mean, sd in entries if key in ids
+    ]
     return {"item": item, "model": snapshot.version, "users": users}
 
 

@@ -90,7 +90,13 @@ def warm_up(live: LiveModel) -> None:
 def shown(snapshot: Snapshot, row: int) -> Json:
     entry = snapshot.catalogue[row]
     cold = bool(snapshot.model.items.cold[row])
-    return {"id": entry.id, "title": entry.title, "release_date": entry.release_date, "genres": entry.genres, "cold": cold}
+    return {
+        "id": entry.id,
+        "title": entry.title,
+        "release_date": entry.release_date,
+        "genres": entry.genres,
+        "cold": cold,
+    }
 
 
 def _rows(snapshot: Snapshot, ids: Sequence[str]) -> Integers:
@@ -125,7 +131,9 @@ def _explanation(snapshot: Snapshot, history: Histories, explanation: Explanatio
         entry, rated = snapshot.catalogue[history.items[place]], history.ratings[place]
         given = None if np.isnan(rated) else float(str(rated))  # the shortest decimal of a float32
         liked = given is None or given >= snapshot.model.scale.liked_from
-        because.append({"id": entry.id, "title": entry.title, "rated": given, "liked": liked} | pair(explanation.entries[place]))
+        because.append(
+            {"id": entry.id, "title": entry.title, "rated": given, "liked": liked} | pair(explanation.entries[place])
+        )
     return {
         "because": because,
         "others": pair(explanation.entries[explanation.order[_REASONS:]].sum(axis=0)),

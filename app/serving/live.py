@@ -96,7 +96,9 @@ class LiveModel:
         catalogue = snapshot.catalogue.updated(entries, item_store.deleted_keys(connection, snapshot.revision))
         if to_place:
             rows = catalogue.rows_by_key[[item.key for item in to_place]]
-            raters = {row: rater_keys(connection, item.key, FIRST_RATINGS) for row, item in zip(rows, to_place, strict=True)}
+            raters = {
+                row: rater_keys(connection, item.key, FIRST_RATINGS) for row, item in zip(rows, to_place, strict=True)
+            }
             first_ratings = self._first_ratings(raters, catalogue)
             model = model.with_cold_items(rows, [item.facts for item in to_place], first_ratings)
         return replace(snapshot, revision=revision, model=model, catalogue=catalogue)

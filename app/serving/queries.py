@@ -40,3 +40,7 @@ class ListQuery(ItemsQuery):
     @property
     def options(self) -> ListOptions:
         return ListOptions(self.n, self.offset, self.cold_slots, self.diversity, self.explore, self.seed)
+
+
+class UserQuery(ListQuery):
+    user: Id

@@ -102,7 +102,9 @@ def prune(database: Database, keep: int, up_to: int | None = None) -> None:
         newest = sa.select(version).where(model_versions.c.ready).order_by(version.desc()).limit(keep)
         kept = {*connection.scalars(newest), read_state(connection)[1] or 0}
         unwanted = version.not_in(kept) & (sa.true() if up_to is None else version <= up_to)
-        doomed = list(connection.scalars(model_versions.update().where(unwanted).values(ready=False).returning(version)))
+        doomed = list(
+            connection.scalars(model_versions.update().where(unwanted).values(ready=False).returning(version))
+        )
     for number in doomed:
         _delete_in_steps(database, user_posteriors, number, ["user_key"], _POSTERIORS_A_DELETE)
         _delete_in_steps(database, model_arrays, number, ["name", "part"], 4)

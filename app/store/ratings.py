@@ -33,7 +33,9 @@ def store_ratings(change: Change, given: Sequence[Rating]) -> int:
     bulk.add_users(change, user_ids.unique(maintain_order=True))
     user_keys = bulk.keys_of(connection, users, user_ids)
     rows: dict[tuple[int, int], dict[str, Any]] = {}
-    for row, *pair in sorted(zip(given, user_keys, item_keys, strict=True), key=lambda each: each[0].rating is not None):
+    for row, *pair in sorted(
+        zip(given, user_keys, item_keys, strict=True), key=lambda each: each[0].rating is not None
+    ):
         rows[pair[0], pair[1]] = dict(zip(ratings.c.keys(), (*pair, row.rating, row.timestamp), strict=True))
     insert = (sqlite if bulk.is_sqlite(connection) else postgresql).insert(ratings)
     replacing = insert.on_conflict_do_update(

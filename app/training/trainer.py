@@ -76,7 +76,9 @@ def _fit_and_store(
             settings = replace(settings, weights=weights)
         first = 0.7 if options.tune else 0.1
         report("Fitting", first)
-        model = fit_model(population, plan.facts, settings, lambda share: report("Fitting", first + (0.9 - first) * share))
+        model = fit_model(
+            population, plan.facts, settings, lambda share: report("Fitting", first + (0.9 - first) * share)
+        )
         report("Storing", 0.9)
         version = models.begin_version(database, model, plan.item_keys, plan.revision)
         population.total(partial(store_users, model, version, plan.revision))

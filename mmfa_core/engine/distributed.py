@@ -54,7 +54,9 @@ class Spread(Generic[Shard]):
         self._await(self._shards)
         homes = client.who_has(self._shards)
         parts = [
-            client.submit(_call, sent, shard, pure=False, workers=homes.get(shard.key) or None, allow_other_workers=True)
+            client.submit(
+                _call, sent, shard, pure=False, workers=homes.get(shard.key) or None, allow_other_workers=True
+            )
             for shard in self._shards
         ]
         while len(parts) > _GATHERED_AT_MOST:  # a fixed tree, so that the sum's rounding is always the same

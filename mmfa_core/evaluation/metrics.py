@@ -86,7 +86,9 @@ class Exam:
 
     def square_errors(self, prediction: Prediction) -> Floats:
         """For each held-out entry; NaN for a plain interaction."""
-        return np.asarray((np.clip(prediction.mean, self.scale.lowest, self.scale.highest) - self.held_out.ratings) ** 2)
+        return np.asarray(
+            (np.clip(prediction.mean, self.scale.lowest, self.scale.highest) - self.held_out.ratings) ** 2
+        )
 
     def mse(self, prediction: Prediction, among: Mask | bool = True) -> Figure:
         errors = self.square_errors(prediction)

@@ -54,8 +54,12 @@ def tune(
     shard, trials = Shard([exam.known]), []
 
     def attempt(weights: Weights, reuse: _Trial | None = None) -> _Trial:
-        model = reuse.model.with_weights(weights) if reuse else fit_model(shard, items, replace(settings, weights=weights))
-        mse = reuse.mse if reuse else exam.mse(model.predict(exam.known, exam.held_out.users, exam.held_out.items)).value
+        model = (
+            reuse.model.with_weights(weights) if reuse else fit_model(shard, items, replace(settings, weights=weights))
+        )
+        mse = (
+            reuse.mse if reuse else exam.mse(model.predict(exam.known, exam.held_out.users, exam.held_out.items)).value
+        )
         trial = _Trial(model, exam.ndcg(exam.lists_of(model)), mse)
         trials.append({"weights": asdict(weights), **trial.figures()})
         return trial

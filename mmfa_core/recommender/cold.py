@@ -84,7 +84,11 @@ class ColdRegression:
 
     def place(self, items: Sequence[ItemFacts]) -> Placement:
         linear = self.side.features(items)
-        weights, width, size = np.hstack([self.for_ratings, self.for_interest]), linear.shape[1], self.for_ratings.shape[1]
+        weights, width, size = (
+            np.hstack([self.for_ratings, self.for_interest]),
+            linear.shape[1],
+            self.for_ratings.shape[1],
+        )
         both = linear @ weights[:width]
         for rows in _chunks(len(items)):
             both[rows] += self.basis.features(linear[rows]) @ weights[width:]

@@ -32,9 +32,11 @@ class Inputs(NamedTuple):
 
 
 def read_inputs(ratings: Any, items: Any = None) -> Inputs:
-    ratings = as_polars(ratings, "ratings")
+    return numbered_inputs(as_polars(ratings, "ratings"), {} if items is None else read_facts(items))
+
+
+def numbered_inputs(ratings: pl.DataFrame, described: dict[str, ItemFacts]) -> Inputs:
     _require(ratings, "ratings", "user", "item")
-    described = {} if items is None else read_facts(items)
     user_ids, users = _numbered(ratings["user"], "ratings: user")
     item_ids, rows = _numbered(ratings["item"], "ratings: item", list(described))
     histories = histories_of(users, rows, rating_values(ratings), len(user_ids), len(item_ids))

@@ -54,7 +54,9 @@ class Profile(NamedTuple):
 
     history: Histories
     belief: Beliefs
-    nearby: Floats  # (items, 3), from the history's neighbours: Σ weight × strength, Σ closeness × residual, Σ closeness
+    nearby: (
+        Floats  # (items, 3), from the history's neighbours: Σ weight × strength, Σ closeness × residual, Σ closeness
+    )
 
 
 @storable("fit_summary")

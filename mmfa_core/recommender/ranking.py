@@ -74,7 +74,9 @@ def _drawn(model: FittedModel, profile: Profile, share: float, seed: int | None)
         return np.asarray(mean + share * step, np.float32)
 
     interest = draw(belief.interest, model.posteriors(profile.history).interest_covariance[0])
-    return profile._replace(belief=belief._replace(interest=interest, taste=draw(belief.taste, belief.taste_covariance)))
+    return profile._replace(
+        belief=belief._replace(interest=interest, taste=draw(belief.taste, belief.taste_covariance))
+    )
 
 
 def _spread_out(model: FittedModel, rows: Integers, scores: Floats, diversity: float, count: int) -> Integers:

@@ -102,7 +102,9 @@ class SideInformation:
         return [
             {
                 "genres": [genre for genre in labels_of(item.genres) if genre.casefold() not in genres],
-                "attributes": [name for name in item.attributes if name not in is_understood or not is_understood[name][n]],
+                "attributes": [
+                    name for name in item.attributes if name not in is_understood or not is_understood[name][n]
+                ],
             }
             for n, item in enumerate(items)
         ]

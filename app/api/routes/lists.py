@@ -8,23 +8,17 @@ from urllib.parse import unquote
 import orjson
 from fastapi import APIRouter, Query, Request, Response
 from fastapi.concurrency import run_in_threadpool
-from fastapi.exceptions import RequestValidationError
-from pydantic import ValidationError
 
 from app.api import answers, bodies
 from app.api.service import Service, ServiceOf
 from app.serving import lists
-from app.serving.queries import ListQuery
+from app.serving.queries import ListQuery, UserQuery
 from app.store.histories import read_user
-from app.values import Id
+from app.values import validated
 
 router = APIRouter(tags=["Lists"])
 
 _LONGEST_QUICK_LIST = 100
-
-
-class _UserQuery(ListQuery):
-    user: Id
 
 
 def _parameters() -> list[dict[str, Any]]:
@@ -33,7 +27,7 @@ def _parameters() -> list[dict[str, Any]]:
     return [user, *({"name": name, "in": "query", "schema": schema} for name, schema in fields.items())]
 
 
-def _read_query(request: Request) -> _UserQuery:
+def _read_query(request: Request) -> UserQuery:
     """FastAPI's own reading of so many parameters takes longer than the list does."""
     given: dict[str, Any] = {}
     for name, value in request.query_params.multi_items():
@@ -41,10 +35,7 @@ def _read_query(request: Request) -> _UserQuery:
             given.setdefault(name, []).append(value)
         else:
             given[name] = value
-    try:
-        return _UserQuery.model_validate(given | {"user": unquote(request.path_params["user"])})
-    except ValidationError as error:
-        raise RequestValidationError(error.errors()) from None
+    return validated(UserQuery, given | {"user": unquote(request.path_params["user"])})
 
 
 def _json(body: object) -> Response:
