@@ -24,6 +24,13 @@ def as_polars(frame: Any, what: str) -> pl.DataFrame:
     return pl.DataFrame([as_series(frame.iloc[:, place]).alias(name) for place, name in enumerate(names)])
 
 
+def as_table(table: Any) -> pl.DataFrame:
+    """A frame; or a two-dimensional array, whose columns are called x0, x1 and so on."""
+    if isinstance(table, np.ndarray) and table.ndim == 2:
+        return pl.DataFrame([as_series(column).alias(f"x{place}") for place, column in enumerate(table.T)])
+    return as_polars(table, "the table")
+
+
 def as_series(values: Any) -> pl.Series:
     """From a series, an array or a list, with None for what is missing. Mixed values stay Python objects."""
     if isinstance(values, pl.Series):
@@ -73,3 +80,30 @@ def ids_as_text(values: pl.Series, what: str) -> pl.Series:
     if values.has_nulls():
         raise InputError(f"{what} is missing in row {values.is_null().arg_max()}")
     return values.cast(pl.String)
+
+
+def like(original: Any, result: pl.DataFrame, *, same_rows: bool = True) -> Any:
+    """`result` as the kind of table that `original` is, with its index if it has one."""
+    if libraries.is_pandas_dataframe(original):
+        columns = {column.name: _for_pandas(column) for column in result}
+        return libraries.get_pandas().DataFrame(columns, index=original.index if same_rows else None)
+    return result.to_numpy() if isinstance(original, np.ndarray) and same_rows else result
+
+
+def with_columns(original: Any, columns: dict[str, pl.Series]) -> Any:
+    """A copy of the table with these columns replaced, and the others untouched."""
+    if not libraries.is_pandas_dataframe(original):
+        return like(original, as_table(original).with_columns(columns.values()))
+    result = original.copy()
+    for label in original.columns:
+        if (column := columns.get(str(label))) is not None:
+            result[label], dtype = _for_pandas(column), original[label].dtype
+            if dtype.name == "category":
+                unseen = [value for value in result[label].unique() if value not in dtype.categories]
+                result[label] = original[label].cat.add_categories(unseen).fillna(result[label])
+    return result
+
+
+def _for_pandas(column: pl.Series) -> Any:
+    """Without PyArrow, which pandas does not require."""
+    return column.to_numpy() if column.dtype.is_numeric() or column.dtype == pl.Boolean else column.to_list()

@@ -10,12 +10,16 @@ from typing import Any, Protocol, TypeAlias
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from mmfa_core.arrays import Floats
 from mmfa_core.engine.compiled import parallel_map
 from mmfa_core.engine.modality import Modality, Statistics
 from mmfa_core.engine.scores import Evidence, Scores, ScoreUpdate, posterior_scores
 from mmfa_core.errors import FitError
 
 Sums: TypeAlias = tuple[Statistics, ...]
+
+_MOST_ROUNDS = 40
+_ROUGHLY = 0.5  # enough before a sweep, which updates the scores once more
 
 
 @dataclass
@@ -26,18 +30,41 @@ class Block:
     scores: Scores
 
 
+@dataclass(frozen=True)
+class LeanBlock:
+    """Rows that keep no scores between sweeps, so they take little memory and can be loaded again if lost."""
+
+    data: Sequence[Any]
+    rows: int
+    start: Floats  # (size,): every row's first scores
+
+    def settled(self, modalities: Sequence[Modality[Any]], update: ScoreUpdate, tolerance: float) -> Block:
+        """Each row is updated until it moves by less than `tolerance`, whatever the other rows do."""
+        first = Scores.at(np.tile(self.start[1:], (self.rows, 1)))
+        block = Block(self.data, first)
+        moving = np.arange(self.rows)
+        for _ in range(_MOST_ROUNDS):
+            data = [None if cells is None else cells[moving] for cells in self.data]
+            found = infer(modalities, Block(data, Scores(first.mean[moving], first.moments[moving])), update)
+            step = np.abs(found.mean - first.mean[moving]).max(axis=1)
+            first.mean[moving], first.moments[moving] = found.mean, found.moments
+            if not len(moving := moving[step > tolerance]):
+                break
+        return block
+
+
 class Rows(Protocol):
     """All the rows of a fit, wherever they are kept."""
 
-    def total(self, visit: Callable[[Block], Sums]) -> Sums:
+    def total(self, visit: Callable[[Block | LeanBlock], Sums]) -> Sums:
         """Visit every block, and sum the results with `added`."""
 
 
 @dataclass(frozen=True)
 class RowsInMemory:
-    blocks: Sequence[Block]
+    blocks: Sequence[Block | LeanBlock]
 
-    def total(self, visit: Callable[[Block], Sums]) -> Sums:
+    def total(self, visit: Callable[[Block | LeanBlock], Sums]) -> Sums:
         total: Sums = reduce(added, parallel_map(visit, self.blocks))
         return total
 
@@ -61,15 +88,21 @@ def added(first: Any, second: Any = None) -> Any:
 
 def infer(modalities: Sequence[Modality[Any]], block: Block, update: ScoreUpdate = posterior_scores) -> Scores:
     """The block's next scores, given the loadings."""
+    return update(gather_evidence(modalities, block))
+
+
+def gather_evidence(modalities: Sequence[Modality[Any]], block: Block) -> Evidence:
     rows, size = block.scores.mean.shape
     evidence = Evidence.none(rows, size, block.scores.mean.dtype)
     for modality, data in zip(modalities, block.data, strict=True):
         modality.add_evidence(data, block.scores, evidence)
-    return update(evidence)
+    return evidence
 
 
-def _visit(modalities: Sequence[Modality[Any]], update: ScoreUpdate | None, block: Block) -> Sums:
-    if update is not None:
+def _visit(modalities: Sequence[Modality[Any]], update: ScoreUpdate, is_first: bool, block: Block | LeanBlock) -> Sums:
+    if isinstance(block, LeanBlock):
+        block, is_first = block.settled(modalities, update, _ROUGHLY), False
+    if not is_first:
         block.scores = infer(modalities, block, update)
     statistics = [each.statistics(data, block.scores) for each, data in zip(modalities, block.data, strict=True)]
     return *statistics, {"entropy": block.scores.entropy}
@@ -86,12 +119,12 @@ def run_em(
 ) -> Trace:
     """Fit the modalities in place, from the blocks' starting scores.
 
-    Stops after `sweeps`, or once a sweep moves the objective by less than `tolerance` of its size.
+    Stops after `sweeps`, or once a sweep moves the objective by less than `tolerance`.
     """
     trace = Trace()
     with threadpool_limits(1, "blas"):  # the kernels' threads already fill the cores
         while len(trace.objective) < sweeps and not trace.converged:
-            *statistics, scores = rows.total(partial(_visit, modalities, update if trace.objective else None))
+            *statistics, scores = rows.total(partial(_visit, modalities, update, not trace.objective))
             objective = scores["entropy"]
             for modality, sums in zip(modalities, statistics, strict=True):
                 objective += sums["log_likelihood"] - modality.divergence()
@@ -99,7 +132,7 @@ def run_em(
             if not np.isfinite(objective):
                 raise FitError(f"the objective is {objective} at sweep {len(trace.objective) + 1}")
             if trace.objective:
-                trace.converged = abs(objective - trace.objective[-1]) < tolerance * abs(objective)
+                trace.converged = abs(objective - trace.objective[-1]) < tolerance
             trace.objective.append(float(objective))
             if on_sweep is not None:
                 on_sweep(trace)

@@ -21,6 +21,14 @@ class Quadratic(NamedTuple):
     pull: Floats
     log_likelihood: Floats  # its expectation, constant included
 
+    def summed(self, scores: Scores) -> Statistics:
+        """Over the rows, as each column's evidence about its loading."""
+        return {
+            "precision": (self.curvature.T @ scores.moments).astype(np.float64),
+            "shift": (self.pull.T @ scores.mean).astype(np.float64),
+            "log_likelihood": self.log_likelihood.sum(dtype=np.float64),
+        }
+
 
 @dataclass
 class ScalarModality(ABC):
@@ -60,18 +68,17 @@ class ScalarModality(ABC):
         parts = curvature, pull - curvature * self.offset.astype(pull.dtype), log_likelihood
         return Quadratic(*(np.where(seen, part, 0).astype(scores.mean.dtype, copy=False) for part in parts))
 
+    def log_likelihoods(self, data: Floats, scores: Scores) -> Floats:
+        """(rows,)."""
+        return np.asarray(self.quadratic(data, scores).log_likelihood.sum(axis=1))
+
     def add_evidence(self, data: Floats, scores: Scores, evidence: Evidence) -> None:
         curvature, pull, _ = self.quadratic(data, scores)
         evidence.precision[:] += curvature @ self.loading_moments().astype(curvature.dtype)
         evidence.shift[:] += pull @ self.loadings.astype(pull.dtype)
 
     def statistics(self, data: Floats, scores: Scores) -> Statistics:
-        curvature, pull, log_likelihood = self.quadratic(data, scores)
-        return {
-            "precision": (curvature.T @ scores.moments).astype(np.float64),
-            "shift": (pull.T @ scores.mean).astype(np.float64),
-            "log_likelihood": log_likelihood.sum(dtype=np.float64),
-        }
+        return self.quadratic(data, scores).summed(scores)
 
     def update(self, statistics: Statistics) -> None:
         precision = unpack(statistics["precision"])

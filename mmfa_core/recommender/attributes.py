@@ -44,6 +44,10 @@ def describe_attributes(items: Sequence[ItemFacts], chosen: Mapping[str, str]) -
     ]
 
 
+def looks_like_id_name(name: str) -> bool:
+    return _ID_NAME.search(name) is not None
+
+
 def is_number(value: object) -> bool:
     return isinstance(value, int | float) and not isinstance(value, bool)
 
@@ -60,7 +64,7 @@ def _infer(name: str, values: list[Any]) -> tuple[str, str]:
         return IGNORE, "it has one value only"
     if all(isinstance(value, bool) for value in values):
         return "bernoulli", "yes or no"
-    if _ID_NAME.search(name):
+    if looks_like_id_name(name):
         return (IGNORE, "it looks like an id") if all_but_distinct else ("categorical", "ids that items share")
     if all(map(is_number, values)):
         if all(isinstance(value, int) and 0 <= value <= _LARGEST_USUAL_COUNT for value in values):

@@ -27,8 +27,7 @@ class Explanation(NamedTuple):
 def explain(model: FittedModel, profile: Profile, rows: Integers, facts: Sequence[ItemFacts]) -> list[Explanation]:
     history, belief, scale, items = profile.history, profile.belief, model.scale, model.items
     influence = model.users.influence(history, scale, model.scores)
-    if not len(history.items):
-        influence.interest[-1] = model.crowd.interest
+    influence.interest[-1] += model.borrowed_interest
     interest, rating = items.appeal[rows] @ influence.interest.T, items.means[rows] @ influence.taste.T
 
     weights, closeness = model.neighbours.between(history.items, rows)

@@ -19,7 +19,7 @@ from mmfa_core.modalities.feedback.modality import Feedback
 from mmfa_core.modalities.feedback.paper import PaperRatings, PaperUsers
 from mmfa_core.modalities.feedback.population import Population
 from mmfa_core.modalities.feedback.users import UserModel
-from mmfa_core.modalities.prior import ScorePrior
+from mmfa_core.modalities.prior import Ridge
 from mmfa_core.modalities.regressed_prior import RegressedPrior
 from mmfa_core.recommender.attributes import describe_attributes
 from mmfa_core.recommender.census import Census, sample_users, take_census
@@ -158,7 +158,7 @@ def _fit_paper(job: _Job) -> _Fitted:
     ratings, side = PaperRatings(job.rows), paper_side_modalities(job.side, data, factors + 1)
     start = random_scores(len(job.warm), factors, job.settings.seed)
     block = Block([job.population, None, *data], Scores(start, outer(start)))
-    modalities: list[Modality[Any]] = [ratings, ScorePrior.spherical(factors, PAPER_RIDGE), *side]
+    modalities: list[Modality[Any]] = [ratings, Ridge(PAPER_RIDGE), *side]
     trace = job.run(modalities, block, PAPER_SWEEPS, update=paper_scores)
     taste_moments = unpack(ratings.totals["taste_moments"]) / job.census.users
     crowd = _crowd(block.scores, np.ones(1), np.zeros((1, 1)), taste_moments)

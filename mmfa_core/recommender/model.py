@@ -26,6 +26,8 @@ from mmfa_core.recommender.side import SideInformation
 from mmfa_core.recommender.vectors import Beliefs, Crowd, ItemVectors
 from mmfa_core.storable import storable
 
+_BORROWED_ENTRIES = 2.0
+
 
 class Users(Protocol):
     def fold_in(self, histories: Histories, scale: RatingScale, items: Scores) -> Posteriors: ...
@@ -91,10 +93,14 @@ class FittedModel:
     def scores(self) -> Scores:
         return Scores(self.items.means, self.items.moments)
 
+    @property
+    def borrowed_interest(self) -> Floats:
+        return self.crowd.interest * (_BORROWED_ENTRIES * self.summary.users / self.summary.ratings)
+
     def posteriors(self, histories: Histories) -> Posteriors:
-        """The training update, for these users alone. One with no history has the crowd's interest."""
+        """The training update, for these users alone. A little of the crowd's interest steadies a short history."""
         found = self.users.fold_in(histories, self.scale, self.scores)
-        found.interest[histories.lengths == 0] = self.crowd.interest
+        found.interest[:] += self.borrowed_interest
         return found
 
     def fold_in(self, histories: Histories) -> Floats:

@@ -21,7 +21,7 @@ from mmfa_core.storable import storable
 
 NEIGHBOURS = 40
 _RIDGE = 50.0
-_CHANCE_COUNT = 1e-6  # a pair seen together this often is half believed
+_CHANCE_COUNT = 3.0  # a pair seen together this often is half believed
 _SHRINKAGE = 10.0  # added to each item's count in the cosine
 _NOT_LIKED_STRENGTH = 0.4
 _ITEMS_A_TASK = 256

@@ -14,7 +14,7 @@ from mmfa_core.engine.modality import Modality
 from mmfa_core.engine.packed import outer
 from mmfa_core.engine.scores import Scores, paper_scores
 from mmfa_core.modalities.gaussian import Gaussian
-from mmfa_core.modalities.prior import ScorePrior
+from mmfa_core.modalities.prior import Ridge
 from mmfa_core.modalities.scalar import ScalarModality
 from mmfa_core.recommender.cold import Placement
 from mmfa_core.recommender.facts import ItemFacts
@@ -34,7 +34,7 @@ def paper_side_modalities(side: SideInformation, data: Sequence[Array], size: in
     modalities = side.modalities(data, size)
     for modality in modalities:
         if isinstance(modality, Gaussian):
-            modality.per_entry = True
+            modality.as_in_paper()
     return modalities
 
 
@@ -50,7 +50,7 @@ class SideInversion:
     def place(self, items: Sequence[ItemFacts]) -> Placement:
         zeros = np.zeros((len(items), self.factors + 1))
         block = Block([None, *self.side.data(items)], Scores(zeros, outer(zeros)))
-        modalities: list[Modality[Any]] = [ScorePrior.spherical(self.factors, PAPER_RIDGE), *self.modalities]
+        modalities: list[Modality[Any]] = [Ridge(PAPER_RIDGE), *self.modalities]
         for _ in range(_INVERSION_ROUNDS):
             block.scores = infer(modalities, block, paper_scores)
         return Placement(block.scores.mean, block.scores.moments, np.ones((len(items), 1), np.float32))

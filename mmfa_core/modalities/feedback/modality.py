@@ -19,7 +19,7 @@ from mmfa_core.modalities.feedback.users import Sums, UserModel, sum_histories
 
 _USERS_A_TASK = 256
 _HABIT_RIDGE = 3.0
-_LEAST_SPREAD = 1e-3  # without it, a factor that explains nothing shrinks until its loadings overflow
+_LEAST_SPREAD = 1e-4  # without it, a factor that explains nothing shrinks until its loadings overflow
 _BELIEF_IN_LAST_PRIOR = 2.0  # users' worth, which keeps the taste prior proper when there are few
 
 

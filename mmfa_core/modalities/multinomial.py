@@ -1,0 +1,81 @@
+"""Labels or counts as the paper treats them: under Böhning's bound, and by its Proposition 1."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from mmfa_core.arrays import Array, Floats
+from mmfa_core.engine.modality import Statistics
+from mmfa_core.engine.packed import pack, trace_products, unpack
+from mmfa_core.engine.scores import Evidence, Scores
+from mmfa_core.modalities.categorical import Outcomes, softmax_in_place
+from mmfa_core.storable import storable
+
+
+@storable("multinomial")
+@dataclass
+class Multinomial:
+    """x ~ Multinomial(softmax η), with the last category's η fixed at 0 and curvature A = (I - 11ᵀ/D) / 2.
+
+    The loadings' covariance is I ⊗ own + 11ᵀ ⊗ shared, and is never formed.
+    """
+
+    loadings: Floats  # (D - 1, size): Φᵀ
+    own: Floats  # (size, size): F⁻¹
+    shared: Floats  # (size, size): Δ
+
+    @classmethod
+    def start(cls, categories: int, size: int) -> Self:
+        return cls(np.zeros((categories - 1, size)), np.eye(size), np.zeros((size, size)))
+
+    def natural_parameter(self, scores: Scores) -> tuple[Floats, Floats]:
+        """ψ, (rows, D), and the variance that the softmax is to allow for: none."""
+        natural = scores.mean @ np.pad(self.loadings, ((0, 1), (0, 0))).T.astype(scores.mean.dtype)
+        return natural, np.zeros_like(natural)
+
+    def _curvature(self) -> Floats:
+        """E[Φ A Φᵀ], packed."""
+        free, total = len(self.loadings), self.loadings.sum(axis=0)
+        form = free**2 * self.own + free * self.shared - np.outer(total, total)
+        return pack(form / (2 * (free + 1)) + self.loadings.T @ self.loadings / 2)
+
+    def _expand(self, data: Array, scores: Scores) -> tuple[Floats, Floats, Floats]:
+        """The trials N, the paper's z̃ = z - N (p - Aψ), and each row's bound."""
+        outcomes, natural = Outcomes(data), self.natural_parameter(scores)[0]
+        probabilities = natural.copy()
+        log_partition = softmax_in_place(probabilities)
+        curved = (natural - natural.mean(axis=1, keepdims=True)) / 2
+        pull = outcomes.trials[:, None] * (curved - probabilities)
+        outcomes.add_to(pull)
+        spread = trace_products(scores.moments, self._curvature()[None])[:, 0] - np.vecdot(natural, curved)
+        bound = outcomes.log_likelihood(natural, log_partition) - outcomes.trials * spread / 2
+        return outcomes.trials, pull[:, :-1], bound
+
+    def log_likelihoods(self, data: Array, scores: Scores) -> Floats:
+        return self._expand(data, scores)[2]
+
+    def add_evidence(self, data: Array, scores: Scores, evidence: Evidence) -> None:
+        trials, pull, _ = self._expand(data, scores)
+        evidence.precision[:] += np.outer(trials, self._curvature())
+        evidence.shift[:] += pull @ self.loadings
+
+    def statistics(self, data: Array, scores: Scores) -> Statistics:
+        trials, pull, bound = self._expand(data, scores)
+        sums = {"gram": trials @ scores.moments, "shift": pull.T @ scores.mean, "log_likelihood": bound.sum()}
+        return {name: value.astype(np.float64) for name, value in sums.items()}
+
+    def update(self, statistics: Statistics) -> None:
+        gram, shift, free = unpack(statistics["gram"]), statistics["shift"], len(self.loadings)
+        self.own = np.linalg.inv(gram / 2 + np.eye(len(gram)))
+        self.shared = (np.linalg.inv(gram / (2 * (free + 1)) + np.eye(len(gram))) - self.own) / free
+        self.loadings = shift @ self.own + shift.sum(axis=0) @ self.shared
+
+    def divergence(self) -> float:
+        free = len(self.loadings)
+        log_determinant = (free - 1) * np.linalg.slogdet(self.own)[1]
+        log_determinant += np.linalg.slogdet(self.own + free * self.shared)[1]
+        spread = free * np.trace(self.own + self.shared) + np.sum(self.loadings**2)
+        return float(spread - self.loadings.size - log_determinant) / 2

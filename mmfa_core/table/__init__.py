@@ -1,0 +1,1 @@
+"""The MMFA estimator for any mixed table. Internal, but for `estimator.MMFA`."""

@@ -1,0 +1,326 @@
+"""Each family's way between a column of a frame and its modality."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, Self
+
+import numpy as np
+import polars as pl
+from scipy.special import expit, logit, softmax
+
+from mmfa_core.arrays import Array, Floats
+from mmfa_core.modalities.bernoulli import Bernoulli
+from mmfa_core.modalities.categorical import MISSING, Categorical
+from mmfa_core.modalities.exponential import Exponential
+from mmfa_core.modalities.gaussian import Gaussian
+from mmfa_core.modalities.multinomial import Multinomial
+from mmfa_core.modalities.poisson import Poisson
+from mmfa_core.modalities.scalar import ScalarModality, bounded_exp
+from mmfa_core.modalities.von_mises_fisher import VonMisesFisher, expected_direction
+from mmfa_core.storable import storable
+from mmfa_core.table.cells import Cells
+
+TableModality = ScalarModality | Multinomial
+
+MOST_CATEGORIES = 1_000
+_FARTHEST = 1e4  # standard deviations; beyond it float32 sums lose the other rows
+_LEAST_VARIANCE = 1e-3
+_SAMPLE = 100_000
+
+
+@dataclass(frozen=True)
+class Column(ABC):
+    name: str
+    family: str
+
+    is_scalar: ClassVar[bool] = True  # such columns of one family share a modality
+
+    @classmethod
+    @abstractmethod
+    def fit(cls, cells: Cells) -> Self: ...
+
+    @abstractmethod
+    def encode(self, cells: Cells) -> Array:
+        """The modality's data: (rows, width), or (rows,) for labels."""
+
+    @classmethod
+    @abstractmethod
+    def modality(cls, columns: Sequence[Self], size: int, is_paper: bool) -> TableModality: ...
+
+    @abstractmethod
+    def moments(self, mean: Floats, variance: Floats) -> Floats:
+        """(rows, any): expectations under a Gaussian η, which may be averaged over a mixture and given to `decode`."""
+
+    def decode(self, moments: Floats) -> tuple[pl.Series, Floats]:
+        """The best guesses, and how uncertain each is."""
+        return pl.Series(moments[:, 0]), np.sqrt(np.maximum(moments[:, 1] - moments[:, 0] ** 2, 0))
+
+    def log_jacobian(self, data: Array) -> Floats | float:
+        """What turns the density of the encoded cells into that of the cells."""
+        return 0.0
+
+
+@storable("number_column")
+@dataclass(frozen=True)
+class NumberColumn(Column):
+    """Standardised. The family `skewed` first takes asinh(x / bend), a logarithm that also holds 0 and below."""
+
+    bend: float | None
+    centre: float
+    spread: float
+    least_variance: float
+    lowest: float
+    highest: float
+
+    @classmethod
+    def fit(cls, cells: Cells) -> Self:
+        values = present(cells.numbers())
+        sample = values[:: len(values) // _SAMPLE + 1]
+        bend = best_bend(sample)[0] if cells.family == "skewed" else None
+        bent = sample if bend is None else np.arcsinh(sample / bend)
+        spread = float(bent.std()) or float((values if bend is None else np.arcsinh(values / bend)).std()) or 1.0
+        gaps = np.diff(np.unique(bent)) / spread
+        rounding = float(np.median(gaps)) ** 2 / 12 if len(gaps) else 1.0  # or a mixture would sit on whole numbers
+        least = float(np.clip(rounding, _LEAST_VARIANCE, 0.3))
+        return cls(cells.series.name, cells.family, bend, bent.mean(), spread, least, values.min(), values.max())
+
+    def encode(self, cells: Cells) -> Array:
+        values = cells.numbers() if self.bend is None else np.arcsinh(cells.numbers() / self.bend)
+        return np.asarray(np.clip((values - self.centre) / self.spread, -_FARTHEST, _FARTHEST)[:, None])
+
+    @classmethod
+    def modality(cls, columns: Sequence[Self], size: int, is_paper: bool) -> TableModality:
+        least, per_entry = np.array([column.least_variance for column in columns]), columns[0].family == "student"
+        modality = Gaussian.start(len(columns), size, least_variance=least, per_entry=per_entry)
+        return modality.as_in_paper() if is_paper else modality
+
+    def log_jacobian(self, data: Array) -> Floats | float:
+        bent = self.centre + self.spread * data[:, 0]
+        stretch = 0 * bent if self.bend is None else np.log(self.bend / 2) + np.logaddexp(bent, -bent)
+        return np.asarray(np.nan_to_num(-np.log(self.spread) - stretch))
+
+    def moments(self, mean: Floats, variance: Floats) -> Floats:
+        if self.bend is None:  # still standardised, since a large centre would swamp the variance
+            return np.hstack([mean, mean**2 + variance])
+        bent = np.clip(self.centre + self.spread * mean, *np.arcsinh(np.array([self.lowest, self.highest]) / self.bend))
+        growth = bounded_exp(self.spread**2 * variance / 2)
+        return np.hstack([np.sinh(bent) * growth, (np.cosh(2 * bent) * growth**4 - 1) / 2])
+
+    def decode(self, moments: Floats) -> tuple[pl.Series, Floats]:
+        guess, sd = super().decode(moments)
+        origin, unit = (self.centre, self.spread) if self.bend is None else (0, self.bend)
+        return (origin + unit * guess).clip(self.lowest, self.highest), unit * sd * (self.lowest < self.highest)
+
+
+@storable("amount_column")
+@dataclass(frozen=True)
+class AmountColumn(Column):
+    """Poisson or exponential, both with mean exp η."""
+
+    mean: float
+
+    @classmethod
+    def fit(cls, cells: Cells) -> Self:
+        unfitted = cls(cells.series.name, cells.family, 1.0)
+        values = present(unfitted.encode(cells))
+        return replace(unfitted, mean=float(values.mean()) or 0.5 / len(values))
+
+    def encode(self, cells: Cells) -> Array:
+        values = cells.numbers()
+        if self.family == "poisson":
+            cells.refuse((values < 0) | (values % 1 > 0) | (values > 1e9), "a whole number from 0 to a billion")
+            return values[:, None]
+        cells.refuse(values < 0, "a number from 0 up")
+        return np.asarray(values[:, None] / self.mean)
+
+    @classmethod
+    def modality(cls, columns: Sequence[Self], size: int, is_paper: bool) -> TableModality:
+        if columns[0].family == "poisson":
+            return Poisson.start(len(columns), size, offset=np.log([column.mean for column in columns]))
+        return Exponential.start(len(columns), size)
+
+    def log_jacobian(self, data: Array) -> Floats | float:
+        return 0.0 if self.family == "poisson" else np.where(np.isnan(data[:, 0]), 0, -np.log(self.mean))
+
+    def moments(self, mean: Floats, variance: Floats) -> Floats:
+        first, second = bounded_exp(mean + variance / 2), bounded_exp(2 * (mean + variance))
+        if self.family == "poisson":
+            return np.hstack([first, first + second])
+        return np.hstack([self.mean * first, 2 * self.mean**2 * second])
+
+
+@storable("trials_column")
+@dataclass(frozen=True)
+class TrialsColumn(Column):
+    """Bernoulli, or `binomial(trials)`; a bare `binomial` takes the largest value for the trials."""
+
+    trials: int
+    share: float
+
+    @classmethod
+    def fit(cls, cells: Cells) -> Self:
+        values, (name, _, given) = present(cells.numbers()), cells.family.rstrip(")").partition("(")
+        trials = 1 if name == "bernoulli" else int(given or max(values.max(), 1))
+        unfitted = cls(cells.series.name, name, trials, 0.5)
+        unfitted.encode(cells)
+        return replace(unfitted, share=float((values.sum() + 0.5) / (trials * len(values) + 1)))
+
+    def encode(self, cells: Cells) -> Array:
+        values = cells.numbers()
+        cells.refuse((values < 0) | (values > self.trials) | (values % 1 > 0), f"a whole number from 0 to {self.trials}")
+        return values[:, None]
+
+    @classmethod
+    def modality(cls, columns: Sequence[Self], size: int, is_paper: bool) -> TableModality:
+        trials, shares = np.array([(column.trials, column.share) for column in columns]).T
+        return Bernoulli.start(len(columns), size, trials=trials, offset=logit(shares) * (not is_paper))
+
+    def moments(self, mean: Floats, variance: Floats) -> Floats:
+        nodes, weights = np.polynomial.hermite_e.hermegauss(9)
+        chance, trials = expit(mean + np.sqrt(variance) * nodes), self.trials
+        parts = trials * chance, trials * chance * (1 + (trials - 1) * chance)
+        return np.column_stack([part @ weights / weights.sum() for part in parts])
+
+    def decode(self, moments: Floats) -> tuple[pl.Series, Floats]:
+        guess, sd = super().decode(moments)
+        return (guess.round(), np.minimum(moments[:, 0], 1 - moments[:, 0])) if self.trials == 1 else (guess, sd)
+
+
+@dataclass(frozen=True)
+class _SoftmaxColumn(Column):
+    counts: Floats  # (categories,), in training
+
+    is_scalar = False
+
+    @classmethod
+    def modality(cls, columns: Sequence[Self], size: int, is_paper: bool) -> TableModality:
+        counts = columns[0].counts + 0.5
+        if is_paper:
+            return Multinomial.start(len(counts), size)
+        return Categorical.start(len(counts), size, prior_precision=10.0, offset=np.log(counts / counts.sum()))
+
+    def moments(self, mean: Floats, variance: Floats) -> Floats:
+        return np.asarray(softmax(mean + variance / 2, axis=1))
+
+
+@storable("label_column")
+@dataclass(frozen=True)
+class LabelColumn(_SoftmaxColumn):
+    """The last category stands for every label that training did not see, or that was too rare to keep."""
+
+    labels: list[str]
+
+    @classmethod
+    def fit(cls, cells: Cells) -> Self:
+        counts = cells.labels().alias("label").drop_nulls().value_counts().sort("count", "label", descending=[True, False])
+        kept = counts.head(MOST_CATEGORIES)
+        totals = np.append(kept["count"].to_numpy(), counts["count"].slice(MOST_CATEGORIES).sum()).astype(float)
+        return cls(cells.series.name, cells.family, totals, kept["label"].to_list())
+
+    def encode(self, cells: Cells) -> Array:
+        labels, other = cells.labels(), len(self.labels)
+        codes = labels.cast(pl.Enum(self.labels), strict=False).to_physical().cast(pl.Int32).fill_null(other)
+        return np.where(labels.is_null().to_numpy(), np.int32(MISSING), codes.to_numpy())
+
+    def decode(self, moments: Floats) -> tuple[pl.Series, Floats]:
+        chances = moments[:, :-1] / moments[:, :-1].sum(axis=1, keepdims=True)
+        return pl.Series(self.labels).gather(chances.argmax(axis=1)), 1 - moments[:, :-1].max(axis=1)
+
+
+@storable("level_column")
+@dataclass(frozen=True)
+class LevelColumn(LabelColumn):
+    """A number that takes few values: modelled as labels, and imputed by its mean."""
+
+    @classmethod
+    def fit(cls, cells: Cells) -> Self:
+        return super().fit(replace(cells, series=pl.Series(cells.series.name, cells.numbers())))
+
+    def encode(self, cells: Cells) -> Array:
+        return super().encode(replace(cells, series=pl.Series(cells.numbers())))
+
+    def decode(self, moments: Floats) -> tuple[pl.Series, Floats]:
+        chances, levels = moments[:, :-1] / moments[:, :-1].sum(axis=1, keepdims=True), np.array(self.labels, float)
+        return Column.decode(self, chances @ np.column_stack([levels, levels**2]))
+
+
+@storable("counts_column")
+@dataclass(frozen=True)
+class CountsColumn(_SoftmaxColumn):
+    """A list of counts a row."""
+
+    typical_trials: float
+
+    @classmethod
+    def fit(cls, cells: Cells) -> Self:
+        counts = _counts(cells, None)
+        return cls(cells.series.name, cells.family, np.nansum(counts, axis=0), float(np.nanmean(counts.sum(axis=1))))
+
+    def encode(self, cells: Cells) -> Array:
+        return _counts(cells, len(self.counts))
+
+    def decode(self, moments: Floats) -> tuple[pl.Series, Floats]:
+        spread = np.sqrt(self.typical_trials * np.sum(moments * (1 - moments), axis=1))
+        return pl.Series(self.typical_trials * moments).arr.to_list(), spread
+
+
+@storable("direction_column")
+@dataclass(frozen=True)
+class DirectionColumn(Column):
+    """A unit vector a row, or an angle in radians."""
+
+    is_angle: bool
+    offset: Floats  # (dimensions,): the κμ that fits the column alone
+
+    is_scalar = False
+
+    @classmethod
+    def fit(cls, cells: Cells) -> Self:
+        unfitted = cls(cells.series.name, cells.family, not cells.series.dtype.is_nested(), np.zeros(0))
+        mean = np.nanmean(unfitted.encode(cells), axis=0)
+        square = min(float(mean @ mean), 0.999)
+        return replace(unfitted, offset=mean * (len(mean) - square) / (1 - square))  # Banerjee's approximation
+
+    def encode(self, cells: Cells) -> Array:
+        if self.is_angle:
+            angles = cells.numbers()
+            return np.column_stack([np.cos(angles), np.sin(angles)])
+        vectors = cells.vectors(len(self.offset))
+        lengths = np.linalg.norm(vectors, axis=1)
+        cells.refuse(np.abs(lengths - 1) > 0.01, "a vector of length 1")
+        return np.asarray(vectors / lengths[:, None])
+
+    @classmethod
+    def modality(cls, columns: Sequence[Self], size: int, is_paper: bool) -> TableModality:
+        return VonMisesFisher.start(len(columns[0].offset), size, prior_precision=0.1, offset=columns[0].offset)
+
+    def moments(self, mean: Floats, variance: Floats) -> Floats:
+        return expected_direction(mean)
+
+    def decode(self, moments: Floats) -> tuple[pl.Series, Floats]:
+        length = np.clip(np.linalg.norm(moments, axis=1), 1e-12, 1)
+        guess: Any = np.arctan2(moments[:, 1], moments[:, 0]) if self.is_angle else (moments / length[:, None]).tolist()
+        return pl.Series(guess), np.sqrt(-2 * np.log(length))  # the circular standard deviation
+
+
+def present(values: Floats) -> Floats:
+    return values[~np.isnan(values)]
+
+
+def best_bend(values: Floats) -> tuple[float, float]:
+    """The bend under which the values are likeliest as a Gaussian, and its gain for each over no bend."""
+    typical = float(np.median(np.abs(values[values != 0]))) if values.any() else 1.0
+    if values.std() == 0:
+        return typical, 0.0
+    bends = typical * np.array([0.25, 0.5, 1, 2, 4])
+    costs = [np.log(np.arcsinh(values / bend).std() + 1e-300) + np.log(np.hypot(values, bend)).mean() for bend in bends]
+    return float(bends[np.argmin(costs)]), float(np.log(values.std()) - min(costs))
+
+
+def _counts(cells: Cells, length: int | None) -> Floats:
+    counts = cells.vectors(length)
+    cells.refuse(((counts < 0) | (counts % 1 > 0)).any(axis=1), "a list of whole numbers from 0 up")
+    return counts

@@ -1,0 +1,84 @@
+"""The families by name, and which one a column gets unless told."""
+
+from __future__ import annotations
+
+import re
+
+import numpy as np
+import polars as pl
+
+from mmfa_core.errors import InputError
+from mmfa_core.recommender.attributes import IGNORE, looks_like_id_name
+from mmfa_core.table import columns
+from mmfa_core.table.cells import Cells
+
+FAMILIES: dict[str, type[columns.Column]] = {
+    "gaussian": columns.NumberColumn,
+    "skewed": columns.NumberColumn,
+    "student": columns.NumberColumn,
+    "bernoulli": columns.TrialsColumn,
+    "binomial": columns.TrialsColumn,
+    "categorical": columns.LabelColumn,
+    "levels": columns.LevelColumn,
+    "multinomial": columns.CountsColumn,
+    "poisson": columns.AmountColumn,
+    "exponential": columns.AmountColumn,
+    "von_mises_fisher": columns.DirectionColumn,
+}
+
+_MOST_LEVELS, _ROWS_FOR_LEVELS = 12, 1_000
+_LARGEST_USUAL_COUNT = 1_000
+_GAIN_OF_SKEW = 0.1  # nats a cell
+_FEWEST_TO_JUDGE = 20
+
+
+def fit_column(series: pl.Series, family: str | None, is_paper: bool) -> columns.Column | None:
+    """None for a column that is left out."""
+    if family is not None and family not in (*FAMILIES, IGNORE) and not re.fullmatch(r"binomial\([1-9]\d{0,8}\)", family):
+        names = ", ".join([*FAMILIES, "binomial(TRIALS)", IGNORE])
+        raise InputError(f"column {series.name!r}: the family must be one of {names}, not {family!r}")
+    series = series.fill_nan(None) if series.dtype.is_float() else series
+    if family == IGNORE or series.null_count() == len(series):
+        return None
+    family = family or _infer(series, is_paper)
+    return None if family == IGNORE else FAMILIES[family.partition("(")[0]].fit(Cells(series, family))
+
+
+def _infer(series: pl.Series, is_paper: bool) -> str:
+    if series.dtype == pl.Boolean:
+        return "bernoulli"
+    if series.dtype.is_nested():
+        return _infer_vectors(series)
+    if series.dtype.is_temporal():
+        return "gaussian"
+    if series.dtype.is_numeric():
+        return _infer_numbers(series, is_paper)
+    labels = Cells(series, "categorical").labels().drop_nulls()
+    return IGNORE if len(labels) >= _FEWEST_TO_JUDGE and labels.n_unique() > 0.9 * len(labels) else "categorical"
+
+
+def _infer_numbers(series: pl.Series, is_paper: bool) -> str:
+    values = columns.present(Cells(series, "gaussian").numbers())
+    distinct = pl.Series(values).unique().to_numpy()
+    is_whole = not (distinct % 1).any()
+    if set(distinct[:3]) == {0, 1}:
+        return "bernoulli"
+    if is_whole and looks_like_id_name(series.name):
+        return IGNORE if len(distinct) > 0.9 * len(values) else "categorical"
+    if is_paper or len(distinct) == 1:
+        return "gaussian"
+    if is_whole and distinct.min() == 0 and distinct.max() <= _LARGEST_USUAL_COUNT:
+        return "poisson"
+    if is_whole and len(distinct) <= _MOST_LEVELS and len(values) >= _ROWS_FOR_LEVELS:
+        return "levels"
+    return "skewed" if columns.best_bend(values[:: len(values) // 100_000 + 1])[1] > _GAIN_OF_SKEW else "gaussian"
+
+
+def _infer_vectors(series: pl.Series) -> str:
+    try:
+        vectors = Cells(series.drop_nulls(), "multinomial").vectors()
+    except (InputError, pl.exceptions.PolarsError):
+        return IGNORE
+    if (vectors >= 0).all() and not (vectors % 1).any():
+        return "multinomial"
+    return "von_mises_fisher" if np.allclose(np.linalg.norm(vectors, axis=1), 1, atol=0.01) else IGNORE

@@ -1,0 +1,143 @@
+"""A fitted model of a table, and what it says of rows."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, TypeVar
+
+import numpy as np
+import polars as pl
+from threadpoolctl import threadpool_limits
+
+from mmfa_core.arrays import Array, Floats, Integers
+from mmfa_core.engine.compiled import parallel_map
+from mmfa_core.engine.constrained import constrained_scores
+from mmfa_core.engine.loop import Block, LeanBlock, gather_evidence, infer
+from mmfa_core.engine.modality import Modality
+from mmfa_core.engine.packed import packed_size
+from mmfa_core.engine.scores import Scores, ScoreUpdate, paper_scores, point_scores
+from mmfa_core.modalities.gaussian import Gaussian
+from mmfa_core.modalities.mixture import MixturePrior
+from mmfa_core.modalities.prior import Ridge
+from mmfa_core.storable import storable
+from mmfa_core.table.columns import TableModality
+from mmfa_core.table.layout import Layout, block_rows
+
+Result = TypeVar("Result")
+
+SCORE_RULES = ("posterior", "ridge", "lasso", "nonnegative")
+_SETTLED = 1e-2
+_FAINT_RIDGE = 1e-6
+
+
+@storable("score_rule")
+@dataclass(frozen=True)
+class ScoreRule:
+    """How rows get their scores: a posterior, or a point under a penalty."""
+
+    name: str
+    penalty: float
+    intercept: bool
+
+    @property
+    def dtype(self) -> Any:
+        """Of a fit. A faint ridge would be lost in float32."""
+        return np.float32 if self.name == "posterior" else np.float64
+
+    def parts(self, prior: MixturePrior) -> tuple[Modality[None], ScoreUpdate]:
+        """The modality that stands for the prior, and the update."""
+        if self.name == "posterior":
+            return prior, prior.posterior
+        if self.name == "ridge":
+            return Ridge(self.penalty), point_scores if self.intercept else paper_scores
+        is_lasso = self.name == "lasso"
+        options: dict[str, Any] = {"lasso": self.penalty * is_lasso, "non_negative": not is_lasso}
+        return Ridge(_FAINT_RIDGE if is_lasso else self.penalty), partial(constrained_scores, **options, intercept=self.intercept)
+
+
+@storable("table_model")
+@dataclass
+class TableModel:
+    layout: Layout
+    modalities: list[TableModality]
+    prior: MixturePrior  # after a fit of point scores, the Gaussian that they follow
+    rule: ScoreRule
+    objective: list[float]  # at each sweep, for each row
+    converged: bool
+
+    @property
+    def factors(self) -> int:
+        return int(self.prior.means.shape[1])
+
+    @property
+    def block_rows(self) -> int:
+        widths = sum(len(modality.loadings) for modality in self.modalities)
+        return block_rows(2 * widths + len(self.prior.weights) * packed_size(self.factors + 1))
+
+    def engine_parts(self) -> tuple[list[Modality[Any]], ScoreUpdate]:
+        prior, update = self.rule.parts(self.prior)
+        return [*self.modalities, prior], update
+
+    def lean_block(self, data: Sequence[Array], dtype: Any = np.float64) -> LeanBlock:
+        start = np.append(1, self.prior.weights @ self.prior.means).astype(dtype)
+        return LeanBlock([*data, None], len(data[0]), start)
+
+    def transform(self, frame: pl.DataFrame) -> Floats:
+        modalities, update = self.engine_parts()
+
+        def of_block(data: list[Array]) -> Floats:
+            return infer(modalities, self.lean_block(data).settled(modalities, update, _SETTLED), update).mean[:, 1:]
+
+        return np.vstack([np.zeros((0, self.factors)), *self._map(of_block, frame)])
+
+    def log_likelihoods(self, frame: pl.DataFrame) -> Floats:
+        """A lower bound on each row's log-density, with its scores integrated out."""
+
+        def of_block(data: list[Array]) -> Floats:
+            scores = self.prior.posterior(gather_evidence([*self.modalities, self.prior], self._settled(data)))
+            bound = sum(each.log_likelihoods(cells, scores) for each, cells in zip(self.modalities, data, strict=True))
+            stretch = sum(column.log_jacobian(_share(data[n], part)) for n, part, column in self.layout.places())
+            return np.asarray(bound + stretch - scores.divergences)
+
+        return np.concatenate([np.zeros(0), *self._map(of_block, frame)])
+
+    def predictions(self, frame: pl.DataFrame, names: Sequence[str], rows: Integers) -> dict[str, tuple[pl.Series, Floats]]:
+        """For these columns and rows, at least one: each cell's best guess given its row, and its uncertainty."""
+        self._map(len, frame)  # so that a bad value is named by its row in the whole frame
+        wanted = [place for place in self.layout.places() if place[2].name in names]
+
+        def of_block(data: list[Array]) -> list[tuple[pl.Series, Floats]]:
+            found = self.prior.components(gather_evidence([*self.modalities, self.prior], self._settled(data)))
+            totals: list[Any] = [0.0] * len(wanted)
+            for share, mean, moments in zip(found.shares, found.means, found.moments, strict=True):
+                natural = {n: self._predictive(n, Scores(mean, moments)) for n in {n for n, _, _ in wanted}}
+                for place, (n, part, column) in enumerate(wanted):
+                    totals[place] += share[:, None] * column.moments(natural[n][0][:, part], natural[n][1][:, part])
+            return [column.decode(total) for (_, _, column), total in zip(wanted, totals, strict=True)]
+
+        by_column = zip(*self._map(of_block, frame[rows]), strict=True)
+        return {
+            column.name: (pl.concat([guess for guess, _ in parts]), np.concatenate([doubt for _, doubt in parts]))
+            for (_, _, column), parts in zip(wanted, by_column, strict=True)
+        }
+
+    def _predictive(self, number: int, scores: Scores) -> tuple[Floats, Floats]:
+        modality = self.modalities[number]
+        mean, variance = modality.natural_parameter(scores)
+        return mean, variance + modality.noise if isinstance(modality, Gaussian) else variance
+
+    def _settled(self, data: list[Array]) -> Block:
+        return self.lean_block(data).settled([*self.modalities, self.prior], self.prior.posterior, _SETTLED)
+
+    def _map(self, of_block: Callable[[list[Array]], Result], frame: pl.DataFrame) -> list[Result]:
+        def visit(first: int) -> Result:
+            return of_block(self.layout.encode(frame.slice(first, self.block_rows), np.float64, first))
+
+        with threadpool_limits(1, "blas"):
+            return list(parallel_map(visit, range(0, frame.height, self.block_rows)))
+
+
+def _share(cells: Array, part: slice) -> Array:
+    return cells[:, part] if cells.ndim == 2 else cells

@@ -1,0 +1,78 @@
+"""A table to fit: a frame in memory, or Parquet files that are read a piece at a time."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from os import PathLike
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import polars as pl
+
+from mmfa_core.arrays import Integers
+from mmfa_core.errors import InputError
+from mmfa_core.frames import as_table
+
+_PIECE_ROWS = 1 << 17
+
+
+class Piece(NamedTuple):
+    first_row: int
+    rows: int
+    read: Callable[[], pl.DataFrame]  # small enough to send to a worker, unless the table is a frame
+
+
+@dataclass(frozen=True)
+class Source:
+    whole: pl.LazyFrame
+    names: list[str]
+    pieces: Sequence[Piece]
+
+    @classmethod
+    def of(cls, table: Any) -> Source:
+        if isinstance(table, str | PathLike):
+            return _parquet(Path(table))
+        frame = as_table(table)
+        return cls(frame.lazy(), frame.columns, _pieces(frame.height, lambda *span: frame.slice(*span).clone))
+
+    @property
+    def height(self) -> int:
+        return sum(piece.rows for piece in self.pieces)
+
+    def column(self, name: str) -> pl.Series:
+        return self.whole.select(pl.nth(self.names.index(name))).collect().to_series()
+
+    def rows(self, ascending: Integers) -> list[pl.DataFrame]:
+        cuts = np.searchsorted(ascending, [piece.first_row for piece in self.pieces[1:]])
+        shares = zip(self.pieces, np.split(ascending, cuts), strict=True)
+        return [piece.read()[rows - piece.first_row] for piece, rows in shares if len(rows)]
+
+
+def _pieces(height: int, reader: Callable[[int, int], Callable[[], pl.DataFrame]]) -> list[Piece]:
+    spans = ((first, min(_PIECE_ROWS, height - first)) for first in range(0, height, _PIECE_ROWS))
+    return [Piece(*span, reader(*span)) for span in spans]
+
+
+def _parquet(path: Path) -> Source:
+    path = path.absolute()
+    files = sorted(path.rglob("*.parquet")) if path.is_dir() else [path]
+    if not files:
+        raise InputError(f"{path} holds no .parquet file")
+    try:
+        whole = _scan(files)
+        height = whole.select(pl.len()).collect().item()
+    except pl.exceptions.PolarsError as error:
+        raise InputError(f"{path} cannot be read as one Parquet table: {error}") from None
+    return Source(whole, whole.collect_schema().names(), _pieces(height, partial(partial, _read, files)))
+
+
+def _scan(files: list[Path]) -> pl.LazyFrame:
+    """Folders such as `day=Monday` give a column."""
+    return pl.scan_parquet(files, glob=False, hive_partitioning=len({file.parent for file in files}) > 1)
+
+
+def _read(files: list[Path], first: int, rows: int) -> pl.DataFrame:
+    return _scan(files).slice(first, rows).collect()
