@@ -6,7 +6,7 @@ import sys
 
 import typer
 
-from app.cli import data, evaluation, serving, training
+from app.cli import data, evaluation, serving, tables, training
 from app.cli.common import notices
 from app.errors import AppError
 from mmfa_core.errors import FitError, InputError
@@ -27,6 +27,7 @@ cli.command("attributes")(training.list_attributes)
 cli.command("recommend")(serving.recommend)
 cli.command("evaluate")(evaluation.evaluate)
 cli.command("serve")(serving.serve)
+cli.add_typer(tables.cli, name="table")
 
 
 def main() -> None:

@@ -15,8 +15,13 @@ from app.errors import InvalidInputError
 def check_target(target: Path) -> None:
     if target.suffix.lower() not in (".csv", ".parquet"):
         raise InvalidInputError(f"{target}: the output's name must end in .csv or .parquet")
-    if not target.parent.is_dir():
-        raise InvalidInputError(f"{target}: there is no folder {target.parent}")
+    check_folder(target)
+
+
+def check_folder(target: Path) -> None:
+    """Before the work, so that none is wasted."""
+    if not target.parent.is_dir() or target.is_dir():
+        raise InvalidInputError(f"{target}: the output must be a file in a folder that exists")
 
 
 def write_frames(frames: Iterable[pl.DataFrame], target: Path) -> int:

@@ -12,6 +12,7 @@ import polars as pl
 
 from app.datasets.frames import read_dataset
 from app.datasets.options import ReadOptions
+from app.datasets.writing import check_folder
 from app.errors import InvalidInputError, MissingExtraError
 from app.store.bulk_ratings import all_ratings
 from app.store.database import Database
@@ -72,6 +73,5 @@ def report_writer(target: Path) -> Callable[[dict[str, Any]], None]:
         from app.evaluation.report import write_report
     except ImportError:
         raise MissingExtraError("The report", "report") from None
-    if not target.parent.is_dir() or target.is_dir():
-        raise InvalidInputError(f"--report {target}: it must name a file in a folder that exists")
+    check_folder(target)
     return partial(write_report, target)

@@ -13,10 +13,11 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from app.errors import AppError, ConflictError, MissingExtraError, StorageError
+from app.errors import AppError, ConflictError, StorageError
 from app.store import jobs, models
 from app.store.database import Database
 from app.store.preferences import ATTRIBUTE_FAMILIES, read_preference
+from app.training.cluster import dask_client
 from app.training.options import TrainingOptions, TrainingSettings
 from app.training.shards import Plan, StoredShard, make_plan, store_users
 from mmfa_core.errors import FitError, InputError
@@ -87,15 +88,12 @@ def _fit_and_store(
 
 @contextmanager
 def _population(database: Database, plan: Plan, where: TrainingSettings) -> Iterator[Population]:
-    if where.dask_workers is None and where.dask_scheduler is None:
-        yield StoredShard(database.url, plan.user_keys, plan.rows)
-        return
-    try:
-        from app.training.cluster import connect
+    with dask_client(where.dask_workers, where.dask_scheduler) as client:
+        if client is None:
+            yield StoredShard(database.url, plan.user_keys, plan.rows)
+            return
         from mmfa_core.engine.distributed import Spread
-    except ImportError:
-        raise MissingExtraError("Training on Dask", "dask") from None
-    with connect(where.dask_workers, where.dask_scheduler) as client:
+
         shares = np.array_split(plan.user_keys, min(len(client.nthreads()), len(plan.user_keys)))
         yield Spread(client, [partial(StoredShard, database.url, keys, plan.rows) for keys in shares])
 

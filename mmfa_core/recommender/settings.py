@@ -18,11 +18,11 @@ MOST_FACTORS = 256
 class Weights:
     """The few numbers that tuning searches."""
 
-    touch_precision: float = 3.0  # τ: how much "who touched what" counts against the ratings' values
-    confidence: float = 4.0  # α: how much more a touched item counts than an untouched one
+    touch_precision: float = 1.0  # τ: how much "who touched what" counts against the ratings' values
+    confidence: float = 15.0  # α: how much more a touched item counts than an untouched one
     interest_ridge: float = 0.06
     neighbour_weight: float = 1.0  # of the sparse item-to-item term
-    like_power: float = 0.75  # of the chance of liking, against that of watching
+    like_power: float = 0.5  # of the chance of liking, against that of watching
 
     def __post_init__(self) -> None:
         for name, value in asdict(self).items():

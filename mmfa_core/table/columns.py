@@ -170,7 +170,9 @@ class TrialsColumn(Column):
 
     def encode(self, cells: Cells) -> Array:
         values = cells.numbers()
-        cells.refuse((values < 0) | (values > self.trials) | (values % 1 > 0), f"a whole number from 0 to {self.trials}")
+        cells.refuse(
+            (values < 0) | (values > self.trials) | (values % 1 > 0), f"a whole number from 0 to {self.trials}"
+        )
         return values[:, None]
 
     @classmethod
@@ -215,7 +217,9 @@ class LabelColumn(_SoftmaxColumn):
 
     @classmethod
     def fit(cls, cells: Cells) -> Self:
-        counts = cells.labels().alias("label").drop_nulls().value_counts().sort("count", "label", descending=[True, False])
+        counts = (
+            cells.labels().alias("label").drop_nulls().value_counts().sort("count", "label", descending=[True, False])
+        )
         kept = counts.head(MOST_CATEGORIES)
         totals = np.append(kept["count"].to_numpy(), counts["count"].slice(MOST_CATEGORIES).sum()).astype(float)
         return cls(cells.series.name, cells.family, totals, kept["label"].to_list())

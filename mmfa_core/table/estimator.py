@@ -175,11 +175,17 @@ class MMFA:
         rules = SCORE_RULES[is_paper:]
         chooses = self.factors in ("bic", "validation")
         checks = {
-            "factors": (chooses or _is_whole(self.factors, 1, _MOST_FACTORS), f"1 to {_MOST_FACTORS}, 'bic' or 'validation'"),
+            "factors": (
+                chooses or _is_whole(self.factors, 1, _MOST_FACTORS),
+                f"1 to {_MOST_FACTORS}, 'bic' or 'validation'",
+            ),
             "method": (self.method in ("default", "paper"), "'default' or 'paper'"),
             "scores": (scores in rules, f"one of {', '.join(rules)}"),
             "penalty": (isinstance(penalty, Real) and 0 < penalty < np.inf, "a number above 0"),
-            "components": (self.components is None or _is_whole(self.components, 1, _MOST_COMPONENTS), f"1 to {_MOST_COMPONENTS}"),
+            "components": (
+                self.components is None or _is_whole(self.components, 1, _MOST_COMPONENTS),
+                f"1 to {_MOST_COMPONENTS}",
+            ),
             "max_sweeps": (_is_whole(self.max_sweeps, 1, np.inf), "a whole number from 1 up"),
             "tolerance": (isinstance(self.tolerance, Real) and self.tolerance >= 0, "a number from 0 up"),
             "seed": (_is_whole(self.seed, 0, np.inf), "a whole number from 0 up"),

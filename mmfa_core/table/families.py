@@ -34,7 +34,11 @@ _FEWEST_TO_JUDGE = 20
 
 def fit_column(series: pl.Series, family: str | None, is_paper: bool) -> columns.Column | None:
     """None for a column that is left out."""
-    if family is not None and family not in (*FAMILIES, IGNORE) and not re.fullmatch(r"binomial\([1-9]\d{0,8}\)", family):
+    if (
+        family is not None
+        and family not in (*FAMILIES, IGNORE)
+        and not re.fullmatch(r"binomial\([1-9]\d{0,8}\)", family)
+    ):
         names = ", ".join([*FAMILIES, "binomial(TRIALS)", IGNORE])
         raise InputError(f"column {series.name!r}: the family must be one of {names}, not {family!r}")
     series = series.fill_nan(None) if series.dtype.is_float() else series

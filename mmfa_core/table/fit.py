@@ -42,7 +42,9 @@ class Recipe:
     on_sweep: Callable[[int, float], None]  # with the sweep's number, and the objective for each row
 
 
-def fit_table(source: Source, layout: Layout, recipe: Recipe, client: Any = None) -> tuple[TableModel, dict[int, float]]:
+def fit_table(
+    source: Source, layout: Layout, recipe: Recipe, client: Any = None
+) -> tuple[TableModel, dict[int, float]]:
     """The model, and the criterion of each number of factors that was tried."""
     rng = np.random.default_rng(recipe.seed)
     picked = np.sort(rng.choice(source.height, min(source.height, SAMPLE_ROWS), replace=False))
@@ -52,7 +54,9 @@ def fit_table(source: Source, layout: Layout, recipe: Recipe, client: Any = None
         factors = min(criteria, key=criteria.__getitem__) if criteria else int(recipe.factors)
         model = fit_sample(sample, layout, replace(recipe, factors=factors))
         if source.height > sample.height:
-            _sweep(model, _all_rows(model, source.pieces, client), source.height, FULL_SWEEPS, replace(recipe, tolerance=0))
+            _sweep(
+                model, _all_rows(model, source.pieces, client), source.height, FULL_SWEEPS, replace(recipe, tolerance=0)
+            )
     except np.linalg.LinAlgError as error:
         raise FitError(f"the fit broke down: {error}") from error
     return model, criteria
@@ -62,9 +66,13 @@ def fit_sample(sample: pl.DataFrame, layout: Layout, recipe: Recipe) -> TableMod
     rng, factors, rule = np.random.default_rng(recipe.seed), int(recipe.factors), recipe.rule
     is_posterior = rule.name == "posterior"
     data = layout.encode(sample, rule.dtype)
-    model = TableModel(layout, layout.modalities(factors, recipe.is_paper), MixturePrior.standard(factors), rule, [], False)
+    model = TableModel(
+        layout, layout.modalities(factors, recipe.is_paper), MixturePrior.standard(factors), rule, [], False
+    )
     start = rng.standard_normal((sample.height, factors)) if recipe.is_paper else starting_scores(data, factors, rng)
-    start = np.column_stack([np.full(len(start), rule.intercept), np.abs(start) if rule.name == "nonnegative" else start])
+    start = np.column_stack(
+        [np.full(len(start), rule.intercept), np.abs(start) if rule.name == "nonnegative" else start]
+    )
     blocks = _blocks(data, start.astype(rule.dtype), min(model.block_rows, 1024))
     if is_posterior:
         for block in blocks:

@@ -33,7 +33,11 @@ def _filled(column: pl.Series, gaps: np.ndarray, guesses: pl.Series, family: str
     if dtype == pl.Boolean and guesses.dtype == pl.String:
         guesses = guesses == "true"
     elif dtype.is_temporal() and guesses.dtype.is_float():
-        kind = pl.Duration("us") if dtype in (pl.Duration, pl.Time) else pl.Datetime("us", getattr(dtype, "time_zone", None))
+        kind = (
+            pl.Duration("us")
+            if dtype in (pl.Duration, pl.Time)
+            else pl.Datetime("us", getattr(dtype, "time_zone", None))
+        )
         ticks = (guesses * _UNITS_A_SECOND).cast(pl.Int64)
         guesses = (ticks * 1000).cast(dtype) if dtype == pl.Time else ticks.cast(kind).cast(dtype)
     elif family in ("categorical", "bernoulli") and dtype not in (pl.Null, pl.Object):

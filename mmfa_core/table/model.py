@@ -54,7 +54,9 @@ class ScoreRule:
             return Ridge(self.penalty), point_scores if self.intercept else paper_scores
         is_lasso = self.name == "lasso"
         options: dict[str, Any] = {"lasso": self.penalty * is_lasso, "non_negative": not is_lasso}
-        return Ridge(_FAINT_RIDGE if is_lasso else self.penalty), partial(constrained_scores, **options, intercept=self.intercept)
+        return Ridge(_FAINT_RIDGE if is_lasso else self.penalty), partial(
+            constrained_scores, **options, intercept=self.intercept
+        )
 
 
 @storable("table_model")
@@ -103,7 +105,9 @@ class TableModel:
 
         return np.concatenate([np.zeros(0), *self._map(of_block, frame)])
 
-    def predictions(self, frame: pl.DataFrame, names: Sequence[str], rows: Integers) -> dict[str, tuple[pl.Series, Floats]]:
+    def predictions(
+        self, frame: pl.DataFrame, names: Sequence[str], rows: Integers
+    ) -> dict[str, tuple[pl.Series, Floats]]:
         """For these columns and rows, at least one: each cell's best guess given its row, and its uncertainty."""
         self._map(len, frame)  # so that a bad value is named by its row in the whole frame
         wanted = [place for place in self.layout.places() if place[2].name in names]

@@ -43,7 +43,10 @@ class Source:
         return sum(piece.rows for piece in self.pieces)
 
     def column(self, name: str) -> pl.Series:
-        return self.whole.select(pl.nth(self.names.index(name))).collect().to_series()
+        return _collect(self.whole.select(pl.nth(self.names.index(name)))).to_series()
+
+    def read(self) -> pl.DataFrame:
+        return _collect(self.whole)
 
     def rows(self, ascending: Integers) -> list[pl.DataFrame]:
         cuts = np.searchsorted(ascending, [piece.first_row for piece in self.pieces[1:]])
@@ -61,11 +64,8 @@ def _parquet(path: Path) -> Source:
     files = sorted(path.rglob("*.parquet")) if path.is_dir() else [path]
     if not files:
         raise InputError(f"{path} holds no .parquet file")
-    try:
-        whole = _scan(files)
-        height = whole.select(pl.len()).collect().item()
-    except pl.exceptions.PolarsError as error:
-        raise InputError(f"{path} cannot be read as one Parquet table: {error}") from None
+    whole = _scan(files)
+    height = _collect(whole.select(pl.len())).item()
     return Source(whole, whole.collect_schema().names(), _pieces(height, partial(partial, _read, files)))
 
 
@@ -75,4 +75,11 @@ def _scan(files: list[Path]) -> pl.LazyFrame:
 
 
 def _read(files: list[Path], first: int, rows: int) -> pl.DataFrame:
-    return _scan(files).slice(first, rows).collect()
+    return _collect(_scan(files).slice(first, rows))
+
+
+def _collect(query: pl.LazyFrame) -> pl.DataFrame:
+    try:
+        return query.collect()
+    except (pl.exceptions.PolarsError, pl.exceptions.PanicException) as error:
+        raise InputError(f"the Parquet table cannot be read: {str(error).splitlines()[0]}") from None
