@@ -44,3 +44,21 @@ def two_tastes(users=120, items=60, seed=0):
         }
     )
     return ratings, catalogue
+
+
+def trips(rows, seed=0):
+    """A synthetic mixed table, in which the fare follows the distance and airport trips are long."""
+    rng = np.random.default_rng(seed)
+    airport = rng.random(rows) < 0.3
+    distance = np.exp(0.5 * rng.normal(size=rows) + 1.6 * airport)
+    return pl.DataFrame(
+        {
+            "trip_id": [f"t{n}" for n in range(rows)],
+            "distance": distance,
+            "fare": (2 + 3 * distance) * np.exp(0.1 * rng.normal(size=rows)),
+            "warmth": rng.normal(15, 5, rows),
+            "stops": rng.poisson(1 + 2 * airport),
+            "airport": airport,
+            "zone": np.char.add("z", (rng.integers(0, 4, rows) + 4 * airport).astype(str)),
+        }
+    )

@@ -16,7 +16,7 @@ class ShownItem(BaseModel):
 
 
 class Contribution(BaseModel):
-    interest: float = Field(description="To the chance of watching")
+    interest: float = Field(description="To the interest in watching it")
     rating: float = Field(description="To the predicted rating, before that is held within the scale")
 
 

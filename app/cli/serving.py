@@ -35,7 +35,7 @@ def recommend(
     from app.values import validated
 
     if everyone and target is None and user is not None:
-        user, target = None, Path(user)
+        target, user = Path(user), None
     if everyone != (target is not None) or everyone == (user is not None):
         raise InvalidInputError("Give either a user, or --all and --output FILE")
     options = {"n": n, "genre": genre or [], "cold": cold, "explain": explain}
@@ -104,13 +104,11 @@ def _print_sample(database: Database, user: str) -> None:
 
 
 def _print_list(items: list[dict[str, Any]]) -> None:
-    def reason(explanation: dict[str, Any]) -> str:
-        return next((entry["title"] or entry["id"] for entry in explanation["because"]), "")
+    def remark(item: dict[str, Any]) -> str:
+        if "explanation" not in item:
+            return ", ".join(item["genres"])
+        return next((entry["title"] or entry["id"] for entry in item["explanation"]["because"]), "")
 
     is_explained = any("explanation" in item for item in items)
-    rows = [
-        [item["id"], item["title"], f"{item['rating']:.1f} ± {item['sd']:.1f}"]
-        + [reason(item["explanation"]) if is_explained else ", ".join(item["genres"])]
-        for item in items
-    ]
+    rows = [(item["id"], item["title"], f"{item['rating']:.1f} ± {item['sd']:.1f}", remark(item)) for item in items]
     print_table(("Item", "Title", "Rating", "Because of" if is_explained else "Genres"), rows)

@@ -114,7 +114,7 @@ def _is_alive(process: int) -> bool:
 
 
 def _find(connection: sa.Connection, condition: sa.ColumnElement[bool]) -> dict[str, Any] | None:
-    row = connection.execute(sa.select(_SHOWN, jobs.c.version.label("model")).where(condition)).mappings().first()
+    row = connection.execute(sa.select(*_SHOWN, jobs.c.version.label("model")).where(condition)).mappings().first()
     return None if row is None else dict(row)
 
 

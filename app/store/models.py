@@ -80,7 +80,7 @@ def load_version(connection: sa.Connection, version: int) -> StoredModel:
 def list_versions(connection: sa.Connection) -> list[dict[str, Any]]:
     """The newest first."""
     active, columns = read_state(connection)[1], model_versions.c["version", "created_at", "description"]
-    rows = connection.execute(sa.select(columns).where(model_versions.c.ready).order_by(columns.version.desc()))
+    rows = connection.execute(sa.select(*columns).where(model_versions.c.ready).order_by(columns.version.desc()))
     return [
         {"version": version, "active": version == active, "created_at": created_at, **description}
         for version, created_at, description in rows

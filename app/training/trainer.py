@@ -58,7 +58,6 @@ def run_job(database: Database, job_id: int, settings: TrainingSettings, progres
         raise
     with suppress(StorageError):  # the next job prunes too
         models.prune(database, settings.keep_models, up_to=version)
-    progress("Done", 1.0)
     return {"version": version, **description}
 
 

@@ -7,7 +7,6 @@ from concurrent.futures import CancelledError
 from typing import Any, Generic, TypeVar
 
 from distributed import Client, Future, KilledWorker, get_worker, wait
-from distributed.comm import CommClosedError
 from threadpoolctl import threadpool_limits
 
 from mmfa_core.engine.compiled import limit_threads
@@ -37,7 +36,7 @@ class Spread(Generic[Shard]):
         for _ in range(_ATTEMPTS):
             try:
                 return self._attempt(visit)
-            except (CancelledError, CommClosedError, KilledWorker, OSError) as error:  # what was sent out is lost
+            except (CancelledError, KilledWorker, OSError) as error:  # what was sent out is lost
                 cause = error
             except Exception as error:
                 if self._client.status == "running":

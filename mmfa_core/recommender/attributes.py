@@ -2,21 +2,18 @@
 
 from __future__ import annotations
 
-import re
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from mmfa_core.column_names import FEWEST_TO_JUDGE, IGNORE, is_nearly_all_distinct, looks_like_id_name
 from mmfa_core.errors import InputError
 from mmfa_core.recommender.facts import ItemFacts, is_missing
 from mmfa_core.storable import storable
 
-IGNORE = "ignore"
 FAMILIES = ("gaussian", "poisson", "bernoulli", "categorical", "tags", "embedding", IGNORE)
 
-_ID_NAME = re.compile(r"(?:^|[_\W])(?i:id|uuid|sku|isbn|ean|url)$|[a-z](?:Id|ID)$")
-_FEWEST_TO_JUDGE = 20  # values, below which nearly every column is all distinct
 _LARGEST_USUAL_COUNT = 30  # above this a Poisson's fixed spread is too tight for real data
 
 
@@ -44,10 +41,6 @@ def describe_attributes(items: Sequence[ItemFacts], chosen: Mapping[str, str]) -
     ]
 
 
-def looks_like_id_name(name: str) -> bool:
-    return _ID_NAME.search(name) is not None
-
-
 def is_number(value: object) -> bool:
     return isinstance(value, int | float) and not isinstance(value, bool)
 
@@ -59,7 +52,7 @@ def _infer(name: str, values: list[Any]) -> tuple[str, str]:
             return "embedding", "lists of numbers, all of one length"
         return "tags", "lists of labels"
     counts = Counter(map(str, values))
-    all_but_distinct = len(counts) > 0.9 * len(values)
+    all_but_distinct = is_nearly_all_distinct(len(counts), len(values))
     if len(counts) == 1 and values[0] is not True:
         return IGNORE, "it has one value only"
     if all(isinstance(value, bool) for value in values):
@@ -72,6 +65,6 @@ def _infer(name: str, values: list[Any]) -> tuple[str, str]:
         return "gaussian", "numbers"
     if sum(len(text.split()) for text in counts) > 6 * len(counts):
         return IGNORE, "it looks like free text"
-    if all_but_distinct and len(values) >= _FEWEST_TO_JUDGE:
+    if all_but_distinct and len(values) >= FEWEST_TO_JUDGE:
         return IGNORE, "it looks like an id: nearly every item has its own value"
     return "categorical", "labels"

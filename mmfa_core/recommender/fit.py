@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from itertools import compress
 from typing import Any, TypeAlias
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from mmfa_core.arrays import Floats, Integers
+from mmfa_core.arrays import Floats, Integers, Mask
 from mmfa_core.engine.loop import Block, RowsInMemory, Trace, infer, run_em
 from mmfa_core.engine.modality import Modality
 from mmfa_core.engine.packed import outer, pack, unpack
@@ -79,7 +80,7 @@ def fit_model(
     """The users' histories hold row numbers of `items`."""
     census = take_census(population, len(items))
     is_warm = census.counts > 0
-    warm = [items[row] for row in np.flatnonzero(is_warm)]
+    warm = list(compress(items, is_warm))
     attributes = describe_attributes(warm, settings.attributes)
     rows = np.maximum(np.cumsum(is_warm) - 1, 0).astype(np.int32)
     job = _Job(population, census, warm, rows, SideInformation.fit(warm, attributes), settings, on_progress)
@@ -174,13 +175,13 @@ def _crowd(scores: Scores, interest: Floats, interest_spread: Floats, taste_mome
     return Crowd(interest, taste_moments, centre, np.asarray(metric))
 
 
-def _whole_catalogue(fitted: _Fitted, items: Sequence[ItemFacts], is_warm: Integers) -> ItemVectors:
+def _whole_catalogue(fitted: _Fitted, items: Sequence[ItemFacts], is_warm: Mask) -> ItemVectors:
     scores, shared = fitted.scores, len(fitted.crowd.interest)
     appeal = scores.mean[:, :shared].copy()
     appeal[:, 0] = 1
     tables = [scores.mean, scores.moments, appeal]
     if not is_warm.all():
-        cold = fitted.cold_start.place([items[row] for row in np.flatnonzero(~is_warm)])
+        cold = fitted.cold_start.place(list(compress(items, ~is_warm)))
         for number, placed in enumerate(cold):
             whole = np.empty((len(items), placed.shape[1]), np.float32)
             whole[is_warm], whole[~is_warm] = tables[number], placed

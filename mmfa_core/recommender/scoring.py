@@ -17,7 +17,7 @@ _SOFT_EDGE = 0.03  # of the scale's length
 
 @kernel
 def list_score(interest: float, margin: float, like_power: float) -> float:
-    """The chance of watching and liking. `margin` is the expected rating above the mean, in standard deviations."""
+    """Interest in watching, times a power of the chance of liking. `margin` is the rating above the mean, in sds."""
     return _watching(interest) * float((0.5 * math.erfc(-margin / math.sqrt(2))) ** like_power)
 
 

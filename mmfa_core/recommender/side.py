@@ -10,8 +10,9 @@ import numpy as np
 from scipy.sparse import csr_array, hstack
 
 from mmfa_core.arrays import Array, Floats, Integers
+from mmfa_core.column_names import IGNORE
 from mmfa_core.modalities.scalar import ScalarModality
-from mmfa_core.recommender.attributes import IGNORE, AttributeUse
+from mmfa_core.recommender.attributes import AttributeUse
 from mmfa_core.recommender.encoders import MOST_LABELS, Age, Embedding, Encoder, Labels, Number, labels_of
 from mmfa_core.recommender.facts import ItemFacts
 from mmfa_core.storable import storable

@@ -221,7 +221,7 @@ class LabelColumn(_SoftmaxColumn):
             cells.labels().alias("label").drop_nulls().value_counts().sort("count", "label", descending=[True, False])
         )
         kept = counts.head(MOST_CATEGORIES)
-        totals = np.append(kept["count"].to_numpy(), counts["count"].slice(MOST_CATEGORIES).sum()).astype(float)
+        totals = np.append(kept["count"].to_numpy(), int(counts["count"].slice(MOST_CATEGORIES).sum())).astype(float)
         return cls(cells.series.name, cells.family, totals, kept["label"].to_list())
 
     def encode(self, cells: Cells) -> Array:
@@ -326,5 +326,5 @@ def best_bend(values: Floats) -> tuple[float, float]:
 
 def _counts(cells: Cells, length: int | None) -> Floats:
     counts = cells.vectors(length)
-    cells.refuse(((counts < 0) | (counts % 1 > 0)).any(axis=1), "a list of whole numbers from 0 up")
+    cells.refuse(np.sum((counts < 0) | (counts % 1 > 0), axis=1) > 0, "a list of whole numbers from 0 up")
     return counts

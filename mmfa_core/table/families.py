@@ -7,8 +7,8 @@ import re
 import numpy as np
 import polars as pl
 
+from mmfa_core.column_names import FEWEST_TO_JUDGE, IGNORE, is_nearly_all_distinct, looks_like_id_name
 from mmfa_core.errors import InputError
-from mmfa_core.recommender.attributes import IGNORE, looks_like_id_name
 from mmfa_core.table import columns
 from mmfa_core.table.cells import Cells
 
@@ -29,7 +29,6 @@ FAMILIES: dict[str, type[columns.Column]] = {
 _MOST_LEVELS, _ROWS_FOR_LEVELS = 12, 1_000
 _LARGEST_USUAL_COUNT = 1_000
 _GAIN_OF_SKEW = 0.1  # nats a cell
-_FEWEST_TO_JUDGE = 20
 
 
 def fit_column(series: pl.Series, family: str | None, is_paper: bool) -> columns.Column | None:
@@ -58,7 +57,8 @@ def _infer(series: pl.Series, is_paper: bool) -> str:
     if series.dtype.is_numeric():
         return _infer_numbers(series, is_paper)
     labels = Cells(series, "categorical").labels().drop_nulls()
-    return IGNORE if len(labels) >= _FEWEST_TO_JUDGE and labels.n_unique() > 0.9 * len(labels) else "categorical"
+    is_id = len(labels) >= FEWEST_TO_JUDGE and is_nearly_all_distinct(labels.n_unique(), len(labels))
+    return IGNORE if is_id else "categorical"
 
 
 def _infer_numbers(series: pl.Series, is_paper: bool) -> str:
@@ -68,7 +68,7 @@ def _infer_numbers(series: pl.Series, is_paper: bool) -> str:
     if set(distinct[:3]) == {0, 1}:
         return "bernoulli"
     if is_whole and looks_like_id_name(series.name):
-        return IGNORE if len(distinct) > 0.9 * len(values) else "categorical"
+        return IGNORE if is_nearly_all_distinct(len(distinct), len(values)) else "categorical"
     if is_paper or len(distinct) == 1:
         return "gaussian"
     if is_whole and distinct.min() == 0 and distinct.max() <= _LARGEST_USUAL_COUNT:

@@ -5,6 +5,8 @@ from __future__ import annotations
 import numpy as np
 import polars as pl
 
+from mmfa_core.arrays import Mask
+from mmfa_core.column_names import IGNORE
 from mmfa_core.table.cells import Cells
 from mmfa_core.table.model import TableModel
 
@@ -13,7 +15,7 @@ _UNITS_A_SECOND = 1_000_000
 
 def impute(model: TableModel, frame: pl.DataFrame) -> tuple[dict[str, pl.Series], pl.DataFrame]:
     """The columns that had gaps, filled; and each modelled cell's uncertainty, which is 0 where it was given."""
-    names = [name for name, family in model.layout.families.items() if family != "ignore"]
+    names = [name for name, family in model.layout.families.items() if family != IGNORE]
     model.layout.encode(frame.clear(), np.float64)  # names a missing column
     given = {name: frame[name].fill_nan(None) if frame[name].dtype.is_float() else frame[name] for name in names}
     gaps = {name: column.is_null().to_numpy() for name, column in given.items() if column.has_nulls()}
@@ -27,7 +29,7 @@ def impute(model: TableModel, frame: pl.DataFrame) -> tuple[dict[str, pl.Series]
     return filled, pl.DataFrame(uncertainty)
 
 
-def _filled(column: pl.Series, gaps: np.ndarray, guesses: pl.Series, family: str) -> pl.Series:
+def _filled(column: pl.Series, gaps: Mask, guesses: pl.Series, family: str) -> pl.Series:
     """In the column's own type, where that can hold the guesses; a mean of whole numbers cannot."""
     dtype = column.dtype
     if dtype == pl.Boolean and guesses.dtype == pl.String:

@@ -11,8 +11,8 @@ import polars as pl
 from numpy.typing import DTypeLike
 
 from mmfa_core.arrays import Array
+from mmfa_core.column_names import IGNORE
 from mmfa_core.errors import InputError
-from mmfa_core.recommender.attributes import IGNORE
 from mmfa_core.storable import storable
 from mmfa_core.table.cells import Cells
 from mmfa_core.table.columns import Column, TableModality

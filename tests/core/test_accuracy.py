@@ -1,0 +1,59 @@
+"""Accuracy on the real MovieLens ratings of the demo."""
+
+import numpy as np
+import pytest
+
+from app.datasets.demo import load_demo
+from mmfa_core.evaluation.scenarios import by_first_ratings, by_history_length
+from mmfa_core.evaluation.splits import split
+from mmfa_core.evaluation.study import exam_on, most_popular
+from mmfa_core.modalities.feedback.population import Shard
+from mmfa_core.recommender.census import take_census
+from mmfa_core.recommender.fit import fit_model
+from mmfa_core.recommender.inputs import read_inputs
+from mmfa_core.recommender.settings import Settings
+
+
+@pytest.fixture(scope="module")
+def inputs():
+    return read_inputs(*load_demo())
+
+
+@pytest.fixture(scope="module")
+def warm(inputs):
+    parts = split(inputs.histories, "warm", 0)
+    census = take_census(Shard([parts.train]), len(inputs.facts))
+    exam = exam_on(parts, parts.test, census)
+    return exam, census, exam.answers_of(fit_model(Shard([parts.train]), inputs.facts, Settings()))
+
+
+def test_it_is_far_ahead_of_most_popular_with_honest_intervals(warm):
+    exam, census, answers = warm
+    ours, popular = exam.figures(answers), exam.figures(most_popular(exam, census))
+    assert ours["ndcg"].value > 1.5 * popular["ndcg"].value
+    assert ours["mse"].value < 0.8 * popular["mse"].value
+    assert (
+        0.87 < np.mean(np.abs(exam.held_out.ratings - answers.prediction.mean) < 1.645 * answers.prediction.sd) < 0.93
+    )
+
+
+def test_attributes_of_pure_noise_cost_under_half_a_percent(inputs, warm):
+    exam, _, answers = warm
+    rng = np.random.default_rng(0)
+    noisy = [
+        item._replace(attributes={"a": rng.normal(), "b": f"{rng.integers(300)}", "c": rng.normal(size=16).tolist()})
+        for item in inputs.facts
+    ]
+    model = fit_model(Shard([exam.known]), noisy, Settings())
+    prediction = exam.answers_of(model).prediction
+    assert exam.mse(prediction).value < 1.005 * exam.mse(answers.prediction).value
+
+
+def test_five_ratings_from_a_new_user_beat_most_popular(inputs):
+    ndcg = by_history_length(inputs.histories, inputs.facts, (5, 10))
+    assert all(ours > popular for ours, popular in ndcg.values())
+
+
+def test_a_cold_items_error_falls_as_its_first_ratings_arrive(inputs):
+    errors = list(by_first_ratings(inputs.histories, inputs.facts, (0, 1, 5, 20)).values())
+    assert (np.diff(errors) < 0).all()

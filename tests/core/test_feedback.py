@@ -1,0 +1,111 @@
+"""The users' modality, and the neighbour term, against dense NumPy."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from mmfa_core.engine.loop import Block, RowsInMemory, run_em
+from mmfa_core.engine.packed import pack, unpack
+from mmfa_core.engine.scores import Evidence, Scores
+from mmfa_core.modalities.feedback import population
+from mmfa_core.modalities.feedback.histories import Histories
+from mmfa_core.modalities.feedback.modality import Feedback
+from mmfa_core.modalities.feedback.population import Shard
+from mmfa_core.modalities.prior import Ridge
+from mmfa_core.recommender import census as census_module
+from mmfa_core.recommender import fit, neighbours
+from mmfa_core.recommender.census import sample_users, take_census
+from mmfa_core.recommender.facts import ItemFacts
+from mmfa_core.recommender.paper import random_scores
+from mmfa_core.recommender.settings import Settings
+from tests.core.reference import algorithm_1, default_sweep
+
+USERS, ITEMS, FACTORS, SHARED = 50, 60, 5, 3
+
+
+def feedback_data(unrated=0.2):
+    rng = np.random.default_rng(0)
+    touched = rng.random((USERS, ITEMS)) < 0.3
+    stars = np.where(touched & (rng.random(touched.shape) >= unrated), rng.integers(1, 6, touched.shape), np.nan)
+    return touched, stars, Histories.of_entries(*np.nonzero(touched), stars[touched], USERS)
+
+
+def random_start(histories):
+    rng = np.random.default_rng(1)
+    census = take_census(Shard([histories]), ITEMS)
+    users = fit.starting_users(census, Settings(FACTORS), SHARED)
+    scores = Scores.at(rng.normal(size=(ITEMS, FACTORS)).astype(np.float32))
+    scores.moments[:] += pack(np.diag([0, *rng.uniform(0.1, 0.5, FACTORS)]))
+    return census.scale, users, scores
+
+
+@pytest.mark.parametrize("users_a_block", [7, 2048])
+def test_a_sweep_matches_the_dense_reference(monkeypatch, users_a_block):
+    monkeypatch.setattr(population, "USERS_A_BLOCK", users_a_block)
+    touched, stars, histories = feedback_data()
+    scale, users, scores = random_start(histories)
+    users = replace(users, taste_by_habit=np.random.default_rng(2).normal(0, 0.1, users.taste_by_habit.shape))
+    feedback, evidence = Feedback(users, scale, np.arange(ITEMS, dtype=np.int32), 0.06), Evidence.none(ITEMS, 6, "f4")
+    statistics = feedback.statistics(Shard([histories]), scores)
+    users = feedback.users
+    feedback.update(statistics)
+    feedback.add_evidence(None, scores, evidence)
+
+    confidence = touched * users.confidence[scale.kinds(stars)]
+    standard = (stars - scale.mean) / scale.deviation
+    moments = unpack(scores.moments).astype(float)
+    expected, precision, shift = default_sweep(touched, standard, confidence, scores.mean.astype(float), moments, users)
+    found = users.fold_in(histories, scale, scores)
+    actual = found.interest, unpack(found.interest_covariance), found.taste, unpack(found.taste_spread), found.noise
+    for mine, theirs in zip(
+        (*actual, unpack(evidence.precision), evidence.shift), (*expected, precision, shift), strict=True
+    ):
+        np.testing.assert_allclose(mine, theirs, rtol=1e-3, atol=1e-4 * np.abs(theirs).max())
+
+
+def test_the_objective_never_falls_while_the_priors_are_fixed():
+    *_, histories = feedback_data()
+    scale, users, scores = random_start(histories)
+    users = replace(users, taste_by_habit=0 * users.taste_by_habit)
+    feedback = Feedback(users, scale, np.arange(ITEMS, dtype=np.int32), 0.06, learn_priors=False)
+    trace = run_em([feedback, Ridge(1.0)], RowsInMemory([Block([Shard([histories]), None], scores)]), sweeps=25)
+    gains = np.diff(trace.objective[1:])
+    assert gains.min() > -1e-5 * abs(trace.objective[-1])
+    assert gains.sum() > 1
+
+
+def test_the_papers_method_is_algorithm_1(monkeypatch):
+    monkeypatch.setattr(fit, "PAPER_SWEEPS", 6)
+    _, stars, histories = feedback_data(unrated=0)
+    flags = np.random.default_rng(3).random((ITEMS, 3)) < 0.5
+    flags[~flags.any(axis=1), 0] = True
+    facts = [ItemFacts(genres=[genre for genre, has in zip("abc", row, strict=True) if has]) for row in flags]
+    model = fit.fit_model(Shard([histories]), facts, Settings(3, "paper"))
+    expected = algorithm_1(random_scores(ITEMS, 3, 0)[:, 1:].astype(float), stars.T, flags.astype(float), 6)
+    np.testing.assert_allclose(model.items.means[:, 1:], expected, atol=2e-3)
+
+
+def test_each_item_is_regressed_on_its_nearest_neighbours():
+    touched, stars, histories = feedback_data()
+    scale = take_census(Shard([histories]), ITEMS).scale
+    matrix = touched * neighbours.strengths(stars, scale).astype(float)
+    gram, everything = matrix.T @ matrix, np.arange(ITEMS)
+    cosine = gram / np.sqrt(np.outer(gram.diagonal() + 10, gram.diagonal() + 10)) * (1 - np.eye(ITEMS))
+    weights, closeness = neighbours.Neighbours.fit(histories, scale, ITEMS).between(everything, everything)
+    for item in everything:
+        chosen = np.flatnonzero(closeness[item])
+        assert len(chosen) == min(neighbours.NEIGHBOURS, np.count_nonzero(cosine[item]))
+        assert cosine[item, chosen].min() >= np.delete(cosine[item], chosen).max() - 1e-6
+        counts = gram[chosen, item]
+        expected = np.linalg.solve(gram[np.ix_(chosen, chosen)] + 50 * np.eye(len(chosen)), counts**2 / (counts + 3))
+        np.testing.assert_allclose(weights[item, chosen], expected, atol=1e-5)
+
+
+def test_the_sample_is_bounded_and_does_not_depend_on_the_users_order(monkeypatch):
+    monkeypatch.setattr(census_module, "_SAMPLE_ENTRIES", 300)
+    *_, histories = feedback_data()
+    shards = Shard([histories]), Shard(list(histories.take(np.arange(USERS)[::-1]).spans(9)))
+    first, second = (sample_users(shard, take_census(shard, ITEMS)) for shard in shards)
+    assert 100 < len(first.items) < 500
+    assert sorted(first.items) == sorted(second.items)

@@ -1,0 +1,203 @@
+"""`MMFA` on synthetic tables."""
+
+import datetime
+import zipfile
+
+import numpy as np
+import pandas as pd
+import polars as pl
+import pytest
+from sklearn.base import clone
+from sklearn.linear_model import LogisticRegression
+from sklearn.model_selection import GridSearchCV
+from sklearn.pipeline import make_pipeline
+
+from mmfa_core import MMFA, ConvergenceWarning, InputError
+from mmfa_core.table import fit
+from tests.support import trips
+
+
+@pytest.fixture(scope="module")
+def model():
+    return MMFA(4).fit(trips(1500))
+
+
+def test_families_are_inferred_and_can_be_overridden(model):
+    assert model.families_ == {
+        "trip_id": "ignore",
+        "distance": "skewed",
+        "fare": "skewed",
+        "warmth": "gaussian",
+        "stops": "poisson",
+        "airport": "bernoulli",
+        "zone": "categorical",
+    }
+    chosen = {"fare": "exponential", "zone": "ignore"}
+    assert MMFA(1, families=chosen).fit(trips(100)).families_.items() >= chosen.items()
+
+
+def test_imputation_is_accurate_with_honest_uncertainty(model):
+    test = trips(600, seed=1)
+    filled, doubt = model.impute(test.with_columns(fare=None), return_uncertainty=True)
+    error = (filled["fare"] - test["fare"]).to_numpy()
+    assert np.mean(error**2) < 0.15 * test["fare"].var()
+    assert 0.84 < np.mean(np.abs(error) < 1.645 * doubt["fare"].to_numpy()) < 0.97
+    assert filled.drop("fare").equals(test.drop("fare"))
+    assert doubt["distance"].sum() == 0
+
+
+def test_a_link_between_two_columns_of_many_categories_is_found():
+    rng = np.random.default_rng(0)
+    start = rng.integers(0, 60, 3000)
+    end = start // 10 * 10 + rng.integers(0, 10, 3000)
+    frame = pl.DataFrame({"start": start, "end": end}).cast(pl.String)
+    model = MMFA(6, components=6).fit(frame[:2500])
+    guessed = model.impute(frame[2500:].with_columns(end=None))["end"].cast(int).to_numpy()
+    assert np.mean(guessed // 10 == start[2500:] // 10) > 0.9
+    assert model.score(frame[2500:]) > -2 * np.log(60) + 0.8
+
+
+def test_an_unseen_category_counts_as_a_very_rare_one(model):
+    row = trips(1, seed=2)
+    usual, unseen, missing = (
+        model.score(row.with_columns(zone=pl.lit(zone))) for zone in (row["zone"][0], "moon", None)
+    )
+    assert -30 < unseen - missing < usual - missing - 3
+
+
+def test_anomalies_follow_the_validation_quantile_and_name_their_columns(model):
+    test = trips(400, seed=3)
+    planted = test.with_columns(
+        warmth=test["warmth"].scatter(7, 90), fare=test["fare"].scatter(9, 40 * test["fare"][9])
+    )
+    odd = model.anomalies(planted, trips(1000, seed=4), quantile=0.05)
+    assert 8 <= odd.height <= 36
+    named = dict(odd.head(2).select("row", "columns").iter_rows())
+    assert named[7] == ["warmth"]
+    assert "fare" in named[9]
+
+
+def test_a_rows_results_do_not_depend_on_the_others(model):
+    test = trips(50, seed=5)
+    np.testing.assert_allclose(model.score_samples(test)[:3], model.score_samples(test[:3]), rtol=1e-9)
+    assert model.transform(test[:0]).shape == (0, 4)
+    assert model.score(test.clear(1)) == pytest.approx(0, abs=1e-6)
+
+
+def test_a_frame_comes_back_as_the_kind_that_went_in():
+    frame = trips(200).to_pandas().set_axis(range(1000, 1200))
+    frame = frame.assign(zone=frame["zone"].astype("category"), day=pd.date_range("2020-01-01", periods=200, tz="CET"))
+    frame = frame.astype({"airport": "boolean", "stops": "Int64"})
+    hidden = frame.mask(_gaps(frame))
+    model = MMFA(2).fit(hidden)
+    filled = model.impute(hidden)
+    assert not filled.isna().any(axis=None)
+    assert filled["zone"].dtype == "category"
+    assert filled["day"].between(frame["day"].min(), frame["day"].max()).all()
+    assert filled.index.equals(frame.index)
+    assert model.transform(hidden).index.equals(frame.index)
+    assert isinstance(model.anomalies(hidden), pd.DataFrame)
+    array = frame[["distance", "fare"]].to_numpy()
+    assert isinstance(MMFA(1).fit(array).impute(array), np.ndarray)
+
+
+def _gaps(frame):
+    return (np.random.default_rng(0).random(frame.shape) < 0.1) & (frame.columns != "trip_id")
+
+
+def test_every_kind_of_cell_can_be_imputed():
+    frame = pl.DataFrame(
+        {
+            "date": [datetime.date(2020, 1, 1 + n) for n in range(20)],
+            "time": [datetime.time(n) for n in range(20)],
+            "wait": [datetime.timedelta(minutes=n) for n in range(20)],
+            "counts": [[n, 3] for n in range(20)],
+            "heading": [[np.cos(n / 9), np.sin(n / 9)] for n in range(20)],
+            "code": [n // 10 for n in range(20)],
+            "constant": [2.5] * 20,
+        }
+    )
+    model = MMFA(2, families={"code": "categorical"}).fit(frame)
+    filled = model.impute(pl.concat([frame, frame.clear(1)]))
+    assert filled.null_count().sum_horizontal().item() == 0
+    assert filled.drop("counts").schema == frame.drop("counts").schema
+    assert filled["constant"][-1] == 2.5
+
+
+def test_it_works_in_scikit_learn():
+    frame = trips(300).to_pandas()
+    assert clone(MMFA(3, families={"fare": "gaussian"})).get_params()["families"] == {"fare": "gaussian"}
+    pipeline = make_pipeline(MMFA(2), LogisticRegression()).fit(frame.drop(columns="airport"), frame["airport"])
+    assert pipeline.score(frame.drop(columns="airport"), frame["airport"]) > 0.85
+    assert GridSearchCV(MMFA(), {"factors": [1, 3]}, cv=2).fit(frame).best_params_ == {"factors": 3}
+
+
+@pytest.mark.parametrize("criterion", ["bic", "validation"])
+def test_the_number_of_factors_is_found(criterion):
+    rng = np.random.default_rng(0)
+    model = MMFA(criterion, components=1).fit(
+        rng.normal(size=(1000, 3)) @ rng.normal(size=(3, 14)) + rng.normal(size=(1000, 14))
+    )
+    assert model.factors_ == 3
+
+
+@pytest.mark.filterwarnings("ignore::mmfa_core.ConvergenceWarning")
+def test_point_scores_obey_their_penalty():
+    frame = trips(300)
+
+    def scores(**options):
+        model = MMFA(4, max_sweeps=20, **options).fit(frame)
+        assert np.isfinite(model.score(frame))
+        return model.transform(frame).to_numpy()
+
+    assert scores(scores="nonnegative").min() == 0
+    assert np.mean(scores(scores="lasso", penalty=3) == 0) > 0.2 > np.mean(scores(scores="ridge") == 0)
+    assert np.abs(scores(scores="ridge", penalty=100)).mean() < np.abs(scores(method="paper")).mean()
+
+
+def test_stopping_early_warns():
+    with pytest.warns(ConvergenceWarning, match="max_sweeps"):
+        assert not MMFA(max_sweeps=2).fit(trips(100)).converged_
+
+
+def test_rows_beyond_the_sample_improve_the_fit(monkeypatch, tmp_path):
+    monkeypatch.setattr(fit, "SAMPLE_ROWS", 100)
+    frame, test = trips(3000), trips(500, seed=1)
+    frame.write_parquet(tmp_path / "trips.parquet")
+    whole = MMFA(3).fit(frame).score(test)
+    assert MMFA(3).fit(tmp_path / "trips.parquet").score(test) == pytest.approx(whole)
+    monkeypatch.setattr(fit, "FULL_SWEEPS", 0)
+    assert MMFA(3).fit(frame).score(test) < whole
+
+
+@pytest.mark.parametrize("options", [{}, {"method": "paper", "tolerance": 0.1}])
+def test_a_saved_model_gives_the_same_answers(tmp_path, options):
+    frame, path = trips(200), tmp_path / "model.mmfa"
+    model = MMFA(2, families={"stops": "gaussian"}, **options).fit(frame)
+    model.save(path)
+    loaded = MMFA.load(path)
+    assert loaded.get_params() == model.get_params()
+    np.testing.assert_array_equal(loaded.score_samples(frame), model.score_samples(frame))
+    assert {name.rpartition(".")[2] for name in zipfile.ZipFile(path).namelist()} == {"json", "npy"}
+    path.write_bytes(path.read_bytes()[:-200])
+    with pytest.raises(InputError, match="damaged"):
+        MMFA.load(path)
+
+
+def test_bad_calls_are_named(model):
+    for call, cause in [
+        (lambda: MMFA(0).fit(trips(9)), "factors must be"),
+        (lambda: MMFA(method="paper", scores="posterior").fit(trips(9)), "scores must be"),
+        (lambda: MMFA(families={"fair": "gaussian"}).fit(trips(9)), "'fair'"),
+        (lambda: MMFA(families={"fare": "normal"}).fit(trips(9)), "not 'normal'"),
+        (lambda: MMFA().fit(trips(0)), "no rows"),
+        (lambda: MMFA().fit(trips(50).select("trip_id")), "no column to fit"),
+        (lambda: MMFA().transform(trips(9)), "not been fitted"),
+        (lambda: model.impute(trips(9).drop("fare")), "no column 'fare'"),
+    ]:
+        with pytest.raises(InputError, match=cause):
+            call()
+
+
+def test_one_row_gives_finite_results():
+    assert np.isfinite(MMFA().fit(trips(1)).score(trips(1)))
