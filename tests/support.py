@@ -1,14 +1,26 @@
 """Helpers for all tests."""
 
+import contextlib
 import os
+import re
 import subprocess
 import sys
+import tempfile
+import time
 
+import httpx
 import numpy as np
 import polars as pl
+import psutil
 import pytest
+import sqlalchemy as sa
+
+from app.datasets.importing import import_frames
+from app.training import trainer
+from app.training.options import TrainingOptions, TrainingSettings
 
 MMFA = [sys.executable, "-m", "app"]
+ADMIN = {"Authorization": "Bearer admin"}
 
 
 def unavailable(reason):
@@ -62,3 +74,94 @@ def trips(rows, seed=0):
             "zone": np.char.add("z", (rng.integers(0, 4, rows) + 4 * airport).astype(str)),
         }
     )
+
+
+def fill(database, *, train=True, **options):
+    """Import `two_tastes` with one unrated item, and train a small model on it."""
+    ratings, items = two_tastes()
+    unrated = pl.DataFrame({"item": ["unrated"], "title": ["Unrated"], "release_date": ["1962"], "genres": [["Drama"]]})
+    import_frames(database, ratings, pl.concat([items, unrated]))
+    return retrain(database, **options) if train else None
+
+
+def retrain(database, settings=None, **options):
+    return trainer.train(database, TrainingOptions(**{"factors": 6} | options), TrainingSettings(**settings or {}))
+
+
+def eventually(check, seconds=120):
+    """The first true value that `check` gives."""
+    deadline = time.monotonic() + seconds
+    while not (value := check()):
+        assert time.monotonic() < deadline, "it never happened"
+        time.sleep(0.02)
+    return value
+
+
+def count(database, table):
+    with database.read() as connection:
+        return connection.execute(sa.select(sa.func.count()).select_from(table)).scalar_one()
+
+
+class Server:
+    """`mmfa serve`, or another command that serves, in a real process on a free port of loopback."""
+
+    def __init__(self, database_url, *arguments, command="serve", **settings):
+        environment = {
+            f"MMFA_{name}".upper(): str(value) for name, value in ({"admin_token": "admin"} | settings).items()
+        }
+        self._log = tempfile.TemporaryFile("a+")  # noqa: SIM115
+        self.process = subprocess.Popen(
+            [*MMFA, command, "--db", database_url, "--port", "0", *arguments],
+            env=os.environ | environment,
+            stdout=self._log,
+            stderr=self._log,
+        )
+
+    def __enter__(self):
+        try:
+            eventually(lambda: '"event": "ready"' in self.log or self.process.poll() is not None, 300)
+            assert self.process.poll() is None, self.log
+        except BaseException:
+            self.kill()
+            raise
+        self.url = re.search(r"Serving on (\S+)", self.log)[1]
+        self.client = httpx.Client(base_url=self.url, headers=ADMIN, timeout=120, trust_env=False)
+        return self
+
+    def __exit__(self, *exception):
+        self.client.close()
+        self.kill()
+
+    @property
+    def log(self):
+        return os.pread(self._log.fileno(), 10**7, 0).decode()
+
+    def kill(self):
+        kill_tree(self.process)
+
+    def finished_job(self, job_id):
+        def ended():
+            job = self.client.get(f"/admin/jobs/{job_id}").json()
+            return job if job["status"] in ("succeeded", "failed") else None
+
+        return eventually(ended, 300)
+
+
+def kill_tree(process):
+    """kill -9 for a process that a test started, and for its children."""
+    if process.poll() is None:
+        for each in [psutil.Process(process.pid), *psutil.Process(process.pid).children(recursive=True)]:
+            with contextlib.suppress(psutil.NoSuchProcess):
+                each.kill()
+    process.wait()
+
+
+def listed(client, path, **query):
+    response = client.get(path, params=query)
+    assert response.status_code == 200, response.text
+    body = response.json()
+    return body["items"] if "items" in body else body["users"]
+
+
+def ids(client, path, **query):
+    return [entry["id"] for entry in listed(client, path, **query)]

@@ -94,16 +94,16 @@ def _count_with(matrix: tuple[Integers, ...], item: int, together: Floats, touch
     is_dense, filled = visits > len(together), 0
     for entry in range(item_starts[item], item_starts[item + 1]):
         user, value = item_users[entry], item_values[entry]
-        for other in range(np.uint64(user_starts[user]), np.uint64(user_starts[user + 1])):
-            place = np.uint32(user_items[other])
+        for link in range(np.uint64(user_starts[user]), np.uint64(user_starts[user + 1])):
+            place = np.uint32(user_items[link])
             if not is_dense:
                 touched[filled] = place
                 filled += together[place] == 0
-            together[place] += value * user_values[other]
+            together[place] += value * user_values[link]
     if is_dense:
-        for place in range(len(together)):
-            touched[filled] = place
-            filled += together[place] != 0
+        for other in range(len(together)):
+            touched[filled] = other
+            filled += together[other] != 0
     return filled
 
 

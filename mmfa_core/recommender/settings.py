@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import asdict, dataclass, field
-from numbers import Integral, Real
+from numbers import Integral
 
 from mmfa_core.errors import InputError
 from mmfa_core.storable import storable
@@ -27,7 +27,7 @@ class Weights:
     def __post_init__(self) -> None:
         for name, value in asdict(self).items():
             may_be_zero = name in RANKING_ONLY
-            if not (isinstance(value, Real) and math.isfinite(value) and (value > 0 or (may_be_zero and value == 0))):
+            if not (math.isfinite(value) and (value > 0 or (may_be_zero and value == 0))):
                 raise InputError(f"{name} must be a number above 0{' or 0' * may_be_zero}, not {value!r}")
 
 

@@ -20,10 +20,10 @@ TELLING = {
 }
 
 
-def cold_error(attributes, **options):
+def cold_error(columns, **options):
     ratings, items = two_tastes(items=ITEMS)
     is_cold = pl.col("item").str.slice(1).cast(int) >= FIRST_COLD
-    model = Recommender(8, **options).fit(ratings.filter(~is_cold), pl.DataFrame({"item": items["item"], **attributes}))
+    model = Recommender(8, **options).fit(ratings.filter(~is_cold), pl.DataFrame({"item": items["item"], **columns}))
     test = ratings.filter(is_cold)
     return np.mean((model.predict(test["user"], test["item"]).mean - test["rating"].to_numpy()) ** 2), model
 

@@ -69,11 +69,11 @@ def test_a_list_is_sorted_whole_and_agrees_with_predict(model, data):
     np.testing.assert_allclose([(entry.rating, entry.sd) for entry in entries], np.transpose(predicted), rtol=1e-5)
 
 
-def test_unknown_users_and_items_are_typical_ones(model, data):
+def test_unknown_users_and_items_are_typical_ones(model):
     assert model.recommend("nobody") == model.recommend("nobody else")
     assert len(model.recommend("nobody")) == 10
     assert model.recommend("u0", candidates=["nothing"]) == model.recommend("u0", candidates=[]) == []
-    assert model.predict(["nobody"], ["nothing"]).mean[0] == pytest.approx(data[0]["rating"].mean(), abs=0.6)
+    assert model.predict(["nobody"], ["nothing"]).mean[0] == pytest.approx((4.2 + 2) / 2, abs=0.3)
 
 
 @pytest.mark.parametrize("method", METHODS)

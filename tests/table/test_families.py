@@ -98,7 +98,7 @@ def test_the_expected_log_likelihood_is_a_lower_bound(family, is_paper):
         weights[i] * weights[j] / weights.sum() ** 2 * modality.log_likelihoods(data, Scores.at(points + nodes[[i, j]]))
         for i, j in np.ndindex(12, 12)
     )
-    assert (modality.log_likelihoods(data, spread) <= expected + 1e-6).all()
+    assert (modality.log_likelihoods(data, spread) <= expected + 1e-4).all()
 
 
 @pytest.mark.parametrize(

@@ -58,8 +58,8 @@ class PaperUsers:
 
     def fold_in(self, histories: Histories, scale: RatingScale, items: Scores) -> Posteriors:
         step, users = _settle(histories, items), len(histories)
-        noise = np.bincount(histories.users, step.variances, users) + entry_variance(np.ones(1))
-        noise /= histories.lengths + 1
+        total = np.bincount(histories.users, step.variances, users) + entry_variance(np.ones(1))
+        noise = total / (histories.lengths + 1)
         spread, nothing = step.covariance / noise[:, None], np.zeros((users, 1))
         return Posteriors(nothing + 1, nothing, step.mean, spread, noise, nothing, nothing[:, 0])
 

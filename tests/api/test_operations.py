@@ -1,0 +1,106 @@
+"""Real servers: retraining, several workers and hosts, metrics, logs and shutdown."""
+
+import json
+import re
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+import httpx
+import psutil
+import pytest
+
+from app.store import jobs, tables
+from app.store.database import Database
+from tests.support import Server, count, eventually, fill, ids
+
+
+def test_two_servers_share_one_job_and_swap_without_a_failed_request(database):
+    fill(database)
+    with Server(database.url) as first, Server(database.url) as second, ThreadPoolExecutor() as pool:
+        first.client.post("/ratings", json={"user": "ann", "item": "m1", "rating": 5})
+        assert (
+            ids(second.client, "/recommend/ann")
+            == ids(first.client, "/recommend/ann")
+            != ids(first.client, "/recommend/x")
+        )
+        started = list(pool.map(lambda server: server.client.post("/admin/retrain"), [first, second] * 2))
+        assert {(response.status_code, response.json()["id"]) for response in started} == {(202, 2)}
+
+        ended, seen = pool.submit(first.finished_job, 2), set()
+        while not ended.done():
+            for server in (first, second):
+                seen.add(server.client.get("/recommend/u1").raise_for_status().json()["model"])
+                server.client.post("/ratings", json={"user": "bo", "item": "m2", "rating": 4}).raise_for_status()
+            time.sleep(0.05)
+        assert ended.result().items() >= {"status": "succeeded", "model": 2, "progress": 1, "error": None}.items()
+        assert 1 in seen
+        assert second.client.get("/recommend/u1").json()["model"] == 2
+        versions = second.client.get("/admin/models").json()["models"]
+        assert [(each["version"], each["active"], each["settings"]["factors"]) for each in versions] == [
+            (2, True, 6),
+            (1, False, 6),
+        ]
+
+
+@pytest.fixture
+def trained(sqlite_url):
+    with Database(sqlite_url) as database:
+        fill(database)
+        yield database
+
+
+def test_metrics_count_every_worker_and_logs_hold_no_token(trained):
+    with Server(trained.url, "--workers", "2", api_token="secret-api", access_log=True) as server:
+        eventually(lambda: server.log.count('"event": "ready"') == 2)
+
+        def workers_used():
+            httpx.get(f"{server.url}/recommend/u1", headers={"Authorization": "Bearer secret-api"}, trust_env=False)
+            return {entry["pid"] for entry in entries() if entry.get("route") == "/recommend/{user}"}
+
+        def entries():
+            return [json.loads(line) for line in server.log.splitlines(keepends=True)[1:] if line.endswith("\n")]
+
+        eventually(lambda: len(workers_used()) == 2)
+        server.client.get("/items", headers={"Authorization": "Bearer secret-wrong"})
+        pattern = r'mmfa_requests_total\{method="GET",route="/recommend/\{user\}",status="200"\} (\S+)'
+
+        def agree():
+            counted = float(re.search(pattern, server.client.get("/metrics").text)[1])
+            return counted == sum(entry.get("route") == "/recommend/{user}" for entry in entries())
+
+        eventually(agree, 10)
+        assert "mmfa_model_version 1.0" in server.client.get("/metrics").text
+        server.process.terminate()
+        assert server.process.wait(60) == 0
+        assert [entry["event"] for entry in entries()].count("stopped") == 2
+        assert "secret" not in server.log
+
+
+def test_scheduled_retraining_waits_for_a_change(trained):
+    with Server(trained.url, retrain_interval=0.1, admin_token="") as server:
+        token = re.search(r"Admin token.*: (\S+)", server.log)[1]
+        server.client.headers["Authorization"] = f"Bearer {token}"
+        time.sleep(1)
+        assert count(trained, tables.jobs) == 1
+        server.client.post("/ratings", json={"user": "ann", "item": "m1", "rating": 5})
+        eventually(lambda: count(trained, tables.jobs) == 2)
+        assert server.finished_job(2)["status"] == "succeeded"
+        time.sleep(1)
+        assert count(trained, tables.jobs) == 2
+
+
+def test_a_killed_job_fails_and_a_stopping_server_ends_its_own(trained):
+    with Server(trained.url) as server:
+        job = server.client.post("/admin/retrain").json()
+        (child,) = psutil.Process(server.process.pid).children()
+        eventually(lambda: child.nice() == 19)
+        child.kill()
+        assert server.finished_job(job["id"])["status"] == "failed"
+        assert server.client.get("/recommend/u1").json()["model"] == 1
+
+        job = server.client.post("/admin/retrain").json()
+        (child,) = psutil.Process(server.process.pid).children()
+        server.process.terminate()
+        server.process.wait(60)
+        assert not child.is_running()
+        assert jobs.get_job(trained, job["id"], 60)["status"] == "failed"

@@ -1,0 +1,89 @@
+import threading
+
+import numpy as np
+import polars as pl
+import pytest
+import sqlalchemy as sa
+
+from app.datasets.importing import import_frames
+from app.errors import StorageError
+from app.store import database as database_module
+from app.store import models, tables
+from app.store.database import Database
+from app.store.histories import read_histories
+from app.store.ratings import Rating, store_ratings
+from mmfa_core.recommender.facts import ItemFacts
+from mmfa_core.storable import flatten
+from tests.support import count, fill, retrain
+
+
+def load(database, version):
+    with database.read() as connection:
+        return models.load_version(connection, version)
+
+
+def versions(database):
+    with database.read() as connection:
+        return [version["version"] for version in models.list_versions(connection)]
+
+
+def test_a_model_comes_back_whole_from_many_parts(database, monkeypatch):
+    fill(database)
+    stored = load(database, 1)
+    monkeypatch.setattr(models, "_PART_BYTES", 1001)
+    again = load(database, models.begin_version(database, stored.model, stored.item_keys, 1))
+    (outline, arrays), (outline_again, arrays_again) = flatten(stored.model), flatten(again.model)
+    assert outline == outline_again
+    np.testing.assert_equal(arrays, arrays_again)
+    with database.read() as connection:
+        assert {dtype[0] for dtype in connection.scalars(sa.select(tables.model_arrays.c.dtype))} <= {"<", "|"}
+
+
+def test_a_damaged_or_newer_model_is_refused(database):
+    fill(database)
+    retrain(database)
+    with database.write() as connection:
+        connection.execute(
+            tables.model_arrays.update().filter_by(version=1, name="model.items.means").values(data=b"1234")
+        )
+        connection.execute(tables.model_versions.update().filter_by(version=2).values(format=99))
+    for version, cause in ((1, "cut short"), (2, "upgrade mmfa")):
+        with pytest.raises(StorageError, match=cause):
+            load(database, version)
+
+
+def test_pruning_keeps_the_newest_and_the_active(database):
+    fill(database)
+    for _ in range(2):
+        retrain(database)
+    models.switch_to(database, 1)
+    models.prune(database, keep=1)
+    assert versions(database) == [3, 1]
+    retrain(database, {"keep_models": 1})
+    assert versions(database) == [4]
+    assert count(database, tables.user_posteriors) == 120
+
+
+def test_storing_a_large_model_leaves_room_for_other_writers(database, monkeypatch):
+    fill(database, factors=40)
+    rows = np.arange(61, 30_000)
+    large = load(database, 1).model.with_cold_items(rows, [ItemFacts()] * len(rows))  # 110 MB
+    monkeypatch.setattr(database_module, "LOCK_WAIT_SECONDS", 5)
+    storing = threading.Thread(target=models.begin_version, args=(database, large, np.arange(30_000), 1))
+    parts_seen = set()
+    with Database(database.url) as other:
+        storing.start()
+        while storing.is_alive():
+            with other.change() as change:
+                store_ratings(change, [Rating("ann", "m1", 3, 0)])
+            parts_seen.add(count(other, tables.model_arrays))
+            storing.join(0.02)
+    assert len(parts_seen) > 2
+
+
+def test_histories_come_back_exactly(database):
+    values = [0.0, 0.5, 4.1, 1e-7, 99.999, None, 100.0]
+    import_frames(database, pl.DataFrame({"user": "a", "item": list("abcdefg"), "rating": values}))
+    histories = read_histories(database, [None, 1, 7], np.array([-1, *range(7), -1]))
+    assert histories.lengths.tolist() == [0, 7, 0]
+    np.testing.assert_array_equal(histories.ratings[np.argsort(histories.items)], np.array(values, np.float32))

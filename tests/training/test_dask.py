@@ -1,0 +1,125 @@
+"""Training on real Dask worker processes."""
+
+import os
+import signal
+import subprocess
+import sys
+
+import numpy as np
+import psutil
+import pytest
+
+from app.errors import AppError, MissingExtraError
+from app.store import jobs, models, tables
+from app.store.database import Database, read_state
+from app.store.ratings import Rating, store_ratings
+from app.training.cluster import dask_client
+from mmfa_core import MMFA, FitError
+from mmfa_core.engine import distributed
+from mmfa_core.table import fit, sources
+from tests.support import count, eventually, fill, retrain, trips
+
+
+@pytest.fixture(scope="module")
+def cluster():
+    with dask_client(3, None) as client:
+        yield client
+
+
+def on(client):
+    return {"dask_scheduler": client.scheduler.address}
+
+
+def assert_same_model(database, *versions):
+    with database.read() as connection:
+        first, second = (models.load_version(connection, version).model for version in versions)
+    np.testing.assert_allclose(first.items.means, second.items.means, atol=5e-3)
+    np.testing.assert_allclose(first.summary.objective, second.summary.objective, rtol=1e-4)
+
+
+def during_total(monkeypatch, number, action):
+    """Act once the workers have been given that visit, and before they have answered."""
+    wait, calls = distributed.Spread._await, iter(range(10**6))
+
+    def interrupted(spread, futures):
+        if next(calls) == 2 * number + 1:
+            action()
+        wait(spread, futures)
+
+    monkeypatch.setattr(distributed.Spread, "_await", interrupted)
+
+
+def test_every_port_of_a_local_cluster_is_on_loopback(cluster):
+    processes = [psutil.Process(), *map(psutil.Process, cluster.run(os.getpid).values())]
+    addresses = [
+        each.laddr.ip for process in processes for each in process.net_connections() if each.status == "LISTEN"
+    ]
+    assert len(addresses) > 3
+    assert set(addresses) == {"127.0.0.1"}
+
+
+@pytest.mark.parametrize("method", ["default", "paper"])
+def test_it_equals_one_process_and_leaves_out_who_changed_meanwhile(cluster, database, monkeypatch, method):
+    def write():
+        with database.change() as change:
+            store_ratings(change, [Rating("u1", "unrated", 5, 0)])
+
+    fill(database, method=method)
+    during_total(monkeypatch, 4, write)
+    retrain(database, on(cluster), method=method)
+    assert_same_model(database, 1, 2)
+    assert count(database, tables.user_posteriors) == 120 + 119
+
+
+def test_killing_a_worker_mid_sweep_gives_the_same_model(cluster, database, monkeypatch):
+    fill(database)
+    cluster.wait_for_workers(3)
+    victim = min(cluster.run(os.getpid).values())
+    during_total(monkeypatch, 4, lambda: os.kill(victim, signal.SIGKILL))
+    retrain(database, on(cluster))
+    eventually(lambda: not psutil.pid_exists(victim))
+    assert_same_model(database, 1, 2)
+    assert count(database, tables.user_posteriors) == 240
+
+
+def test_a_partitioned_parquet_table_fits_the_same(cluster, tmp_path, monkeypatch):
+    monkeypatch.setattr(fit, "SAMPLE_ROWS", 200)
+    monkeypatch.setattr(sources, "_PIECE_ROWS", 300)
+    trips(1500).write_parquet(tmp_path, partition_by="zone")
+    spread, local = (MMFA(3).fit(tmp_path, client=client) for client in (cluster, None))
+    assert spread.families_["zone"] == "categorical"
+    np.testing.assert_allclose(spread.score_samples(trips(50)), local.score_samples(trips(50)), atol=1e-3)
+
+
+def test_losing_the_scheduler_fails_the_job_and_leaves_the_active_model(sqlite_url, monkeypatch, scheduler):
+    address, process = scheduler
+    with Database(sqlite_url) as database:
+        fill(database)
+        during_total(monkeypatch, 3, process.kill)
+        with pytest.raises(FitError, match="scheduler was lost"):
+            retrain(database, {"dask_scheduler": address})
+        assert "scheduler was lost" in jobs.get_job(database, 2, 60)["error"]
+        with database.read() as connection:
+            assert read_state(connection)[1] == 1
+
+
+@pytest.fixture
+def scheduler():
+    """A cluster whose scheduler, and its one worker, are another process."""
+    script = (
+        "import distributed, time\n"
+        "from app.training.cluster import _local_options\n"
+        "cluster = distributed.LocalCluster(**_local_options(1), processes=False, protocol='tcp')\n"
+        "print(cluster.scheduler_address, flush=True); time.sleep(300)"
+    )
+    with subprocess.Popen([sys.executable, "-c", script], stdout=subprocess.PIPE, text=True) as process:
+        yield process.stdout.readline().strip(), process
+        process.kill()
+
+
+def test_what_is_missing_is_named(monkeypatch):
+    with pytest.raises(AppError, match="cannot be reached"), dask_client(None, "nonsense://127.0.0.1"):
+        pass
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    with pytest.raises(MissingExtraError, match=r"\.\[dask\]"), dask_client(1, None):
+        pass
