@@ -15,7 +15,11 @@ import psutil
 import pytest
 import sqlalchemy as sa
 
-from app.datasets.importing import import_frames
+from app.datasets.dataset import Dataset
+from app.datasets.importing import import_dataset, import_frames
+from app.datasets.options import ReadOptions
+from app.store.bulk_items import all_items
+from app.store.bulk_ratings import all_ratings
 from app.training import trainer
 from app.training.options import TrainingOptions, TrainingSettings
 
@@ -165,3 +169,14 @@ def listed(client, path, **query):
 
 def ids(client, path, **query):
     return [entry["id"] for entry in listed(client, path, **query)]
+
+
+def contents(database):
+    """All that is stored: ratings by (user, item), and items by id."""
+    with database.read() as connection:
+        ratings = {row[:2]: row[2:] for frame in all_ratings(connection) for row in frame.iter_rows()}
+        return ratings, {item.pop("item"): item for batch in all_items(connection) for item in batch}
+
+
+def import_files(database, path=None, *, ratings=None, items=None, **options):
+    return import_dataset(database, Dataset.locate(path, ratings, items, ReadOptions(**options)))

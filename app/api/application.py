@@ -53,12 +53,13 @@ async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
     chores = [_repeat(service.live.if_any, _WATCH_SECONDS)]  # so that an idle worker is ready for its next request
     if interval := service.settings.retrain_interval:
         chores.append(_repeat(partial(service.retrainer.start_if_due, interval), min(interval, _WATCH_SECONDS)))
-    running = asyncio.gather(*chores, return_exceptions=True)
+    running = [asyncio.create_task(chore) for chore in chores]
     log.info("ready")
     try:
         yield
     finally:
-        running.cancel()
+        for task in running:
+            task.cancel()
         await asyncio.to_thread(service.retrainer.stop)
         service.database.close()
         log.info("stopped")

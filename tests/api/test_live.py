@@ -17,7 +17,9 @@ def figures(entries):
 
 
 def predicted(client, user, item):
-    return client.post("/predict", json={"pairs": [{"user": user, "item": item}]}).json()["predictions"][0]
+    (entry,) = client.post("/predict", json={"pairs": [{"user": user, "item": item}]}).json()["predictions"]
+    assert (entry.pop("user"), entry.pop("item")) == (user, item)
+    return entry
 
 
 def test_the_service_answers_as_the_library_does(client):

@@ -1,0 +1,141 @@
+"""The console's flows, in real Chromium."""
+
+import re
+import shutil
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from app.store import tables
+from app.store.database import Database
+from tests.support import Server, count, fill, unavailable
+
+HOSTILE = '<img src=x onerror="document.title=1"><b>Bold</b>'
+
+
+@pytest.fixture(scope="module")
+def browser():
+    path = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
+    if path is None:
+        unavailable("there is no Chromium")
+    expect.set_options(timeout=60_000)
+    with sync_playwright() as playwright, playwright.chromium.launch(executable_path=path) as browser:
+        yield browser
+
+
+@pytest.fixture(scope="module")
+def database(tmp_path_factory):
+    with Database(str(tmp_path_factory.mktemp("console") / "mmfa.db")) as database:
+        fill(database)
+        yield database
+
+
+@pytest.fixture(scope="module")
+def server(database):
+    with Server(database.url) as server:
+        server.client.patch("/items/m1", json={"title": HOSTILE, "genres": ["Comedy", "<i>Odd</i>"]})
+        yield server
+
+
+@pytest.fixture
+def page(browser):
+    """It fails a test in which a script fails, a policy is broken, text becomes markup or another host is asked."""
+    with browser.new_context() as context:
+        page, faults = context.new_page(), []
+        page.on("pageerror", lambda error: faults.append(error))
+        page.on("console", lambda message: "Content Security Policy" in message.text and faults.append(message.text))
+        page.on("request", lambda request: request.url.startswith("http://127.0.0.1:") or faults.append(request.url))
+        yield page
+        assert page.locator("main img, main i").count() == 0
+        assert faults == []
+
+
+def test_rating_by_keyboard_changes_the_list_and_stores_nothing(page, server, database):
+    before = count(database, tables.ratings)
+    assert "default-src 'none'" in page.goto(server.url).headers["content-security-policy"]
+    expect(page.locator("#list")).to_contain_text("everyone's list")
+    page.get_by_label("Search").fill("bold")
+    page.locator("[aria-live]").get_by_role("button", name="5 of 5").press("Enter")
+    expect(page.locator("#rated")).to_contain_text(HOSTILE)
+    first = page.locator("#list li").first
+    expect(first).to_contain_text(f"Because you liked {HOSTILE}")
+    expect(first).to_contain_text(re.compile(r"Comedy.*★ \d\.\d ± \d\.\d"))
+
+    page.get_by_label("Genre").select_option("Drama")
+    expect(first).to_contain_text("Drama")
+    page.get_by_label("From year").fill("2100")
+    page.get_by_label("Diversity").press("End")
+    page.get_by_label("Exploration").press("End")
+    expect(page.locator("#list")).to_contain_text("Nothing passes")
+    page.get_by_role("button", name="Remove").click()
+    expect(page.locator("#rated")).to_contain_text("None yet")
+    assert count(database, tables.ratings) == before
+
+
+def test_a_user_and_a_movie_on_a_phone(page, server):
+    server.client.post("/ratings", json={"user": "a/<i>b", "item": "m1", "rating": 4})
+    page.set_viewport_size({"width": 360, "height": 700})
+    page.goto(f"{server.url}/#/user")
+    page.get_by_label("User id").fill("a/<i>b")
+    page.keyboard.press("Enter")
+    expect(page.get_by_role("heading", level=1)).to_have_text("User a/<i>b")
+    expect(page.locator(".prediction")).to_have_count(10)
+    page.get_by_role("link", name=HOSTILE).click()
+    expect(page.get_by_role("heading", level=1)).to_have_text(HOSTILE)
+    expect(page.locator(".map circle")).to_have_count(count_of_items(server))
+    expect(page.get_by_role("link", name=re.compile(r"User u\d+"))).to_have_count(6)
+    assert page.locator("html").evaluate("root => root.scrollWidth") <= 360
+    page.goto(f"{server.url}/#/movie/nope")
+    expect(page.get_by_role("alert")).to_contain_text("no item 'nope'")
+
+
+def count_of_items(server):
+    return server.client.get("/status").json()["items"]
+
+
+def test_an_added_movie_lands_at_once(page, server):
+    page.goto(f"{server.url}/#/add")
+    page.get_by_label("Title").fill(f"New {HOSTILE}")
+    page.get_by_label("Release date").fill("soon")
+    page.get_by_label("Drama").check()
+    page.get_by_label("Other genres").fill("Noir")
+    page.get_by_role("button", name="Add").click()
+    expect(page.get_by_role("alert")).to_contain_text("release_date")
+    page.get_by_label("Release date").fill("1964")
+    page.get_by_role("button", name="Add").click()
+    expect(page.locator(".notice")).to_contain_text("Not yet learned: Noir")
+    expect(page.locator("section", has_text="Neighbours").locator("li").first).to_contain_text("Drama")
+    expect(page.locator(".map .marked")).to_be_visible()
+
+
+def test_retrain_and_roll_back_behind_the_admin_token(page, server):
+    page.goto(f"{server.url}/#/models")
+    for token, then in (("wrong", "refused"), ("admin", "Training curve")):
+        page.get_by_label("Admin token").fill(token)
+        page.keyboard.press("Enter")
+        expect(page.locator("main")).to_contain_text(then)
+    page.get_by_role("button", name="Retrain").click()
+    expect(page.get_by_role("progressbar")).to_be_visible()
+    expect(page.get_by_role("status")).to_contain_text("made version 2", timeout=240_000)
+    page.get_by_role("button", name="Activate version 1").click()
+    expect(page.get_by_role("button", name="Activate version 2")).to_be_visible()
+    assert server.client.get("/status").json()["model"] == 1
+
+
+def test_the_reference_lists_the_routes(page, server):
+    page.goto(f"{server.url}/docs")
+    page.get_by_text("/recommend/{user}").click()
+    expect(page.get_by_text("cold_slots").first).to_be_visible()
+
+
+def test_with_nothing_to_show_it_says_what_to_do_next(page, sqlite_url):
+    with Server(sqlite_url, api_token="api") as server, Database(sqlite_url) as database:
+        page.goto(server.url)
+        page.get_by_label("API token").fill("api")
+        page.keyboard.press("Enter")
+        expect(page.locator("main")).to_contain_text("mmfa import")
+        fill(database, train=False)
+        page.reload()
+        expect(page.locator("main")).to_contain_text("No model yet")
+    page.get_by_role("link", name="A user").click()
+    expect(page.get_by_role("alert")).to_contain_text("does not answer")
