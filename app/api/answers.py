@@ -182,6 +182,6 @@ class Status(BaseModel):
     model: int | None
     items: int
     example_user: str | None = Field(description="Someone who has ratings; null if nobody has")
-    scale: tuple[float, float]
+    scale: list[float] = Field(description="The lowest and highest rating", examples=[[0, 5]])
     predicts_ratings: bool = Field(description="False if the model was trained on plain interactions alone")
     genres: list[str] = Field(description="The commonest, of the items that the model serves")

@@ -87,12 +87,17 @@ def _describe(app: FastAPI) -> dict[str, Any]:
     schemas["Problem"] = Problem.model_json_schema()
     description["components"]["securitySchemes"] = {"token": {"type": "http", "scheme": "bearer"}}
     content = {MEDIA_TYPE: {"schema": {"$ref": "#/components/schemas/Problem"}}}
+    plain = {"text/plain": {"schema": {"type": "string"}}}  # from the HTTP server, before the application
     for path, operations in description["paths"].items():
         for operation in operations.values():
             operation["responses"].pop("422", None)
             operation["responses"]["4XX"] = {
                 "description": "`detail` names the field and the cause",
                 "content": content,
+            }
+            operation["responses"]["400"] = {
+                "description": "Malformed, or a URL over 64 KiB",
+                "content": content | plain,
             }
             operation["responses"]["503"] = {"description": "No model yet, or no database", "content": content}
             if not is_open(path):

@@ -60,5 +60,5 @@ def _example(schema: dict[str, Any], schemas: dict[str, Any]) -> Any:
     if "properties" in schema:
         return {name: _example(part, schemas) for name, part in schema["properties"].items()}
     if schema.get("type") == "array":
-        return [_example(part, schemas) for part in schema.get("prefixItems") or [schema["items"]]]
+        return [_example(schema["items"], schemas)]
     return f"<{' | '.join(schema['enum']) if 'enum' in schema else schema.get('type', 'any')}>"

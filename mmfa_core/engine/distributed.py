@@ -69,7 +69,8 @@ class Spread(Generic[Shard]):
         """Dask would wait for ever if every worker were gone."""
         while True:
             try:
-                wait(futures, timeout=2)
+                with self._client.as_current():
+                    wait(futures, timeout=2)
                 return
             except TimeoutError:
                 self._client.wait_for_workers(1, timeout=_WAIT_SECONDS)

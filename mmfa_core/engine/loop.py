@@ -132,7 +132,7 @@ def run_em(
             if not np.isfinite(objective):
                 raise FitError(f"the objective is {objective} at sweep {len(trace.objective) + 1}")
             if trace.objective:
-                trace.converged = abs(objective - trace.objective[-1]) < tolerance
+                trace.converged = bool(abs(objective - trace.objective[-1]) < tolerance)
             trace.objective.append(float(objective))
             if on_sweep is not None:
                 on_sweep(trace)

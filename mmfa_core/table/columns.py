@@ -58,8 +58,8 @@ class Column(ABC):
         """The best guesses, and how uncertain each is."""
         return pl.Series(moments[:, 0]), np.sqrt(np.maximum(moments[:, 1] - moments[:, 0] ** 2, 0))
 
-    def log_jacobian(self, data: Array) -> Floats | float:
-        """What turns the density of the encoded cells into that of the cells."""
+    def log_jacobian(self, data: Array, original_units: bool) -> Floats | float:
+        """What turns the density of the encoded cells into that of the cells, or of a skewed column's logarithms."""
         return 0.0
 
 
@@ -97,10 +97,12 @@ class NumberColumn(Column):
         modality = Gaussian.start(len(columns), size, least_variance=least, per_entry=per_entry)
         return modality.as_in_paper() if is_paper else modality
 
-    def log_jacobian(self, data: Array) -> Floats | float:
-        bent = self.centre + self.spread * data[:, 0]
-        stretch = 0 * bent if self.bend is None else np.log(self.bend / 2) + np.logaddexp(bent, -bent)
-        return np.asarray(np.nan_to_num(-np.log(self.spread) - stretch))
+    def log_jacobian(self, data: Array, original_units: bool) -> Floats | float:
+        stretch = np.log(self.spread)
+        if self.bend is not None and original_units:
+            bent = self.centre + self.spread * np.nan_to_num(data[:, 0])
+            stretch += np.log(self.bend / 2) + np.logaddexp(bent, -bent)
+        return np.where(np.isnan(data[:, 0]), 0, -stretch)
 
     def moments(self, mean: Floats, variance: Floats) -> Floats:
         if self.bend is None:  # still standardised, since a large centre would swamp the variance
@@ -142,7 +144,7 @@ class AmountColumn(Column):
             return Poisson.start(len(columns), size, offset=np.log([column.mean for column in columns]))
         return Exponential.start(len(columns), size)
 
-    def log_jacobian(self, data: Array) -> Floats | float:
+    def log_jacobian(self, data: Array, original_units: bool) -> Floats | float:
         return 0.0 if self.family == "poisson" else np.where(np.isnan(data[:, 0]), 0, -np.log(self.mean))
 
     def moments(self, mean: Floats, variance: Floats) -> Floats:

@@ -87,9 +87,13 @@ class MMFA:
     def fit_transform(self, table: Any, y: Any = None) -> Any:
         return self.fit(table).transform(table)
 
-    def score_samples(self, table: Any) -> Floats:
-        """Each row's log-likelihood, as a lower bound. Missing cells are integrated out."""
-        return self._fitted.log_likelihoods(as_table(table))
+    def score_samples(self, table: Any, *, original_units: bool = False) -> Floats:
+        """Each row's log-likelihood, as a lower bound. Missing cells are integrated out.
+
+        A `skewed` column's density is on its logarithmic scale, so that a large value is not odd for its size alone.
+        To compare with other models or families, ask for `original_units`.
+        """
+        return self._fitted.log_likelihoods(as_table(table), original_units)
 
     def score(self, table: Any, y: Any = None) -> float:
         return float(self.score_samples(table).mean())

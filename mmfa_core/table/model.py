@@ -94,13 +94,15 @@ class TableModel:
 
         return np.vstack([np.zeros((0, self.factors)), *self._map(of_block, frame)])
 
-    def log_likelihoods(self, frame: pl.DataFrame) -> Floats:
+    def log_likelihoods(self, frame: pl.DataFrame, original_units: bool = False) -> Floats:
         """A lower bound on each row's log-density, with its scores integrated out."""
 
         def of_block(data: list[Array]) -> Floats:
             scores = self.prior.posterior(gather_evidence([*self.modalities, self.prior], self._settled(data)))
             bound = sum(each.log_likelihoods(cells, scores) for each, cells in zip(self.modalities, data, strict=True))
-            stretch = sum(column.log_jacobian(_share(data[n], part)) for n, part, column in self.layout.places())
+            stretch = sum(
+                column.log_jacobian(_share(data[n], part), original_units) for n, part, column in self.layout.places()
+            )
             return np.asarray(bound + stretch - scores.divergences)
 
         return np.concatenate([np.zeros(0), *self._map(of_block, frame)])

@@ -34,7 +34,8 @@ def mmfa(tmp_path, monkeypatch):
 def test_import_train_and_recommend(mmfa, tmp_path):
     assert "dry run" in mmfa("import . --dry-run").stdout
     assert not (tmp_path / "mmfa.db").exists()
-    assert mmfa("import . --json").items() >= {"ratings": 2242, "users": 120, "items": 60, "skipped": 0}.items()
+    counts = mmfa("import . --json")
+    assert [counts[name] for name in ("ratings", "users", "items", "skipped")] == [two_tastes()[0].height, 120, 60, 0]
     assert "'code' is left out" in mmfa("train --factors 4").stderr
     body = mmfa("recommend u1 -n 3 --json")
     assert (body["user"], body["model"], len(body["items"])) == ("u1", 1, 3)

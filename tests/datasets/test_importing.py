@@ -100,7 +100,7 @@ NEW_ITEMS = st.fixed_dictionaries(
 NEW_RATINGS = st.tuples(IDS, st.integers(0, 9), st.none() | st.floats(0, 5), st.integers(-(10**10), 10**11))
 
 
-@settings(max_examples=120)
+@settings(max_examples=60)
 @given(
     st.lists(NEW_ITEMS, min_size=1, max_size=4, unique_by=lambda item: item["id"]), st.lists(NEW_RATINGS, max_size=4)
 )

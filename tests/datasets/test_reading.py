@@ -123,10 +123,10 @@ def test_values_in_their_usual_spellings(file):
             1700000000,
         )
     items = items_of(
-        file('id,name,released,genre\n1,A,14 Mar 1995,"[""a"", ""b""]"\n2,B,1995,a|b\n3,C (1995),,"a, b"\n')
+        file('id,name,released,genre\n1,A,14 Mar 1995,"[""a"", ""b""]"\n2,B,1995,a|b\n3,C (1995),,b|a|B\n')
     )
     assert items["release_date"].to_list() == ["1995-03-14", "1995", "1995"]
-    assert items["genres"].to_list() == [["A", "B"]] * 3
+    assert items["genres"].to_list() == [["A", "B"], ["A", "B"], ["B", "A"]]
     flags = items_of(file("item,Action,Comedy,runtime\n1,1,0,90\n2,1,1,\n"))
     assert flags.select("genres", "attributes").rows() == [
         (["Action"], '{"runtime": 90}'),
@@ -150,7 +150,7 @@ def test_any_table_gets_a_type_for_each_column(file):
         (zipped({"ratings.csv": b"user,item\n" + b"a,b\n" * 2**25}), "unpack"),
         (gzip.compress(CLEAN.encode())[:-12], "damaged"),
         (b"user,item,rating\na,b,1\nc,d,2,3\n", "line 3"),
-        (b"user,item\na\0,b\n", "NUL"),
+        (b"user,item\na\0,b\n", "control character"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )

@@ -129,7 +129,7 @@ def test_it_works_in_scikit_learn():
     assert clone(MMFA(3, families={"fare": "gaussian"})).get_params()["families"] == {"fare": "gaussian"}
     pipeline = make_pipeline(MMFA(2), LogisticRegression()).fit(frame.drop(columns="airport"), frame["airport"])
     assert pipeline.score(frame.drop(columns="airport"), frame["airport"]) > 0.85
-    grid = {"families": [{"stops": "binomial(40)"}, {"stops": "binomial(40)", "distance": "exponential"}]}
+    grid = {"families": [{"stops": "poisson"}, {"stops": "binomial(1000)"}]}
     assert GridSearchCV(MMFA(2), grid, cv=2).fit(frame).best_index_ == 0
 
 

@@ -154,7 +154,8 @@ def test_the_score_is_a_log_density_of_the_cells_themselves(family, distribution
     values = distribution.rvs(2000, random_state=0)
     truth = (distribution.logpmf if hasattr(distribution, "pmf") else distribution.logpdf)(values).mean()
     frame = pl.DataFrame({"x": values})
-    assert MMFA(1, families={"x": family}, components=1).fit(frame).score(frame) == pytest.approx(truth, abs=0.05)
+    model = MMFA(1, families={"x": family}, components=1).fit(frame)
+    assert model.score_samples(frame, original_units=True).mean() == pytest.approx(truth, abs=0.05)
 
 
 def test_proposition_1_is_the_dense_posterior():
