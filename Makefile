@@ -27,7 +27,7 @@ benchmark-tools: .venv/with-benchmark
 
 # One stamp for each extra, so that a second run installs nothing.
 .venv/with-%: pyproject.toml constraints.txt | $(BIN)/pip
-	$(BIN)/pip install --quiet --disable-pip-version-check --no-compile -c constraints.txt -e '.[$*]'
+	$(BIN)/pip install --quiet --disable-pip-version-check -c constraints.txt -e '.[$*]'
 	touch $@
 
 $(BIN)/pip:

@@ -9,9 +9,12 @@ from typing import Any, ClassVar, NamedTuple, Self
 import numpy as np
 
 from mmfa_core.arrays import Floats
+from mmfa_core.engine.compiled import for_each_span
 from mmfa_core.engine.modality import Statistics
 from mmfa_core.engine.packed import outer, pack, trace_products, unpack
 from mmfa_core.engine.scores import Evidence, Scores
+
+_ENTRIES_A_SPAN = 1 << 19
 
 
 class Quadratic(NamedTuple):
@@ -74,7 +77,12 @@ class ScalarModality(ABC):
 
     def add_evidence(self, data: Floats, scores: Scores, evidence: Evidence) -> None:
         curvature, pull, _ = self.quadratic(data, scores)
-        evidence.precision[:] += curvature @ self.loading_moments().astype(curvature.dtype)
+        moments = self.loading_moments().astype(curvature.dtype)
+
+        def add(rows: slice) -> None:  # by spans, since the whole product is as large as the evidence
+            evidence.precision[rows] += np.dot(curvature[rows], moments)
+
+        for_each_span(add, len(pull), _ENTRIES_A_SPAN // moments.shape[1])
         evidence.shift[:] += pull @ self.loadings.astype(pull.dtype)
 
     def statistics(self, data: Floats, scores: Scores) -> Statistics:

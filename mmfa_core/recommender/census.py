@@ -78,17 +78,4 @@ def _count(catalogue: int, shard: Shard) -> Statistics:
 
 
 def _sample(reach: float, shard: Shard) -> Statistics:
-    parts = []
-    for part in shard.parts:
-        # The draw is a hash of the history, so it does not depend on how users are spread over shards.
-        running = np.concatenate([np.zeros(1, np.uint64), np.cumsum(_scramble(part.items.astype(np.uint64)))])
-        draw = _scramble(np.diff(running[part.starts])) / 2.0**64
-        parts.append(part.take(np.flatnonzero(draw * part.lengths < reach)))
-    return {"parts": parts}
-
-
-def _scramble(numbers: Integers) -> Integers:
-    for odd in (0x9E3779B97F4A7C15, 0xD6E8FEB86659FD93):
-        numbers = (numbers + np.uint64(1)) * np.uint64(odd)
-        numbers ^= numbers >> np.uint64(32)
-    return numbers
+    return {"parts": [part.take(np.flatnonzero(part.lots() * part.lengths < reach)) for part in shard.parts]}

@@ -39,6 +39,8 @@ OnProgress: TypeAlias = Callable[[float], None]  # with the share that is done
 
 SWEEPS = 10
 PAPER_SWEEPS = 30
+_PARTIAL_SWEEPS = 8
+_ENTRIES_A_GROUP, _ENTRIES_AN_ITEM, _USERS_A_GROUP = 500_000, 20, 2_000
 _NOT_LIKED_CONFIDENCE = 0.4
 _TASTE_SHARE_OF_METRIC = 0.3
 
@@ -117,6 +119,8 @@ def _fit_default(job: _Job) -> _Fitted:
 
     users = starting_users(census, job.settings, shared)
     feedback = Feedback(users, census.scale, job.rows, job.settings.weights.interest_ridge)
+    if (groups := _group_count(census)) > 1:
+        feedback.groups, feedback.partial_sweeps = groups, _PARTIAL_SWEEPS
     features, data = job.side.features(job.warm), job.side.data(job.warm)
     prior = RegressedPrior.start(job.side.groups, factors)
     block = Block([job.population, features, *data], start)
@@ -131,6 +135,12 @@ def _fit_default(job: _Job) -> _Fitted:
     crowd = _crowd(block.scores, interest, interest_spread, taste_moments)
     cold = ColdRegression.fit(job.side, features, block.scores, census.counts[census.counts > 0], shared + 1)
     return _Fitted(trace, block.scores, feedback.users, crowd, neighbours, cold)
+
+
+def _group_count(census: Census) -> int:
+    """The early sweeps only find the rough shape, and a large enough group of the users shows that as well as all."""
+    enough = max(_ENTRIES_A_GROUP, _ENTRIES_AN_ITEM * np.count_nonzero(census.counts))
+    return int(min(census.counts.sum() // enough, census.users // _USERS_A_GROUP, _PARTIAL_SWEEPS))
 
 
 def starting_users(census: Census, settings: Settings, shared: int) -> UserModel:

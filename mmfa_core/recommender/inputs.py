@@ -5,12 +5,14 @@ from __future__ import annotations
 import datetime
 import re
 from decimal import Decimal
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
 
 from mmfa_core.arrays import Floats, Integers
+from mmfa_core.engine.compiled import parallel_map
 from mmfa_core.engine.sparse import group_order
 from mmfa_core.errors import InputError
 from mmfa_core.frames import as_polars, ids_as_text, plain
@@ -20,6 +22,7 @@ from mmfa_core.recommender.facts import ItemFacts, is_missing, release_year
 
 _NOT_ATTRIBUTES = ("item", "title", "release_date", "genres")
 _LARGEST_RATING = 1e15
+_USERS_A_TASK = 1024
 
 
 class Inputs(NamedTuple):
@@ -45,10 +48,20 @@ def numbered_inputs(ratings: pl.DataFrame, described: dict[str, ItemFacts]) -> I
 
 def histories_of(users: Integers, rows: Integers, ratings: Floats, user_count: int, item_count: int) -> Histories:
     """With each history in item order. Of a repeated pair, the last counts."""
-    by_item = group_order(rows, item_count)[1]
-    histories = Histories.of_entries(users[by_item], rows[by_item], ratings[by_item], user_count)
-    is_last = np.append(histories.items[1:] != histories.items[:-1], True)[: len(rows)]
-    is_last[histories.starts[histories.starts > 0] - 1] = True
+    starts, order = group_order(users, user_count)
+    parts = Histories(starts, rows[order], ratings[order]).spans(_USERS_A_TASK)
+    return Histories.joined(
+        list(parallel_map(partial(_in_order, item_count), parts)) or [Histories.of_one(rows, ratings)]
+    )
+
+
+def _in_order(item_count: int, histories: Histories) -> Histories:
+    """A few users at a time, so that the sort stays in the cache."""
+    by_item = group_order(histories.items, item_count)[1]
+    users, items, ratings = (column[by_item] for column in (histories.users, histories.items, histories.ratings))
+    histories = Histories.of_entries(users, items, ratings, len(histories))
+    is_last = np.append(histories.items[1:] != histories.items[:-1], True)
+    is_last[histories.starts[1:] - 1] = True
     return histories if is_last.all() else histories.keep(is_last)
 
 
@@ -94,14 +107,10 @@ def _require(frame: pl.DataFrame, what: str, *names: str) -> None:
 
 def _numbered(column: pl.Series, what: str, more: list[str] | None = None) -> tuple[pl.Series, Integers]:
     """The sorted distinct ids, and each row's place among them."""
-    if not column.dtype.is_integer() or column.has_nulls():
-        column = ids_as_text(column, what)
-    distinct = column.unique()
-    texts = distinct.cast(pl.String)
-    ids = pl.concat([texts, pl.Series(more or [], dtype=pl.String)]).unique().sort()
-    if column.is_empty():
-        return ids, np.zeros(0, np.int32)
-    return ids, column.replace_strict(distinct, ids.search_sorted(texts), return_dtype=pl.Int32).to_numpy(writable=True)
+    texts = ids_as_text(column, what).alias("id")
+    ids = pl.concat([texts.unique(), pl.Series(more or [], dtype=pl.String)]).unique().sort()
+    codes = texts.to_frame().lazy().select(pl.col("id").cast(pl.Enum(ids)).to_physical().cast(pl.Int32))
+    return ids, codes.collect(engine="streaming").to_series().to_numpy(writable=True)
 
 
 def _attribute(value: Any) -> Any:

@@ -41,9 +41,9 @@ class ItemVectors:
 
         offset = means - crowd.centre
         reach = np.sqrt(np.maximum(np.vecdot(offset @ crowd.metric, offset) + spread(crowd.metric), 1e-12))
-        tables = (np.ascontiguousarray(table, np.float32) for table in (means, moments, appeal))
+        means, moments, appeal = (np.ascontiguousarray(table, np.float32) for table in (means, moments, appeal))
         doubt = spread(crowd.taste_moments).astype(np.float32)
-        return cls(next(tables), next(tables), next(tables), cold, doubt, reach.astype(np.float32))
+        return cls(means, moments, appeal, cold, doubt, reach.astype(np.float32))
 
     def __len__(self) -> int:
         return len(self.means)

@@ -12,6 +12,7 @@ import pytest
 
 from mmfa_core import InputError, Recommender
 from mmfa_core.engine.compiled import limit_threads
+from mmfa_core.recommender import fit
 from mmfa_core.recommender.facts import release_year
 from tests.support import two_tastes
 
@@ -190,3 +191,19 @@ def test_kernels_work_where_no_cache_can_be_written(tmp_path):
     subprocess.run(
         [sys.executable, "-c", "import module; assert module.two() == 2"], cwd=tmp_path, env=environment, check=True
     )
+
+
+def test_early_sweeps_on_groups_of_the_users_cost_no_accuracy(monkeypatch):
+    ratings, items = two_tastes(users=1000)
+    is_test = pl.int_range(pl.len()) % 5 == 0
+
+    def error(frame):
+        model, test = Recommender(6).fit(frame.filter(~is_test), items), frame.filter(is_test)
+        return np.mean((predictions(model, test) - test["rating"].to_numpy()) ** 2)
+
+    whole = error(ratings)
+    monkeypatch.setattr(fit, "_group_count", lambda census: 4)
+    assert error(ratings) != whole
+    assert error(ratings) == pytest.approx(whole, rel=0.01)
+    alike = pl.DataFrame({"user": list("aabbcc"), "item": list("xyxyxy")})  # they all fall in one group
+    assert np.isfinite(Recommender(2).fit(alike).predict(["a"], ["x"])).all()

@@ -20,27 +20,17 @@ class UserBlock:
     """
 
     def __init__(self, histories: Histories, scale: RatingScale) -> None:
-        self.histories, self.scale = histories, scale
-        kinds = scale.kinds(histories.ratings)
+        users, kinds = histories.users, scale.kinds(histories.ratings)
         self.kind_count = max(UNRATED, int(kinds.max(initial=0)) + 1)
         groups = len(histories) * self.kind_count
-        starts, order = group_order(histories.users * np.int32(self.kind_count) + kinds, groups)
+        starts, order = group_order(users * np.int32(self.kind_count) + kinds, groups)
         self.items, picks = _distinct(histories.items[order])
         self.ratings = scale.standardise(histories.ratings[order])
+        self.squares = np.bincount(users, np.square(self.ratings, dtype=np.float64), len(histories))  # by user
         self._to_groups = Links(starts, picks, self.items, np.arange(groups, dtype=np.int32))
 
     def __len__(self) -> int:
-        return len(self.histories)
-
-    @cached_property
-    def counts(self) -> Integers:
-        """(users, kinds)."""
-        return np.diff(self._to_groups.starts).reshape(len(self), self.kind_count)
-
-    @cached_property
-    def squares(self) -> Floats:
-        """(users,): the sum of squared standard ratings."""
-        return np.bincount(self.histories.users, np.square(self.ratings, dtype=np.float64), len(self))
+        return len(self.squares)
 
     @cached_property
     def _to_items(self) -> tuple[Links, Floats]:

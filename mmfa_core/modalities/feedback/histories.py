@@ -52,6 +52,12 @@ class Histories:
         """(entries,): whose each entry is."""
         return np.repeat(np.arange(len(self), dtype=np.int32), self.lengths)
 
+    def lots(self) -> Floats:
+        """(users,), evenly spread over 0–1. A hash of the history, so the same however users are spread over shards."""
+        entries = self.items.astype(np.uint64) << np.uint64(32) | np.fmax(self.ratings, -1).view(np.uint32)
+        running = np.concatenate([np.zeros(1, np.uint64), np.cumsum(_scramble(entries))])
+        return np.asarray((_scramble(np.diff(running[self.starts])) >> np.uint64(11)) / 2.0**53)
+
     def span(self, first: int, last: int) -> Histories:
         """Users `first` up to `last`, without a copy."""
         entries = slice(self.starts[first], self.starts[last])
@@ -69,3 +75,10 @@ class Histories:
         """The same users, with only these entries."""
         kept_before = np.concatenate([[0], np.cumsum(entries)])
         return Histories(kept_before[self.starts], self.items[entries], self.ratings[entries])
+
+
+def _scramble(numbers: Integers) -> Integers:
+    for odd in (0x9E3779B97F4A7C15, 0xD6E8FEB86659FD93):
+        numbers = (numbers + np.uint64(1)) * np.uint64(odd)
+        numbers ^= numbers >> np.uint64(32)
+    return numbers

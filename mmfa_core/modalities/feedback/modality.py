@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
 from dataclasses import dataclass, field, replace
 from functools import partial
 
@@ -18,6 +17,17 @@ from mmfa_core.modalities.feedback.scale import UNRATED, RatingScale
 from mmfa_core.modalities.feedback.users import Sums, UserModel, sum_histories
 
 _USERS_A_TASK = 256
+_TOTALS = (
+    "log_likelihood",
+    "users",
+    "raters",
+    "noise_precision",
+    "interest",
+    "interest_moments",
+    "taste_moments",
+    "habit_moments",
+    "habit_taste",
+)
 _HABIT_RIDGE = 3.0
 _LEAST_SPREAD = 1e-4  # without it, a factor that explains nothing shrinks until its loadings overflow
 _BELIEF_IN_LAST_PRIOR = 2.0  # users' worth, which keeps the taste prior proper when there are few
@@ -30,6 +40,8 @@ class Feedback:
     rows: Integers  # (catalogue,) int32: each item's row in the scores
     interest_ridge: float
     learn_priors: bool = True
+    groups: int = 1
+    partial_sweeps: int = 0  # still to come; each hears one group of the users in turn, and lets it stand for all
     totals: Statistics = field(default_factory=dict)
 
     def follow(self, scores: Scores) -> None:
@@ -43,10 +55,13 @@ class Feedback:
 
     def statistics(self, data: Population, scores: Scores) -> Statistics:
         self.follow(scores)
-        return data.total(partial(_visit, self.users, self.scale, self.rows, scores))
+        visit = partial(_visit, self.users, self.scale, self.rows, scores, self.groups)
+        if self.partial_sweeps and (totals := data.total(partial(visit, self.partial_sweeps % self.groups)))["users"]:
+            return totals
+        return data.total(partial(visit, None))
 
     def update(self, statistics: Statistics) -> None:
-        self.totals = statistics
+        self.totals, self.partial_sweeps = statistics, max(self.partial_sweeps - 1, 0)
         if self.learn_priors and statistics["raters"]:
             self.users = _learn_priors(self.users, statistics)
 
@@ -61,10 +76,12 @@ class Feedback:
         return 0.0
 
 
-def _visit(users: UserModel, scale: RatingScale, rows: Integers, scores: Scores, shard: Shard) -> Statistics:
+def _visit(
+    users: UserModel, scale: RatingScale, rows: Integers, scores: Scores, groups: int, only: int | None, shard: Shard
+) -> Statistics:
     evidence = Evidence.none(len(scores.mean), scores.mean.shape[1], np.float32)
-    totals: Statistics = defaultdict(float)
-    for block in shard.blocks(scale):
+    totals: Statistics = dict.fromkeys(_TOTALS, 0.0)
+    for block in shard.blocks(scale, groups, only):
         block_rows = rows[block.items]
         sums = sum_histories(block, scores, block_rows)
         by_touch, by_rating = np.zeros((2, len(block), block.kind_count, scores.mean.shape[1]), np.float32)
@@ -75,7 +92,10 @@ def _visit(users: UserModel, scale: RatingScale, rows: Integers, scores: Scores,
         block.add_to_items(sums.moments, evidence.precision, block_rows)
         block.add_to_items(by_touch, evidence.shift, block_rows)
         block.add_to_items(by_rating, evidence.shift, block_rows, by_rating=True)
-    return {**totals, "precision": evidence.precision, "shift": evidence.shift}
+    totals |= {"precision": evidence.precision, "shift": evidence.shift}
+    for name in totals if only is not None else ():
+        totals[name] *= groups
+    return totals
 
 
 def _reply(users: UserModel, sums: Sums, by_touch: Floats, by_rating: Floats, task: slice) -> Statistics:
