@@ -33,6 +33,7 @@ log = logging.getLogger("mmfa")
 def create_app(settings: ServerSettings) -> FastAPI:
     app = FastAPI(docs_url=None, redoc_url=None, redirect_slashes=False, lifespan=_lifespan)
     app.state.service = service = Service.open(settings)
+    app.router.routes.append(lists.shortcut)
     for routes in (lists, items, ratings, admin, health):
         app.include_router(routes.router)
     app.openapi = cache(partial(_describe, app))  # type: ignore[method-assign]

@@ -5,7 +5,7 @@ from __future__ import annotations
 import sqlite3
 import time
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
@@ -31,6 +31,7 @@ class Database:
     def __init__(self, url: str) -> None:
         self.engine = _create_engine(url)
         self.url = self.engine.url.render_as_string(hide_password=False)
+        self._kept: Any = None
         self.is_sqlite = self.engine.dialect.name == "sqlite"
         with self.read() as connection:
             current = schema.is_current(connection)
@@ -45,6 +46,8 @@ class Database:
         self.close()
 
     def close(self) -> None:
+        if self._kept is not None:
+            self._kept.close()
         self.engine.dispose()
 
     @contextmanager
@@ -81,13 +84,15 @@ class Database:
 
     def fetch(self, statement: str, parameters: Sequence[object]) -> list[Any]:
         """One statement, with `?` for its parameters, straight through the driver. For hot paths."""
+        with self.clear_errors(), closing(self.engine.raw_connection()) as pooled:
+            driver: Any = pooled.driver_connection
+            return list(driver.execute(statement if self.is_sqlite else statement.replace("?", "%s"), parameters))
+
+    def fetch_alone(self, statement: str, parameters: Sequence[object]) -> list[Any]:
+        """`fetch` on SQLite without the pool, which takes as long as a small query. For one thread only."""
         with self.clear_errors():
-            pooled: Any = self.engine.raw_connection()
-            try:
-                statement = statement if self.is_sqlite else statement.replace("?", "%s")
-                return list(pooled.driver_connection.execute(statement, parameters).fetchall())
-            finally:
-                pooled.close()
+            self._kept = self._kept or self.engine.raw_connection()
+            return list(self._kept.driver_connection.execute(statement, parameters))
 
     @contextmanager
     def clear_errors(self) -> Iterator[None]:

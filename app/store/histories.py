@@ -46,6 +46,11 @@ def read_user(database: Database, user: str | None) -> UserRecord:
     return UserRecord(*database.fetch(_ONE[database.is_sqlite], [user])[0])
 
 
+def read_user_alone(database: Database, user: str) -> UserRecord:
+    """See `Database.fetch_alone`."""
+    return UserRecord(*database.fetch_alone(_ONE[True], [user])[0])
+
+
 def read_histories(database: Database, user_keys: Sequence[int | None], rows: Integers) -> Histories:
     """In the order of `user_keys`; empty for None. See `parse_histories`."""
     texts = dict(database.fetch(_MANY[database.is_sqlite], [json.dumps(list(set(user_keys) - {None}))]))

@@ -131,8 +131,7 @@ def _fit_default(job: _Job) -> _Fitted:
     totals = feedback.totals
     taste_moments = unpack(totals["taste_moments"]) * feedback.users.noise / max(totals["raters"], 1)
     interest = totals["interest"] / totals["users"]
-    interest_spread = unpack(totals["interest_moments"]) / totals["users"] - np.outer(interest, interest)
-    crowd = _crowd(block.scores, interest, interest_spread, taste_moments)
+    crowd = _crowd(block.scores, interest, unpack(totals["interest_moments"]) / totals["users"], taste_moments)
     cold = ColdRegression.fit(job.side, features, block.scores, census.counts[census.counts > 0], shared + 1)
     return _Fitted(trace, block.scores, feedback.users, crowd, neighbours, cold)
 
@@ -172,17 +171,17 @@ def _fit_paper(job: _Job) -> _Fitted:
     modalities: list[Modality[Any]] = [ratings, Ridge(PAPER_RIDGE), *side]
     trace = job.run(modalities, block, PAPER_SWEEPS, update=paper_scores)
     taste_moments = unpack(ratings.totals["taste_moments"]) / job.census.users
-    crowd = _crowd(block.scores, np.ones(1), np.zeros((1, 1)), taste_moments)
+    crowd = _crowd(block.scores, np.ones(1), np.ones((1, 1)), taste_moments)
     return _Fitted(trace, block.scores, PaperUsers(), crowd, Neighbours.none(), SideInversion(job.side, side, factors))
 
 
-def _crowd(scores: Scores, interest: Floats, interest_spread: Floats, taste_moments: Floats) -> Crowd:
+def _crowd(scores: Scores, interest: Floats, interest_moments: Floats, taste_moments: Floats) -> Crowd:
     centre = scores.mean.mean(axis=0, dtype=np.float64)
     spread = unpack(scores.moments.mean(axis=0, dtype=np.float64)) - np.outer(centre, centre)
-    by_interest = np.pad(interest_spread, (0, len(centre) - len(interest)))
+    by_interest = np.pad(interest_moments - np.outer(interest, interest), (0, len(centre) - len(interest)))
     parts = (by_interest, 1 - _TASTE_SHARE_OF_METRIC), (taste_moments, _TASTE_SHARE_OF_METRIC)
     metric = sum(share * form / max(np.sum(form * spread), 1e-12) for form, share in parts)
-    return Crowd(interest, taste_moments, centre, np.asarray(metric))
+    return Crowd(interest, interest_moments, taste_moments, centre, np.asarray(metric))
 
 
 def _whole_catalogue(fitted: _Fitted, items: Sequence[ItemFacts], is_warm: Mask) -> ItemVectors:

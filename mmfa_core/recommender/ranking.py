@@ -53,7 +53,8 @@ def rank(model: FittedModel, profile: Profile, eligible: Mask, options: ListOpti
 def best_items(model: FittedModel, profile: Profile, eligible: Mask, count: int) -> tuple[Integers, Floats]:
     items, belief, weights = model.items, profile.belief, model.settings.weights
     return scoring.best_items(
-        (items.appeal, items.means, items.doubt),
+        (items.appeal, items.means, items.doubt, items.draw),
+        model.crowd.interest_whitening,
         (belief.interest, belief.taste, profile.nearby),
         float(belief.noise),
         float(weights.neighbour_weight),

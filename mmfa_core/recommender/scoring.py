@@ -103,7 +103,8 @@ def held_within(ratings: Floats, lowest: float, highest: float) -> Floats:
 
 @kernel
 def best_items(
-    items: tuple[Floats, Floats, Floats],
+    items: tuple[Floats, Floats, Floats, Floats],
+    whitening: Floats,
     user: tuple[Floats, Floats, Floats],
     noise: float,
     neighbour_weight: float,
@@ -112,13 +113,15 @@ def best_items(
     count: int,
 ) -> tuple[Integers, Floats]:
     """The rows and scores of the best `count`, exactly, with ties to the lower row."""
-    (appeal, means, doubt), (interest, taste, nearby) = items, user
+    (appeal, means, doubt, draw), (interest, taste, nearby) = items, user
+    length = 1.001 * math.sqrt(np.sum(np.sum(whitening * interest, axis=1) ** 2))  # with room for rounding
     best = [(0.0, 0) for _ in range(0)]
     bar = -np.inf if count else np.inf
     for row in range(len(eligible)):
-        if not eligible[row]:
+        boost = neighbour_weight * nearby[row, 0]
+        if max(length * draw[row] + boost, 0) + _FAINT_INTEREST < bar or not eligible[row]:  # by Cauchy–Schwarz
             continue
-        drawn = _dot(appeal, row, interest) + neighbour_weight * nearby[row, 0]
+        drawn = _dot(appeal, row, interest) + boost
         if max(drawn, 0) + _FAINT_INTEREST < bar:  # the chance of liking can only lower the score
             continue
         margin = (_dot(means, row, taste) + _local_rating(nearby, row)) / math.sqrt(noise + doubt[row])

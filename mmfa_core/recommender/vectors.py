@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, fields
+from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -18,9 +19,15 @@ class Crowd:
     """The training users, summed up."""
 
     interest: Floats  # (shared size,): their mean
+    interest_moments: Floats  # (shared size, shared size): the mean of E[w wᵀ]
     taste_moments: Floats  # (size, size): the mean of E[u uᵀ]
     centre: Floats  # (size,): the mean item
     metric: Floats  # (size, size): two items are as far apart as users' responses to them differ
+
+    @cached_property
+    def interest_whitening(self) -> Floats:
+        """W, such that |W w| × an item's `draw` bounds the interest that w takes in it."""
+        return np.asarray(np.linalg.inv(np.linalg.cholesky(self.interest_moments)), order="C")
 
 
 @storable("item_vectors")
@@ -31,6 +38,7 @@ class ItemVectors:
     appeal: Floats  # (items, shared size): E[z] as interest sees it; it differs from `means` for cold items only
     cold: Mask  # (items,): it had no feedback at training
     doubt: Floats  # (items,): the variance that its uncertainty adds to a typical user's rating
+    draw: Floats  # (items,): the root mean square of the crowd's interest in it
     reach: Floats  # (items,): its expected distance from the mean item
 
     @classmethod
@@ -42,8 +50,9 @@ class ItemVectors:
         offset = means - crowd.centre
         reach = np.sqrt(np.maximum(np.vecdot(offset @ crowd.metric, offset) + spread(crowd.metric), 1e-12))
         means, moments, appeal = (np.ascontiguousarray(table, np.float32) for table in (means, moments, appeal))
-        doubt = spread(crowd.taste_moments).astype(np.float32)
-        return cls(means, moments, appeal, cold, doubt, reach.astype(np.float32))
+        draw = np.linalg.norm(appeal @ np.linalg.cholesky(crowd.interest_moments), axis=1)
+        figures = (figure.astype(np.float32) for figure in (spread(crowd.taste_moments), draw, reach))
+        return cls(means, moments, appeal, cold, *figures)
 
     def __len__(self) -> int:
         return len(self.means)

@@ -8,12 +8,13 @@ from urllib.parse import unquote
 import orjson
 from fastapi import APIRouter, Query, Request, Response
 from fastapi.concurrency import run_in_threadpool
+from starlette.routing import Route
 
 from app.api import answers, bodies
 from app.api.service import Service, ServiceOf
 from app.serving import lists
 from app.serving.queries import ListQuery, UserQuery
-from app.store.histories import read_user
+from app.store.histories import read_user_alone
 from app.values import validated
 
 router = APIRouter(tags=["Lists"])
@@ -30,7 +31,7 @@ def _parameters() -> list[dict[str, Any]]:
 def _read_query(request: Request) -> UserQuery:
     """FastAPI's own reading of so many parameters takes longer than the list does."""
     given: dict[str, Any] = {}
-    for name, value in request.query_params.multi_items():
+    for name, value in request.query_params.multi_items() if request.scope["query_string"] else ():
         if name in ("genre", "exclude"):
             given.setdefault(name, []).append(value)
         else:
@@ -50,10 +51,14 @@ async def recommend(request: Request) -> Response:
     # A read of SQLite never waits, so the usual request is answered here, in less time than a hand-over to a thread.
     is_quick = query.offset + query.n <= _LONGEST_QUICK_LIST and not (query.explain or query.diversity or query.explore)
     if is_quick and service.database.is_sqlite and (snapshot := live.snapshot):
-        record = read_user(service.database, query.user)
+        record = read_user_alone(service.database, query.user)
         if snapshot.covers(record):
             return _json(lists.user_list(live, snapshot, record, query.user, query))
     return _json(await run_in_threadpool(lists.recommend, live, query.user, query))
+
+
+# Matched first, and without FastAPI's machinery for dependencies, which it does not use. The route above describes it.
+shortcut = Route("/recommend/{user}", recommend, methods=["GET"], include_in_schema=False)
 
 
 @router.post("/recommend", response_model=answers.Recommendations)
