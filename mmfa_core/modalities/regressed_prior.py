@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,7 +14,7 @@ from mmfa_core.engine.packed import pack, unpack
 from mmfa_core.engine.ridge import fit_ridge
 from mmfa_core.engine.scores import Evidence, Scores
 
-_FIRST_PENALTY, _LEAST_PENALTY = 10.0, 3.0
+_FIRST_PENALTY, _DOUBTING_PENALTY, _LEAST_PENALTY = 10.0, 1e4, 3.0
 
 
 @dataclass
@@ -30,8 +31,8 @@ class RegressedPrior:
     learned: bool = True
 
     @classmethod
-    def start(cls, groups: Integers, factors: int) -> RegressedPrior:
-        penalties = np.append(1e-3, np.full(groups.max(), _FIRST_PENALTY))
+    def start(cls, groups: Integers, are_promising: Sequence[bool], factors: int) -> RegressedPrior:
+        penalties = np.append(1e-3, np.where(are_promising, _FIRST_PENALTY, _DOUBTING_PENALTY))
         return cls(groups, penalties, np.zeros((len(groups), factors)), np.eye(factors))
 
     def add_evidence(self, data: csr_array, scores: Scores, evidence: Evidence) -> None:

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, Self
+from typing import Self
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -19,21 +19,18 @@ from mmfa_core.engine.ridge import RidgeFit, fit_ridge
 from mmfa_core.engine.scores import Scores
 from mmfa_core.recommender.facts import ItemFacts
 from mmfa_core.recommender.side import SideInformation
+from mmfa_core.recommender.vectors import Placement
 from mmfa_core.storable import storable
 
+TOGETHER = "genres and date together"
 _LANDMARKS = 400
-_KERNEL_DECAY, _AGE_WEIGHT = 0.3, 1.6
+_KERNEL_DECAY, _AGE_WEIGHT = 0.3, 2.2
 _MOST_KERNEL_GENRES = 100
 _COUNT_POWER = 0.85
 _LEAST_PENALTY = 15.0
 _ROUNDS = 4
+_TRAITS = 64
 _ITEMS_A_CHUNK = 8192
-
-
-class Placement(NamedTuple):
-    means: Floats
-    moments: Floats
-    appeal: Floats
 
 
 @storable("kernel_basis")
@@ -69,6 +66,7 @@ class ColdRegression:
     for_ratings: Floats  # (linear and kernel features, size): fitted with weight on the much-rated items
     for_interest: Floats  # (linear and kernel features, shared size): fitted with equal weights
     covariance: Floats  # (packed size,): of what the side information leaves open
+    for_traits: Floats  # (linear and kernel features, traits): the kernel's principal axes over the ratings
 
     @classmethod
     def fit(cls, side: SideInformation, features: csr_array, scores: Scores, counts: Integers, shared: int) -> Self:
@@ -80,27 +78,31 @@ class ColdRegression:
         constant = np.eye(len(groups), 1)
         for_interest = np.hstack([constant, interest.weights[:, : shared - 1]])
         covariance = pack(np.pad(ratings.residual, (1, 0))).astype(np.float32)
-        return cls(side, basis, np.hstack([constant, ratings.weights]), for_interest, covariance)
+        for_traits = _principal_axes(basis, features, counts / counts.sum())
+        return cls(side, basis, np.hstack([constant, ratings.weights]), for_interest, covariance, for_traits)
 
     def place(self, items: Sequence[ItemFacts]) -> Placement:
-        linear = self.side.features(items)
-        weights, width, size = (
-            np.hstack([self.for_ratings, self.for_interest]),
-            linear.shape[1],
-            self.for_ratings.shape[1],
+        means, appeal, traits = self.apply(
+            self.side.features(items), self.for_ratings, self.for_interest, self.for_traits
         )
-        both = linear @ weights[:width]
-        for rows in _chunks(len(items)):
-            both[rows] += self.basis.features(linear[rows]) @ weights[width:]
-        means, moments = both[:, :size].astype(np.float32), np.tile(self.covariance, (len(items), 1))
+        moments = np.tile(self.covariance, (len(items), 1))
         add_outer(moments, means)
-        return Placement(means, moments, both[:, size:].astype(np.float32))
+        return Placement(means, moments, appeal, traits)
+
+    def apply(self, linear: csr_array, *weights: Floats) -> list[Floats]:
+        """The linear and kernel features times each table of weights."""
+        joined, width = np.hstack(weights), linear.shape[1]
+        product = linear @ joined[:width]
+        for rows in _chunks(len(product)):
+            product[rows] += self.basis.features(linear[rows]) @ joined[width:]
+        cuts = np.cumsum([table.shape[1] for table in weights[:-1]], dtype=int)
+        return [part.astype(np.float32) for part in np.split(product, cuts, axis=1)]
 
     def parts(self, item: ItemFacts) -> Iterator[tuple[str, Floats, Floats]]:
         """Named terms of the item's (means, appeal). With row 0 of the weights, they add up to what `place` gives."""
         linear = self.side.features([item])
         features = np.append(linear.toarray(), self.basis.features(linear))
-        together = [("genres and date together", np.arange(linear.shape[1], len(features)))]
+        together = [(TOGETHER, np.arange(linear.shape[1], len(features)))]
         for name, places in self.side.terms(item, linear) + together:
             yield name, features[places] @ self.for_ratings[places], features[places] @ self.for_interest[places]
 
@@ -112,6 +114,15 @@ def _kernel(left: Floats, right: Floats) -> Floats:
 
 def _chunks(length: int) -> Iterator[slice]:
     return (slice(first, min(first + _ITEMS_A_CHUNK, length)) for first in range(0, length, _ITEMS_A_CHUNK))
+
+
+def _principal_axes(basis: KernelBasis, linear: csr_array, shares: Floats) -> Floats:
+    mean, moments = np.zeros(basis.whitening.shape[1]), 0.0
+    for rows in _chunks(len(shares)):
+        smooth = basis.features(linear[rows])
+        mean, moments = mean + shares[rows] @ smooth, moments + (smooth.T * shares[rows]) @ smooth
+    axes = np.linalg.eigh(moments - np.outer(mean, mean))[1][:, -_TRAITS:]
+    return np.vstack([-mean @ axes, np.zeros((linear.shape[1] - 1, axes.shape[1])), axes])
 
 
 def _regress(basis: KernelBasis, linear: csr_array, groups: Integers, scores: Scores, weights: Floats) -> RidgeFit:

@@ -9,9 +9,9 @@ import numpy as np
 
 from mmfa_core.arrays import Floats, Integers
 from mmfa_core.recommender import scoring
+from mmfa_core.recommender.cold import TOGETHER
 from mmfa_core.recommender.facts import ItemFacts
 from mmfa_core.recommender.model import FittedModel, Profile
-from mmfa_core.recommender.neighbours import strengths
 
 
 class Explanation(NamedTuple):
@@ -31,15 +31,21 @@ def explain(model: FittedModel, profile: Profile, rows: Integers, facts: Sequenc
     interest, rating = items.appeal[rows] @ influence.interest.T, items.means[rows] @ influence.taste.T
 
     weights, closeness = model.neighbours.between(history.items, rows)
-    closeness *= ~np.isnan(history.ratings)
-    residual = scale.standardise(history.ratings) - items.means[history.items] @ belief.taste
-    interest[:, :-1] += model.settings.weights.neighbour_weight * weights * strengths(history.ratings, scale)
-    rating[:, :-1] += closeness * residual / (closeness.sum(axis=1, keepdims=True) + scoring.CLOSENESS_DAMPING)
+    interest[:, :-1] += weights * model.strengths(history)
+    interest[:, -1] += model.popularity_weight(history) * items.popularity[rows]
+    residuals = scoring.residuals(
+        history.items, history.ratings, scale.mean, scale.deviation, items.means, belief.taste
+    )
+    is_rated = ~np.isnan(residuals)
+    closeness, traits = closeness * is_rated, items.traits[history.items] * is_rated[:, None]
+    shares = closeness / (closeness.sum(axis=1, keepdims=True) + scoring.CLOSENESS_DAMPING)
+    shares += items.traits[rows] / (np.sum(traits**2, axis=0) + scoring.TRAIT_RIDGE) @ traits.T
+    rating[:, :-1] += shares * np.nan_to_num(residuals)
 
     # The totals come from the ranking's own arithmetic, not from the parts.
-    drawn = items.appeal[rows] @ belief.interest + model.settings.weights.neighbour_weight * profile.nearby[rows, 0]
-    expected, _ = scoring.rating_moments(
-        items.means, items.moments, rows, belief.taste, belief.taste_covariance, profile.nearby
+    drawn, expected = (
+        items.appeal[rows] @ belief.interest + profile.nearby[rows, 0],
+        model.standard_ratings(profile, rows)[0],
     )
     units, origin = np.array([1, scale.deviation]), np.array([0, scale.mean])
     explanations = []
@@ -58,10 +64,13 @@ def _side_parts(model: FittedModel, profile: Profile, facts: ItemFacts, total: F
     def effect(means: Floats, appeal: Floats) -> Floats:
         return np.array([appeal @ profile.belief.interest, model.scale.deviation * means @ profile.belief.taste])
 
-    parts = [(name, effect(means, appeal)) for name, means, appeal in model.cold_start.parts(facts)]
-    parts.sort(key=lambda part: (-part[1][0], -part[1][1]))
     placed = model.cold_start.place([facts])
-    from_side = effect(placed.means[0], placed.appeal[0]) + np.array([0, model.scale.mean])
+    by_traits = np.array([0, model.scale.deviation * placed.traits[0] @ profile.leaning])
+    parts = [
+        (name, effect(*vectors) + by_traits * (name == TOGETHER)) for name, *vectors in model.cold_start.parts(facts)
+    ]
+    parts.sort(key=lambda part: (-part[1][0], -part[1][1]))
+    from_side = effect(placed.means[0], placed.appeal[0]) + by_traits + np.array([0, model.scale.mean])
     parts.append(("any new item", from_side - sum(part for _, part in parts)))
     if not np.allclose(total, from_side, atol=1e-4 * model.scale.deviation):
         parts.append(("its first ratings", total - from_side))

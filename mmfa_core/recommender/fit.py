@@ -10,7 +10,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from mmfa_core.arrays import Floats, Integers, Mask
+from mmfa_core.arrays import Floats, Integers
 from mmfa_core.engine.loop import Block, RowsInMemory, Trace, infer, run_em
 from mmfa_core.engine.modality import Modality
 from mmfa_core.engine.packed import outer, pack, unpack
@@ -32,7 +32,7 @@ from mmfa_core.recommender.paper import PAPER_RIDGE, SideInversion, paper_side_m
 from mmfa_core.recommender.settings import Settings
 from mmfa_core.recommender.side import SideInformation
 from mmfa_core.recommender.start import item_bias, starting_scores
-from mmfa_core.recommender.vectors import Crowd, ItemVectors
+from mmfa_core.recommender.vectors import Crowd, ItemVectors, Placement
 from mmfa_core.storable import flatten
 
 OnProgress: TypeAlias = Callable[[float], None]  # with the share that is done
@@ -42,6 +42,7 @@ PAPER_SWEEPS = 30
 _PARTIAL_SWEEPS = 8
 _ENTRIES_A_GROUP, _ENTRIES_AN_ITEM, _USERS_A_GROUP = 500_000, 20, 2_000
 _NOT_LIKED_CONFIDENCE = 0.4
+_SHORTEST_MEAN_HISTORY = 4  # below it each touch must count for more, or every shared factor shrinks away
 _TASTE_SHARE_OF_METRIC = 0.3
 
 
@@ -70,6 +71,7 @@ class _Job:
 class _Fitted:
     trace: Trace
     scores: Scores
+    traits: Floats
     users: Users
     crowd: Crowd
     neighbours: Neighbours
@@ -97,7 +99,7 @@ def fit_model(
     objective = [value / entries for value in fitted.trace.objective]
     summary = Summary(census.users, len(warm), entries, bool(census.rated.any()), objective, attributes)
     scale = replace(census.scale, mean=0.0, deviation=1.0) if is_paper else census.scale
-    vectors = _whole_catalogue(fitted, items, is_warm)
+    vectors = _whole_catalogue(fitted, items, census)
     model = FittedModel(
         settings, summary, scale, fitted.users, fitted.crowd, vectors, fitted.neighbours, fitted.cold_start
     )
@@ -121,11 +123,15 @@ def _fit_default(job: _Job) -> _Fitted:
     feedback = Feedback(users, census.scale, job.rows, job.settings.weights.interest_ridge)
     if (groups := _group_count(census)) > 1:
         feedback.groups, feedback.partial_sweeps = groups, _PARTIAL_SWEEPS
-    features, data = job.side.features(job.warm), job.side.data(job.warm)
-    prior = RegressedPrior.start(job.side.groups, factors)
+    features = job.side.features(job.warm)
+    are_related = job.side.are_related(start.mean[:, 1:], features)
+    # As a modality, an unrelated column would still claim factors, to explain its own correlations.
+    modelled = SideInformation(list(compress(job.side.columns, are_related)))
+    data = modelled.data(job.warm)
+    prior = RegressedPrior.start(job.side.groups, are_related, factors)
     block = Block([job.population, features, *data], start)
     del start
-    trace = job.run([feedback, prior, *job.side.modalities(data, factors + 1)], block, SWEEPS)
+    trace = job.run([feedback, prior, *modelled.modalities(data, factors + 1)], block, SWEEPS)
     feedback.follow(block.scores)
 
     totals = feedback.totals
@@ -133,7 +139,10 @@ def _fit_default(job: _Job) -> _Fitted:
     interest = totals["interest"] / totals["users"]
     crowd = _crowd(block.scores, interest, unpack(totals["interest_moments"]) / totals["users"], taste_moments)
     cold = ColdRegression.fit(job.side, features, block.scores, census.counts[census.counts > 0], shared + 1)
-    return _Fitted(trace, block.scores, feedback.users, crowd, neighbours, cold)
+    if all(column.is_attribute for column in modelled.columns):
+        cold = replace(cold, for_traits=cold.for_traits[:, :0])
+    (traits,) = cold.apply(features, cold.for_traits)
+    return _Fitted(trace, block.scores, traits, feedback.users, crowd, neighbours, cold)
 
 
 def _group_count(census: Census) -> int:
@@ -149,7 +158,7 @@ def starting_users(census: Census, settings: Settings, shared: int) -> UserModel
     if factors > shared:  # the last factor starts as the item's bias, which counts alike for everyone
         variances[-1], taste_by_habit[0, -1] = 0.01, item_bias(census)[census.counts > 0].std()
     return UserModel(
-        touch_precision=float(weights.touch_precision),
+        touch_precision=weights.touch_precision * max(1.0, _SHORTEST_MEAN_HISTORY * census.users / census.counts.sum()),
         confidence=weights.confidence * np.array([1, _NOT_LIKED_CONFIDENCE, 1]),
         gram=np.eye(shared + 1),
         interest_prior=np.eye(shared + 1),
@@ -172,7 +181,8 @@ def _fit_paper(job: _Job) -> _Fitted:
     trace = job.run(modalities, block, PAPER_SWEEPS, update=paper_scores)
     taste_moments = unpack(ratings.totals["taste_moments"]) / job.census.users
     crowd = _crowd(block.scores, np.ones(1), np.ones((1, 1)), taste_moments)
-    return _Fitted(trace, block.scores, PaperUsers(), crowd, Neighbours.none(), SideInversion(job.side, side, factors))
+    cold = SideInversion(job.side, side, factors)
+    return _Fitted(trace, block.scores, start[:, :0], PaperUsers(), crowd, Neighbours.none(), cold)
 
 
 def _crowd(scores: Scores, interest: Floats, interest_moments: Floats, taste_moments: Floats) -> Crowd:
@@ -184,15 +194,14 @@ def _crowd(scores: Scores, interest: Floats, interest_moments: Floats, taste_mom
     return Crowd(interest, interest_moments, taste_moments, centre, np.asarray(metric))
 
 
-def _whole_catalogue(fitted: _Fitted, items: Sequence[ItemFacts], is_warm: Mask) -> ItemVectors:
-    scores, shared = fitted.scores, len(fitted.crowd.interest)
-    appeal = scores.mean[:, :shared].copy()
+def _whole_catalogue(fitted: _Fitted, items: Sequence[ItemFacts], census: Census) -> ItemVectors:
+    scores, is_warm = fitted.scores, census.counts > 0
+    appeal = scores.mean[:, : len(fitted.crowd.interest)].copy()
     appeal[:, 0] = 1
-    tables = [scores.mean, scores.moments, appeal]
+    tables = [scores.mean, scores.moments, appeal, fitted.traits]
     if not is_warm.all():
-        cold = fitted.cold_start.place(list(compress(items, ~is_warm)))
-        for number, placed in enumerate(cold):
+        for number, placed in enumerate(fitted.cold_start.place(list(compress(items, ~is_warm)))):
             whole = np.empty((len(items), placed.shape[1]), np.float32)
             whole[is_warm], whole[~is_warm] = tables[number], placed
             tables[number] = whole
-    return ItemVectors.of(tables[0], tables[1], tables[2], ~is_warm, fitted.crowd)
+    return ItemVectors.of(Placement(*tables), census.counts / census.counts.sum(), fitted.crowd)

@@ -18,15 +18,17 @@ from mmfa_core.modalities.feedback.scale import RatingScale
 from mmfa_core.modalities.feedback.users import Influence, Posteriors
 from mmfa_core.recommender import scoring
 from mmfa_core.recommender.attributes import AttributeUse
-from mmfa_core.recommender.cold import Placement
 from mmfa_core.recommender.facts import ItemFacts
 from mmfa_core.recommender.neighbours import Neighbours, strengths
 from mmfa_core.recommender.settings import Settings, Weights
 from mmfa_core.recommender.side import SideInformation
-from mmfa_core.recommender.vectors import Beliefs, Crowd, ItemVectors
+from mmfa_core.recommender.vectors import Beliefs, Crowd, ItemVectors, Placement
 from mmfa_core.storable import storable
 
-_BORROWED_ENTRIES = 2.0
+# A short history is topped up with this many entries' worth of the crowd's: through the factors, and item by item.
+# The second counts in sparse data only, where the factors are too weak to hold even popularity.
+_BORROWED_ENTRIES, _POPULAR_ENTRIES = 1.5, 3.0
+_SHORT_HISTORY = 15
 
 
 class Users(Protocol):
@@ -56,9 +58,8 @@ class Profile(NamedTuple):
 
     history: Histories
     belief: Beliefs
-    nearby: (
-        Floats  # (items, 3), from the history's neighbours: Σ weight × strength, Σ closeness × residual, Σ closeness
-    )
+    nearby: Floats  # (items, 3), over the history's neighbours: interest, Σ closeness × residual, Σ closeness
+    leaning: Floats  # (traits,): the regression of their residuals on the items' traits
 
 
 @storable("fit_summary")
@@ -111,19 +112,39 @@ class FittedModel:
     def profile(self, history: Histories, stored: Floats | None = None) -> Profile:
         """`stored` is what `fold_in` gave for this same history."""
         belief = Beliefs.of(self.fold_in(history)[0] if stored is None else stored, *self.sizes)
-        links = self.neighbours.starts, self.neighbours.targets, self.neighbours.interest, self.neighbours.closeness
-        standard = (history.ratings - np.float32(self.scale.mean)) / np.float32(self.scale.deviation)
-        strength = strengths(history.ratings, self.scale)
-        nearby = scoring.spread_history(*links, history.items, strength, standard, self.items.means, belief.taste)
-        return Profile(history, belief, nearby)
+        items, neighbours = self.items, self.neighbours
+        residuals = scoring.residuals(
+            history.items, history.ratings, self.scale.mean, self.scale.deviation, items.means, belief.taste
+        )
+        nearby = scoring.spread_history(
+            (neighbours.starts, neighbours.targets, neighbours.interest, neighbours.closeness),
+            history.items,
+            self.strengths(history),
+            residuals,
+            items.popularity,
+            self.popularity_weight(history),
+        )
+        return Profile(history, belief, nearby, scoring.leaning(history.items, residuals, items.traits))
+
+    def strengths(self, history: Histories) -> Floats:
+        """The weight of each entry in its neighbours' interest."""
+        return strengths(history.ratings, self.scale) * np.float32(self.settings.weights.neighbour_weight)
+
+    def popularity_weight(self, history: Histories) -> float:
+        sparseness = min(1.0, 2 * _SHORT_HISTORY * self.summary.users / self.summary.ratings)
+        entries = _POPULAR_ENTRIES * sparseness * _SHORT_HISTORY / (_SHORT_HISTORY + len(history.items))
+        return entries * (1 + self.settings.weights.confidence) if self.settings.method == "default" else 0.0
+
+    def standard_ratings(self, profile: Profile, rows: Integers) -> tuple[Floats, Floats]:
+        """Their means, and their variances without the noise."""
+        items, belief = self.items, profile.belief
+        user = belief.taste, profile.leaning, profile.nearby
+        return scoring.rating_moments((items.means, items.traits), user, items.moments, belief.taste_covariance, rows)
 
     def rate(self, profile: Profile, rows: Integers) -> Prediction:
-        belief, scale = profile.belief, self.scale
-        mean, variance = scoring.rating_moments(
-            self.items.means, self.items.moments, rows, belief.taste, belief.taste_covariance, profile.nearby
-        )
+        (mean, variance), scale = self.standard_ratings(profile, rows), self.scale
         rating = scoring.held_within(scale.mean + scale.deviation * mean, scale.lowest, scale.highest)
-        return Prediction(rating, scale.deviation * np.sqrt(variance + belief.noise))
+        return Prediction(rating, scale.deviation * np.sqrt(variance + profile.belief.noise))
 
     def predict(self, histories: Histories, users: Integers, rows: Integers) -> Prediction:
         """For pairs of a place among `histories` and an item."""
@@ -151,7 +172,7 @@ class FittedModel:
 
         `raters` are the whole histories of users who have rated any of them since.
         """
-        means, moments, appeal = self.cold_start.place(facts)
+        means, moments, appeal, _ = placement = self.cold_start.place(facts)
         told = self._first_ratings(rows, raters)
         if (heard := told.precision.any(axis=1)).any():
             prior = means[heard]
@@ -162,7 +183,7 @@ class FittedModel:
             learned = posterior_scores(Evidence(told.precision[heard] + pack(precision), shift))
             appeal[heard, 1:] += (learned.mean - prior)[:, 1 : appeal.shape[1]]
             means[heard], moments[heard] = learned.mean, learned.moments
-        placed = ItemVectors.of(means, moments, appeal, np.ones(len(rows), bool), self.crowd)
+        placed = ItemVectors.of(placement, np.zeros(len(rows)), self.crowd)
         return replace(self, items=self.items.with_rows(rows, placed))
 
     def _first_ratings(self, rows: Integers, raters: Iterable[Histories]) -> Evidence:

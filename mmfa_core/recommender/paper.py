@@ -16,9 +16,9 @@ from mmfa_core.engine.scores import Scores, paper_scores
 from mmfa_core.modalities.gaussian import Gaussian
 from mmfa_core.modalities.prior import Ridge
 from mmfa_core.modalities.scalar import ScalarModality
-from mmfa_core.recommender.cold import Placement
 from mmfa_core.recommender.facts import ItemFacts
 from mmfa_core.recommender.side import SideInformation
+from mmfa_core.recommender.vectors import Placement
 from mmfa_core.storable import storable
 
 PAPER_RIDGE = 1e-6
@@ -53,7 +53,8 @@ class SideInversion:
         modalities: list[Modality[Any]] = [Ridge(PAPER_RIDGE), *self.modalities]
         for _ in range(_INVERSION_ROUNDS):
             block.scores = infer(modalities, block, paper_scores)
-        return Placement(block.scores.mean, block.scores.moments, np.ones((len(items), 1), np.float32))
+        appeal = np.ones((len(items), 1), np.float32)
+        return Placement(block.scores.mean, block.scores.moments, appeal, appeal[:, :0])
 
     def parts(self, item: ItemFacts) -> Iterator[tuple[str, Floats, Floats]]:
         """The inversion is not linear, so it is one term."""

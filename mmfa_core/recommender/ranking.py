@@ -53,11 +53,10 @@ def rank(model: FittedModel, profile: Profile, eligible: Mask, options: ListOpti
 def best_items(model: FittedModel, profile: Profile, eligible: Mask, count: int) -> tuple[Integers, Floats]:
     items, belief, weights = model.items, profile.belief, model.settings.weights
     return scoring.best_items(
-        (items.appeal, items.means, items.doubt, items.draw),
+        (items.appeal, items.means, items.traits, items.doubt, items.draw),
         model.crowd.interest_whitening,
-        (belief.interest, belief.taste, profile.nearby),
+        (belief.interest, belief.taste, profile.leaning, profile.nearby),
         float(belief.noise),
-        float(weights.neighbour_weight),
         float(weights.like_power),
         eligible,
         count,

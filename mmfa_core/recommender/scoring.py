@@ -11,6 +11,7 @@ from mmfa_core.arrays import Floats, Integers, Mask
 from mmfa_core.engine.compiled import kernel
 
 CLOSENESS_DAMPING = 0.1
+TRAIT_RIDGE = 15.0
 _FAINT_INTEREST = 0.002
 _SOFT_EDGE = 0.03  # of the scale's length
 
@@ -42,42 +43,75 @@ def _dot(table: Floats, row: int, vector: Floats) -> float:
 
 
 @kernel
+def residuals(items: Integers, ratings: Floats, mean: float, deviation: float, means: Floats, taste: Floats) -> Floats:
+    """What the factors leave of each standard rating; NaN for a plain interaction."""
+    left = np.empty(len(items), np.float32)
+    for entry, item in enumerate(items):
+        left[entry] = (ratings[entry] - mean) / deviation - _dot(means, item, taste)
+    return left
+
+
+@kernel
 def spread_history(
-    starts: Integers,
-    targets: Integers,
-    weights: Floats,
-    closeness: Floats,
+    links: tuple[Integers, Integers, Floats, Floats],
     items: Integers,
-    strength: Floats,
-    ratings: Floats,
-    means: Floats,
-    taste: Floats,
+    strengths: Floats,
+    residuals: Floats,
+    popularity: Floats,
+    popularity_weight: float,
 ) -> Floats:
-    """See `Profile.nearby`. `ratings` are standard, and NaN for a plain interaction."""
-    nearby = np.zeros((len(means), 3), np.float32)
+    """See `Profile.nearby`."""
+    starts, targets, weights, closeness = links
+    nearby = np.zeros((len(popularity), 3), np.float32)
+    for row in range(len(popularity)):
+        nearby[row, 0] = np.float32(popularity_weight) * popularity[row]
     for entry, item in enumerate(items):
         if item >= len(starts) - 1:
             continue
-        is_rated = not np.isnan(ratings[entry])
-        residual = np.float32(ratings[entry] - _dot(means, item, taste) if is_rated else 0)
+        is_rated = not np.isnan(residuals[entry])
+        residual = np.float32(residuals[entry] if is_rated else 0)
         for link in range(np.uint64(starts[item]), np.uint64(starts[item + 1])):
             target, near = np.uint32(targets[link]), closeness[link] * np.float32(is_rated)
-            nearby[target, 0] += weights[link] * strength[entry]
+            nearby[target, 0] += weights[link] * strengths[entry]
             nearby[target, 1] += near * residual
             nearby[target, 2] += near
     return nearby
 
 
 @kernel
-def _local_rating(nearby: Floats, row: int) -> float:
-    return float(nearby[row, 1] / (nearby[row, 2] + CLOSENESS_DAMPING))
+def leaning(items: Integers, residuals: Floats, traits: Floats) -> Floats:
+    """A ridge regression on each trait alone, which is enough since they are uncorrelated over all ratings."""
+    pull, weight = np.zeros(traits.shape[1], np.float32), np.full(traits.shape[1], TRAIT_RIDGE, np.float32)
+    for entry, item in enumerate(items):
+        if not np.isnan(residuals[entry]):
+            own, residual = traits[item], residuals[entry]
+            for k in range(len(own)):
+                pull[k] += own[k] * residual
+                weight[k] += own[k] * own[k]
+    return pull / weight
+
+
+@kernel
+def _rating(items: tuple[Floats, Floats], user: tuple[Floats, Floats, Floats], row: int) -> float:
+    """Standard: by the factors, and by the residuals on items with its traits and on its neighbours."""
+    (means, traits), (taste, leaning, nearby) = items, user
+    return (
+        _dot(means, row, taste)
+        + _dot(traits, row, leaning)
+        + float(nearby[row, 1] / (nearby[row, 2] + CLOSENESS_DAMPING))
+    )
 
 
 @kernel
 def rating_moments(
-    means: Floats, moments: Floats, rows: Integers, taste: Floats, covariance: Floats, nearby: Floats
+    items: tuple[Floats, Floats],
+    user: tuple[Floats, Floats, Floats],
+    moments: Floats,
+    covariance: Floats,
+    rows: Integers,
 ) -> tuple[Floats, Floats]:
     """The standard ratings' means, and their variances without the noise: tr(E[z zᵀ] E[u uᵀ]) - (z·u)²."""
+    taste = user[0]
     form, place = np.empty(len(covariance), np.float32), 0
     for i in range(len(taste)):
         for j in range(i + 1):
@@ -85,8 +119,8 @@ def rating_moments(
             place += 1
     mean, variance = np.empty(len(rows)), np.empty(len(rows))
     for n, row in enumerate(rows):
-        factors = _dot(means, row, taste)
-        mean[n], variance[n] = factors + _local_rating(nearby, row), max(_dot(moments, row, form) - factors**2, 0)
+        mean[n] = _rating(items, user, row)
+        variance[n] = max(_dot(moments, row, form) - _dot(items[0], row, taste) ** 2, 0)
     return mean, variance
 
 
@@ -103,28 +137,27 @@ def held_within(ratings: Floats, lowest: float, highest: float) -> Floats:
 
 @kernel
 def best_items(
-    items: tuple[Floats, Floats, Floats, Floats],
+    items: tuple[Floats, ...],
     whitening: Floats,
-    user: tuple[Floats, Floats, Floats],
+    user: tuple[Floats, ...],
     noise: float,
-    neighbour_weight: float,
     like_power: float,
     eligible: Mask,
     count: int,
 ) -> tuple[Integers, Floats]:
     """The rows and scores of the best `count`, exactly, with ties to the lower row."""
-    (appeal, means, doubt, draw), (interest, taste, nearby) = items, user
+    (appeal, means, traits, doubt, draw), (interest, taste, leaning, nearby) = items, user
     length = 1.001 * math.sqrt(np.sum(np.sum(whitening * interest, axis=1) ** 2))  # with room for rounding
     best = [(0.0, 0) for _ in range(0)]
     bar = -np.inf if count else np.inf
     for row in range(len(eligible)):
-        boost = neighbour_weight * nearby[row, 0]
+        boost = nearby[row, 0]
         if max(length * draw[row] + boost, 0) + _FAINT_INTEREST < bar or not eligible[row]:  # by Cauchy–Schwarz
             continue
         drawn = _dot(appeal, row, interest) + boost
         if max(drawn, 0) + _FAINT_INTEREST < bar:  # the chance of liking can only lower the score
             continue
-        margin = (_dot(means, row, taste) + _local_rating(nearby, row)) / math.sqrt(noise + doubt[row])
+        margin = _rating((means, traits), (taste, leaning, nearby), row) / math.sqrt(noise + doubt[row])
         entry = (list_score(drawn, margin, like_power), -row)
         if len(best) < count:
             heapq.heappush(best, entry)

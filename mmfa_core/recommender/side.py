@@ -18,6 +18,7 @@ from mmfa_core.recommender.facts import ItemFacts
 from mmfa_core.storable import storable
 
 GENRES, RELEASE_DATE = "genres", "release_date"
+_CLEARLY, _DAMPING = 1.4, 10.0
 _LABELS_IN_ALL = 2_000  # the regressions cost the cube of this
 
 
@@ -65,6 +66,17 @@ class SideInformation:
 
     def modalities(self, data: Sequence[Array], size: int) -> list[ScalarModality]:
         return [column.encoder.modality(cells, size) for column, cells in zip(self.columns, data, strict=True)]
+
+    def are_related(self, scores: Floats, features: csr_array) -> list[bool]:
+        """For each column, whether it explains clearly more of the standardised scores than chance would."""
+        related, groups = [], self.groups
+        for group in range(1, len(self.columns) + 1):
+            own = features[:, np.flatnonzero(groups == group)]
+            mean = own.mean(axis=0)
+            strengths, axes = np.linalg.eigh((own.T @ own).toarray() - len(scores) * np.outer(mean, mean))
+            explained = (axes.T @ (own.T @ scores)) ** 2 / (strengths[:, None] + _DAMPING)
+            related.append(bool(explained.mean(axis=1).sum() > _CLEARLY * np.sum(strengths / (strengths + _DAMPING))))
+        return related
 
     def kernel_projection(self, most_genres: int, age_weight: float) -> Floats:
         """(features, dimensions): picks out the commonest genres' flags, and the standardised log age."""

@@ -30,29 +30,41 @@ class Crowd:
         return np.asarray(np.linalg.inv(np.linalg.cholesky(self.interest_moments)), order="C")
 
 
+class Placement(NamedTuple):
+    """The first four tables of `ItemVectors`."""
+
+    means: Floats
+    moments: Floats
+    appeal: Floats
+    traits: Floats
+
+
 @storable("item_vectors")
 @dataclass(frozen=True)
 class ItemVectors:
     means: Floats  # (items, size): E[z]
     moments: Floats  # (items, packed size): E[z zᵀ]
     appeal: Floats  # (items, shared size): E[z] as interest sees it; it differs from `means` for cold items only
-    cold: Mask  # (items,): it had no feedback at training
+    traits: Floats  # (items, traits): its genres and date as a short vector, on which a user's residuals are regressed
+    popularity: Floats  # (items,): its share of the training feedback
+    cold: Mask  # (items,): it had none
     doubt: Floats  # (items,): the variance that its uncertainty adds to a typical user's rating
     draw: Floats  # (items,): the root mean square of the crowd's interest in it
     reach: Floats  # (items,): its expected distance from the mean item
 
     @classmethod
-    def of(cls, means: Floats, moments: Floats, appeal: Floats, cold: Mask, crowd: Crowd) -> Self:
+    def of(cls, placement: Placement, popularity: Floats, crowd: Crowd) -> Self:
+        means, moments, appeal, traits = (np.ascontiguousarray(table, np.float32) for table in placement)
+
         def spread(form: Floats) -> Floats:
             total = moments @ (pack(form) * multiplicity(len(form))).astype(np.float32)
             return np.asarray(np.maximum(total - np.vecdot(means @ form, means), 0))
 
         offset = means - crowd.centre
         reach = np.sqrt(np.maximum(np.vecdot(offset @ crowd.metric, offset) + spread(crowd.metric), 1e-12))
-        means, moments, appeal = (np.ascontiguousarray(table, np.float32) for table in (means, moments, appeal))
         draw = np.linalg.norm(appeal @ np.linalg.cholesky(crowd.interest_moments), axis=1)
         figures = (figure.astype(np.float32) for figure in (spread(crowd.taste_moments), draw, reach))
-        return cls(means, moments, appeal, cold, *figures)
+        return cls(means, moments, appeal, traits, popularity.astype(np.float32), popularity == 0, *figures)
 
     def __len__(self) -> int:
         return len(self.means)

@@ -9,6 +9,7 @@ from mmfa_core.evaluation.splits import split
 from mmfa_core.evaluation.study import exam_on, most_popular
 from mmfa_core.modalities.feedback.population import Shard
 from mmfa_core.recommender.census import take_census
+from mmfa_core.recommender.facts import ItemFacts
 from mmfa_core.recommender.fit import fit_model
 from mmfa_core.recommender.inputs import read_inputs
 from mmfa_core.recommender.settings import Settings
@@ -35,6 +36,14 @@ def test_it_is_far_ahead_of_most_popular_with_honest_intervals(warm):
     assert (
         0.87 < np.mean(np.abs(exam.held_out.ratings - answers.prediction.mean) < 1.645 * answers.prediction.sd) < 0.93
     )
+
+
+def test_shuffled_side_information_costs_under_half_a_percent(inputs, warm):
+    exam = warm[0]
+    shuffled = [inputs.facts[row] for row in np.random.default_rng(0).permutation(len(inputs.facts))]
+    models = (fit_model(Shard([exam.known]), facts, Settings()) for facts in (shuffled, [ItemFacts()] * len(shuffled)))
+    with_it, without = (exam.mse(exam.answers_of(model).prediction).value for model in models)
+    assert with_it < 1.005 * without
 
 
 def test_attributes_of_pure_noise_cost_under_half_a_percent(inputs, warm):
