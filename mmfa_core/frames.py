@@ -47,8 +47,9 @@ def as_series(values: Any) -> pl.Series:
             values = values.astype(f"{values.dtype.kind}8[us]")
         return pl.Series(values, nan_to_null=True)
     values = list(values)
-    if not all(kind is str for kind in set(map(type, values))):
-        values = [plain(value) for value in values]
+    if all(issubclass(kind, str) for kind in set(map(type, values))):
+        return pl.Series(values, dtype=pl.String)
+    values = [plain(value) for value in values]
     kinds = set(map(type, values)) - {type(None)}
     try:
         return pl.Series(values, dtype=pl.Float64 if kinds == {int, float} else pl.Object if len(kinds) > 1 else None)

@@ -19,7 +19,7 @@ class RidgeFit(NamedTuple):
 
 
 def fit_ridge(
-    gram: Floats, cross: Floats, squares: Floats, groups: Integers, penalties: Floats, least_penalty: Floats
+    gram: Floats, cross: Floats, squares: Floats, groups: Integers, penalties: Floats, least_penalty: float
 ) -> RidgeFit:
     """From XᵀX, XᵀY and E[YᵀY]. Feature 0 is the constant, and group 0 is that alone.
 

@@ -51,8 +51,9 @@ class RegressedPrior:
     def update(self, statistics: Statistics) -> None:
         if self.learned:
             sums = statistics["gram"], statistics["cross"], statistics["squares"]
-            least = np.full_like(self.penalties, _LEAST_PENALTY)
-            self.weights, self.covariance, self.penalties = fit_ridge(*sums, self.groups, self.penalties, least)
+            self.weights, self.covariance, self.penalties = fit_ridge(
+                *sums, self.groups, self.penalties, _LEAST_PENALTY
+            )
 
     def divergence(self) -> float:
         return 0.0

@@ -27,7 +27,7 @@ _LANDMARKS = 400
 _KERNEL_DECAY, _AGE_WEIGHT = 0.3, 2.2
 _MOST_KERNEL_GENRES = 100
 _COUNT_POWER = 0.85
-_LEAST_PENALTY = 15.0
+_LEAST_PENALTY, _KERNEL_PENALTY = 15.0, 3.0
 _ROUNDS = 4
 _TRAITS = 64
 _ITEMS_A_CHUNK = 8192
@@ -73,8 +73,12 @@ class ColdRegression:
         basis = KernelBasis.fit(side, features, counts)
         groups = np.append(side.groups, np.full(basis.whitening.shape[1], side.groups.max() + 1))
         weights = counts**_COUNT_POWER
-        ratings = _regress(basis, features, groups, scores, weights / weights.mean())
-        interest = _regress(basis, features, groups, scores, np.ones(len(counts)))
+        ratings = _regress(basis, features, groups, scores, weights / weights.mean(), {})
+        # The evidence asks for more shrinkage than ranking does, since it gives the faint factors an equal say.
+        fixed = {group: _LEAST_PENALTY for group, column in enumerate(side.columns, 1) if not column.is_attribute}
+        interest = _regress(
+            basis, features, groups, scores, np.ones(len(counts)), fixed | {groups[-1]: _KERNEL_PENALTY}
+        )
         constant = np.eye(len(groups), 1)
         for_interest = np.hstack([constant, interest.weights[:, : shared - 1]])
         covariance = pack(np.pad(ratings.residual, (1, 0))).astype(np.float32)
@@ -125,7 +129,10 @@ def _principal_axes(basis: KernelBasis, linear: csr_array, shares: Floats) -> Fl
     return np.vstack([-mean @ axes, np.zeros((linear.shape[1] - 1, axes.shape[1])), axes])
 
 
-def _regress(basis: KernelBasis, linear: csr_array, groups: Integers, scores: Scores, weights: Floats) -> RidgeFit:
+def _regress(
+    basis: KernelBasis, linear: csr_array, groups: Integers, scores: Scores, weights: Floats, fixed: dict[int, float]
+) -> RidgeFit:
+    """Each group earns its penalty, but for the `fixed` ones."""
     width, targets = linear.shape[1], scores.mean[:, 1:]
     gram, cross = np.zeros((len(groups), len(groups))), np.zeros((len(groups), targets.shape[1]))
     weighted = csr_array(linear * weights[:, None])
@@ -139,6 +146,7 @@ def _regress(basis: KernelBasis, linear: csr_array, groups: Integers, scores: Sc
     squares = unpack((weights.astype(np.float32) @ scores.moments).astype(np.float64))[1:, 1:]
     penalties = np.append(1e-3, np.full(groups.max(), 10.0))
     for _ in range(_ROUNDS):
-        fit = fit_ridge(gram, cross, squares, groups, penalties, np.full_like(penalties, _LEAST_PENALTY))
+        penalties[list(fixed)] = list(fixed.values())
+        fit = fit_ridge(gram, cross, squares, groups, penalties, _LEAST_PENALTY)
         penalties = fit.penalties
     return fit

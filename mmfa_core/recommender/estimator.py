@@ -7,7 +7,6 @@ from numbers import Integral
 from typing import Any, NamedTuple, Self
 
 import numpy as np
-import polars as pl
 
 from mmfa_core.arrays import Integers
 from mmfa_core.errors import InputError
@@ -94,5 +93,5 @@ class Recommender:
 
 
 def _rows(ids: Iterable[Any], known: Mapping[str, int], what: str) -> Integers:
-    texts: pl.Series = ids_as_text(as_series([ids] if isinstance(ids, str | Integral) else ids), what)
-    return np.array([known.get(text, len(known)) for text in texts.to_list()], np.int64)
+    texts = ids_as_text(as_series([ids] if isinstance(ids, str | Integral) else ids), what).to_list()
+    return np.array([known.get(text, len(known)) for text in texts], np.int64)
