@@ -25,7 +25,8 @@ CREATE TABLE ratings (user INTEGER, item INTEGER, rating REAL, time INTEGER, PRI
 """
 
 
-def import_and_train(data: Path, database: Path) -> tuple[Run, Run]:
+def import_and_train(data: Path, folder: Path) -> tuple[Run, Run]:
+    database = folder / f"{data.name}.db"
     return run_measured(*MMFA, "import", data, "--db", database), run_measured(*MMFA, "train", "--db", database)
 
 
@@ -33,6 +34,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path, help="a MovieLens-like folder")
     parser.add_argument("others", type=Path, nargs="*", help="more folders, to import and train beside it")
+    parser.add_argument("--keep", type=Path, help="an empty folder for the databases, named after their data")
     arguments = parser.parse_args()
     # These two pin OpenBLAS to one kernel, which slows the peers.
     environment = {k: v for k, v in os.environ.items() if k not in ("OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE")}
@@ -45,7 +47,7 @@ def main() -> None:
             for name in ("mmfa", "implicit", "cmfrec")
         }
         shell = run_measured("sqlite3", folder / "shell.db", stdin=_SHELL_IMPORT.format(folder / "ratings.csv"))
-        imported, trained = import_and_train(arguments.data, folder / "mmfa.db")
+        imported, trained = import_and_train(arguments.data, arguments.keep or folder)
         pairs = [
             ("Recommender().fit / implicit ALS", fits["mmfa"], fits["implicit"]),
             ("Recommender().fit / cmfrec", fits["mmfa"], fits["cmfrec"]),
@@ -55,7 +57,7 @@ def main() -> None:
         print_table(("Measure", "Seconds", "Against", "Ratio"), [(*pair, pair[1] / pair[2]) for pair in pairs])
 
         runs = {arguments.data: (imported, trained)}
-        runs |= {other: import_and_train(other, folder / f"{n}.db") for n, other in enumerate(arguments.others)}
+        runs |= {other: import_and_train(other, arguments.keep or folder) for other in arguments.others}
         print_table(
             ("Data", "Import s", "Import GB", "Train s", "Train GB", "Train time ratio", "Train memory ratio"),
             [

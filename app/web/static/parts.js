@@ -41,7 +41,7 @@ function reason({ because, side_information: side }) {
   const helpful = side.filter((part) => part.interest > 0 && part.name.includes(": ")).slice(0, 2);
   if (helpful.length) return ["Because of its ", helpful.map((part) => part.name).join(", ")];
   const raising = because.filter((entry) => entry.interest > 0 || entry.rating > 0);
-  const liked = raising.filter((entry) => entry.liked).slice(0, 2);
+  const liked = raising.filter((entry) => entry.liked).filter((entry, place, [first]) => place === 0 || entry.interest > first.interest / 2).slice(0, 2);
   const named = liked.length ? liked : raising.slice(0, 1);
   if (!named.length) return null;
   const names = named.map((entry, place) => [place > 0 && " and ", el("em", {}, nameOf(entry))]);

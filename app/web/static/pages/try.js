@@ -14,7 +14,7 @@ export function tryPage(status) {
     genre: choice(["", "Any"], ...status.genres.map((genre) => [genre, genre])),
     year_from: year(),
     year_to: year(),
-    cold: choice(["", "Include"], ["only", "Only"], ["never", "Leave out"]),
+    cold: choice(["", "Any"], ["only", "Only"], ["never", "Never"]),
     diversity: share(),
     explore: share(),
   };
