@@ -22,13 +22,13 @@ from app import limits
 from app.datasets.attributes import attributes_flaw
 from app.datasets.dates import normalise_release_date
 from app.datasets.genres import normalise_genres
+from app.datasets.moments import EARLIEST, LATEST
 from app.errors import InvalidInputError
 
 Model = TypeVar("Model", bound=BaseModel)
 
 _CAUSES_SHOWN = 5
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
-_FIRST_SECOND, _LAST_SECOND = -62_135_596_800, 253_402_300_799  # of the years 1 and 9999
 
 
 def validated(model: type[Model], given: Mapping[str, Any]) -> Model:
@@ -90,7 +90,7 @@ def _seconds(value: object) -> int:
     if isinstance(value, str):
         moment = datetime.fromisoformat(value)
         value = moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
-    if isinstance(value, bool) or not isinstance(value, int | float) or not _FIRST_SECOND <= value <= _LAST_SECOND:
+    if isinstance(value, bool) or not isinstance(value, int | float) or not EARLIEST <= value <= LATEST:
         raise ValueError("it is neither seconds since 1970 nor an ISO 8601 time")
     return int(value)
 
