@@ -1,6 +1,8 @@
 PYTHON ?= python3
 PORT ?= 8000
 BIN := .venv/bin
+# The tests start many processes, and each would compile every import again.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test lint format wheel-check benchmark-tools
 
@@ -20,16 +22,18 @@ format: .venv/with-lint
 	$(BIN)/ruff check --fix-only --quiet .
 	$(BIN)/ruff format .
 
-wheel-check: .venv/with-lint
+wheel-check: | $(BIN)/uv
 	.ci/check-wheel
 
 benchmark-tools: .venv/with-benchmark
 
-# One stamp for each extra, so that a second run installs nothing.
-.venv/with-%: pyproject.toml constraints.txt | $(BIN)/pip
-	$(BIN)/pip install --quiet --disable-pip-version-check -c constraints.txt -e '.[$*]'
+# One stamp for each extra, so that a second run installs nothing. uv is quicker, but only pip reads pip's settings.
+.venv/with-%: pyproject.toml constraints.txt | $(BIN)/uv
+	$(BIN)/uv pip install --quiet --python $(BIN)/python -c constraints.txt -e '.[$*]' \
+		|| $(BIN)/pip install --quiet -c constraints.txt -e '.[$*]'
 	touch $@
 
-$(BIN)/pip:
+$(BIN)/uv:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "mmfa needs Python 3.11 or later: make PYTHON=python3.11")'
 	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --disable-pip-version-check uv

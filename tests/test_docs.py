@@ -23,7 +23,12 @@ def blocks(page, language):
 def run(tmp_path_factory):
     database = tmp_path_factory.mktemp("demo") / "mmfa.db"
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    environment = os.environ | {"PATH": path, "DEMO": str(database), "MMFA_ADMIN_TOKEN": "admin", "no_proxy": "127.0.0.1"}
+    environment = os.environ | {
+        "PATH": path,
+        "DEMO": str(database),
+        "MMFA_ADMIN_TOKEN": "admin",
+        "no_proxy": "127.0.0.1",
+    }
 
     def run(program, script, folder):
         script = script.replace("http://127.0.0.1:8000", server.url)
@@ -35,7 +40,9 @@ def run(tmp_path_factory):
         yield run
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "sh") or blocks(page, "python")], ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if blocks(page, "sh") or blocks(page, "python")], ids=lambda page: page.name
+)
 def test_the_examples_run(page, run, tmp_path):
     printed = run([sys.executable], "".join(blocks(page, "python")), tmp_path)
     printed += run(["bash", "-euo", "pipefail"], "".join(blocks(page, "sh")), tmp_path)
@@ -43,7 +50,10 @@ def test_the_examples_run(page, run, tmp_path):
 
 
 def test_the_readme_shows_the_real_answer(run, tmp_path):
-    real, shown = json.loads(run(["bash"], blocks(PAGES[0], "sh")[0], tmp_path)), json.loads(blocks(PAGES[0], "json")[0])
+    real, shown = (
+        json.loads(run(["bash"], blocks(PAGES[0], "sh")[0], tmp_path)),
+        json.loads(blocks(PAGES[0], "json")[0]),
+    )
     assert real.pop("items") == [pytest.approx(item, abs=0.03) for item in shown.pop("items")]
     assert real == shown
 

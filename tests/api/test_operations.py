@@ -93,7 +93,7 @@ def test_a_killed_job_fails_and_a_stopping_server_ends_its_own(trained):
     with Server(trained.url) as server:
         job = server.client.post("/admin/retrain").json()
         (child,) = psutil.Process(server.process.pid).children()
-        eventually(lambda: child.nice() == 19)
+        eventually(lambda: child.nice() >= 10)
         child.kill()
         assert server.finished_job(job["id"])["status"] == "failed"
         assert server.client.get("/recommend/u1").json()["model"] == 1

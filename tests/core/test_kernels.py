@@ -8,6 +8,7 @@ from mmfa_core.engine.compiled import limit_threads
 from mmfa_core.engine.packed import outer, pack, trace_products, unpack
 from mmfa_core.engine.solve import solve_in_place
 from mmfa_core.engine.sparse import Links
+from mmfa_core.recommender.vectors import extended
 
 
 def positive_definite(rng, count, size):
@@ -58,3 +59,12 @@ def test_sparse_sums_match_scipy_both_ways(threads, weighted, density, width):
             way.add_sums(table, found, weights if weighted else None)
         expected[way.targets] += dense @ table[way.sources]
         np.testing.assert_allclose(found, expected, atol=1e-4)
+
+
+def test_appending_rows_seldom_copies_and_leaves_older_views_whole():
+    first = np.arange(6.0).reshape(3, 2)
+    second = extended(first, 4)
+    third = extended(second, 5)
+    assert np.shares_memory(second, third)
+    assert (len(second), len(third)) == (4, 5)
+    np.testing.assert_array_equal(extended(third, 500)[:3], first)

@@ -30,7 +30,7 @@ def answers(database, folder):
     table = trips(5).with_columns(counts=None, heading=None, wait=None, level=None)
     for name in ("default", "paper"):
         model = MMFA.load(folder / f"{name}.mmfa")
-        found["numbers"] += model.score_samples(model.impute(table).drop("counts").with_columns(counts=None)).tolist()
+        found["numbers"] += model.score_samples(model.impute(table).with_columns(counts=None)).tolist()
     return found
 
 
