@@ -54,7 +54,8 @@ def test_the_readme_shows_the_real_answer(run, tmp_path):
         json.loads(run(["bash"], blocks(PAGES[0], "sh")[0], tmp_path)),
         json.loads(blocks(PAGES[0], "json")[0]),
     )
-    assert real.pop("items") == [pytest.approx(item, abs=0.03) for item in shown.pop("items")]
+    for name in ("score", "rating", "sd"):
+        assert real["items"][0].pop(name) == pytest.approx(shown["items"][0].pop(name), abs=0.03)
     assert real == shown
 
 

@@ -53,22 +53,19 @@ def test_metrics_count_every_worker_and_logs_hold_no_token(trained):
     with Server(trained.url, "--workers", "2", api_token="secret-api", access_log=True) as server:
         eventually(lambda: server.log.count('"event": "ready"') == 2)
 
-        def workers_used():
-            httpx.get(f"{server.url}/recommend/u1", headers={"Authorization": "Bearer secret-api"}, trust_env=False)
-            return {entry["pid"] for entry in entries() if entry.get("route") == "/recommend/{user}"}
-
         def entries():
             return [json.loads(line) for line in server.log.splitlines(keepends=True)[1:] if line.endswith("\n")]
 
-        eventually(lambda: len(workers_used()) == 2)
+        for paused in [psutil.Process(entry["pid"]) for entry in entries() if entry["event"] == "ready"]:
+            paused.suspend()  # so that the other one must answer
+            eventually(lambda paused=paused: paused.status() == psutil.STATUS_STOPPED)
+            headers = {"Authorization": "Bearer secret-api"}
+            httpx.get(f"{server.url}/recommend/u1", headers=headers, timeout=30, trust_env=False).raise_for_status()
+            paused.resume()
+        eventually(lambda: len({entry["pid"] for entry in entries() if entry["event"] == "request"}) == 2)
         server.client.get("/items", headers={"Authorization": "Bearer secret-wrong"})
-        pattern = r'mmfa_requests_total\{method="GET",route="/recommend/\{user\}",status="200"\} (\S+)'
-
-        def agree():
-            counted = float(re.search(pattern, server.client.get("/metrics").text)[1])
-            return counted == sum(entry.get("route") == "/recommend/{user}" for entry in entries())
-
-        eventually(agree, 10)
+        counted = 'mmfa_requests_total{method="GET",route="/recommend/{user}",status="200"} 2.0'
+        assert counted in server.client.get("/metrics").text
         assert "mmfa_model_version 1.0" in server.client.get("/metrics").text
         server.process.terminate()
         assert server.process.wait(60) == 0
