@@ -25,7 +25,7 @@ from app.errors import AppError
 from app.serving.lists import warm_up
 from app.web.pages import add_pages
 
-_WATCH_SECONDS = 2.0
+_WATCH_SECONDS = 1.0
 
 log = logging.getLogger("mmfa")
 
@@ -51,7 +51,7 @@ async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
     service: Service = app.state.service
     threadpool_limits(1, "blas")  # requests are small and many
     await _attempt(partial(warm_up, service.live))
-    chores = [_repeat(service.live.if_any, _WATCH_SECONDS)]  # so that an idle worker is ready for its next request
+    chores = [_repeat(service.live.look_ahead, _WATCH_SECONDS)]
     if interval := service.settings.retrain_interval:
         chores.append(_repeat(partial(service.retrainer.start_if_due, interval), min(interval, _WATCH_SECONDS)))
     running = [asyncio.create_task(chore) for chore in chores]

@@ -15,7 +15,7 @@ from app.serving.catalogue import Catalogue, Entry
 from app.store import items as item_store
 from app.store.database import Database, read_state
 from app.store.histories import UserRecord, read_histories, read_user
-from app.store.models import load_version
+from app.store.models import load_version, upcoming_version
 from app.store.ratings import rater_keys
 from mmfa_core.arrays import Integers
 from mmfa_core.modalities.feedback.histories import Histories
@@ -45,6 +45,7 @@ class LiveModel:
     def __init__(self, database: Database) -> None:
         self.database = database
         self.snapshot: Snapshot | None = None
+        self._upcoming: Snapshot | None = None
         self._renewal = threading.Lock()
 
     def current(self) -> Snapshot:
@@ -55,6 +56,16 @@ class LiveModel:
             return self.current()
         except NoModelError:
             return None
+
+    def look_ahead(self) -> None:
+        """Catch up, and load a version that is still being stored, so that no request waits for the swap."""
+        with self.database.read() as connection:
+            version = upcoming_version(connection)
+            if version is not None and (self._upcoming is None or self._upcoming.version != version):
+                self._upcoming = self._caught_up(connection, _loaded(connection, version), read_state(connection)[0])
+        self.if_any()
+        if version is None:
+            self._upcoming = None
 
     def with_user(self, user: str | None) -> tuple[Snapshot, UserRecord]:
         while True:
@@ -78,8 +89,9 @@ class LiveModel:
                 raise NoModelError
             snapshot = self.snapshot
             if snapshot is None or snapshot.version != version:
-                stored = load_version(connection, version)
-                snapshot = Snapshot(version, stored.revision, -1, stored.model, Catalogue.reserving(stored.item_keys))
+                upcoming, self._upcoming = self._upcoming, None
+                is_loaded = upcoming is not None and upcoming.version == version and upcoming.revision <= revision
+                snapshot = upcoming if upcoming and is_loaded else _loaded(connection, version)
                 log.info("model loaded", extra={"fields": {"version": version}})
             if snapshot.revision != revision:
                 snapshot = self._caught_up(connection, snapshot, revision)
@@ -110,3 +122,8 @@ class LiveModel:
         for keys, histories in self.histories(np.unique(chosen // stride).tolist(), catalogue.rows_by_key):
             pairs = np.array(keys)[histories.users] * stride + histories.items
             yield histories.keep(~np.isin(histories.items, list(raters)) | np.isin(pairs, chosen))
+
+
+def _loaded(connection: sa.Connection, version: int) -> Snapshot:
+    stored = load_version(connection, version)
+    return Snapshot(version, stored.revision, -1, stored.model, Catalogue.reserving(stored.item_keys))

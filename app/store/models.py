@@ -87,6 +87,14 @@ def list_versions(connection: sa.Connection) -> list[dict[str, Any]]:
     ]
 
 
+def upcoming_version(connection: sa.Connection) -> int | None:
+    """The newest, if it is not ready but its arrays are whole, which its first posterior shows."""
+    newest = sa.select(sa.func.max(model_versions.c.version)).scalar_subquery()
+    has_posteriors = sa.exists().where(user_posteriors.c.version == model_versions.c.version)
+    query = sa.select(model_versions.c.version).filter_by(version=newest, ready=False).where(has_posteriors)
+    return connection.execute(query).scalar()
+
+
 def newest_revision(connection: sa.Connection) -> int | None:
     """Of the data that any version was trained on."""
     return connection.execute(sa.select(sa.func.max(model_versions.c.revision)).where(model_versions.c.ready)).scalar()

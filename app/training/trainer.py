@@ -56,7 +56,7 @@ def run_job(database: Database, job_id: int, settings: TrainingSettings, progres
         with suppress(StorageError):  # then the missing heartbeat ends the job
             jobs.fail(database, job_id, _cause(error))
         raise
-    with suppress(StorageError):  # the next job prunes too
+    with suppress(StorageError, KeyboardInterrupt):  # the job has succeeded, and the next one prunes too
         models.prune(database, settings.keep_models, up_to=version)
     return {"version": version, **description}
 

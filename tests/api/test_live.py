@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 import sqlalchemy as sa
 
+from app.serving import live
 from app.store import tables
+from app.store.items import delete_item
 from app.training import trainer
 from mmfa_core import Recommender
 from tests.support import count, fill, ids, listed, retrain, two_tastes
@@ -166,3 +168,21 @@ def test_without_a_model_lists_say_how_to_train_and_writes_work(database, start)
     retrain(database)
     assert ids(client, "/recommend/1") == ["2"]
     assert client.get("/items/1/map").status_code == client.get("/health/ready").status_code == 200
+
+
+def test_a_version_is_loaded_before_its_swap(database, monkeypatch):
+    fill(database)
+    model, describe = live.LiveModel(database), trainer._describe
+
+    def just_before_activation(*arguments):
+        model.look_ahead()
+        assert model.current().version == 1
+        with database.change() as change:
+            delete_item(change, "m1")
+        monkeypatch.setattr(live, "load_version", None)
+        return describe(*arguments)
+
+    monkeypatch.setattr(trainer, "_describe", just_before_activation)
+    retrain(database)
+    assert model.current().version == 2
+    assert "m1" not in model.current().catalogue.rows_by_id
