@@ -1,4 +1,4 @@
-"""Fitting a table: to convergence on a bounded sample of its rows, then a few sweeps over them all."""
+"""Fitting a table: to convergence on a bounded sample of its rows, then a sweep over them all."""
 
 from __future__ import annotations
 
@@ -23,7 +23,7 @@ from mmfa_core.table.sources import Piece, Source
 from mmfa_core.table.start import starting_mixture, starting_scores
 
 SAMPLE_ROWS = 20_000
-FULL_SWEEPS = 2
+FULL_SWEEPS = 1
 MOST_COMPONENTS, ROWS_A_COMPONENT = 32, 300
 _SWEEPS_BEFORE_MIXING = 10
 _STARTING_VARIANCE = 0.02
