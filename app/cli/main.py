@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 import sys
 
 import typer
@@ -31,6 +32,8 @@ cli.add_typer(tables.cli, name="table")
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a title may not fit the terminal's encoding
     try:
         cli(prog_name="mmfa")
     except (AppError, InputError, FitError, OSError) as error:

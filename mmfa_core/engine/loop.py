@@ -37,6 +37,7 @@ class LeanBlock:
     data: Sequence[Any]
     rows: int
     start: Floats  # (size,): every row's first scores
+    rough_update: ScoreUpdate | None = None  # a cheaper one, to settle with before a sweep
 
     def settled(self, modalities: Sequence[Modality[Any]], update: ScoreUpdate, tolerance: float) -> Block:
         """Each row is updated until it moves by less than `tolerance`, whatever the other rows do."""
@@ -101,7 +102,7 @@ def gather_evidence(modalities: Sequence[Modality[Any]], block: Block) -> Eviden
 
 def _visit(modalities: Sequence[Modality[Any]], update: ScoreUpdate, is_first: bool, block: Block | LeanBlock) -> Sums:
     if isinstance(block, LeanBlock):
-        block, is_first = block.settled(modalities, update, _ROUGHLY), False
+        block, is_first = block.settled(modalities, block.rough_update or update, _ROUGHLY), False
     if not is_first:
         block.scores = infer(modalities, block, update)
     statistics = [each.statistics(data, block.scores) for each, data in zip(modalities, block.data, strict=True)]

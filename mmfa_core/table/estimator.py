@@ -52,7 +52,7 @@ class MMFA:
         penalty: float | None = None,
         components: int | None = None,
         max_sweeps: int = 300,
-        tolerance: float = 5e-4,
+        tolerance: float = 1e-3,
         seed: int = 0,
     ) -> None:
         self.factors = factors

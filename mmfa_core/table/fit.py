@@ -22,7 +22,7 @@ from mmfa_core.table.model import ScoreRule, TableModel
 from mmfa_core.table.sources import Piece, Source
 from mmfa_core.table.start import starting_mixture, starting_scores
 
-SAMPLE_ROWS = 20_000
+SAMPLE_ROWS = 10_000
 FULL_SWEEPS = 1
 MOST_COMPONENTS, ROWS_A_COMPONENT = 32, 300
 _SWEEPS_BEFORE_MIXING = 10
@@ -111,10 +111,12 @@ def _sweep(model: TableModel, rows: Rows, height: int, sweeps: int, recipe: Reci
 def _load(model: TableModel, pieces: Sequence[Piece]) -> RowsInMemory:
     blocks: list[LeanBlock] = []
     dtype = model.rule.dtype
+    rough = model.prior.merged().posterior if model.rule.name == "posterior" else None
     for piece in pieces:
         data = model.layout.encode(piece.read(), dtype, piece.first_row)
         for first in range(0, piece.rows, model.block_rows):
-            blocks.append(model.lean_block([cells[first : first + model.block_rows] for cells in data], dtype))
+            block = model.lean_block([cells[first : first + model.block_rows] for cells in data], dtype)
+            blocks.append(replace(block, rough_update=rough))
     return RowsInMemory(blocks)
 
 

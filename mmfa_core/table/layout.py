@@ -19,7 +19,7 @@ from mmfa_core.table.columns import Column, TableModality
 from mmfa_core.table.families import fit_column
 from mmfa_core.table.sources import Source
 
-_CELLS_A_BLOCK = 1 << 20
+_CELLS_A_BLOCK = 1 << 21
 
 
 @storable("table_layout")

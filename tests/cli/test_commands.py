@@ -108,6 +108,11 @@ def test_an_error_is_one_clear_line(sqlite_url):
     assert done.stderr.startswith("Error: No model has been trained yet")
 
 
+def test_text_that_the_terminal_cannot_show_is_escaped(tmp_path):
+    (tmp_path / "ratings.csv").write_text("user,item\nbjörn,1\n", encoding="utf-8")
+    assert r"bj\xf6rn" in run_mmfa("import", tmp_path, "--dry-run", env={"PYTHONIOENCODING": "ascii"}).stdout
+
+
 def test_the_demo_serves_real_lists_and_is_harmless_to_run_again(sqlite_url):
     for is_first in (True, False):
         with Server(sqlite_url, command="demo") as server:
