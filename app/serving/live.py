@@ -59,13 +59,13 @@ class LiveModel:
 
     def look_ahead(self) -> None:
         """Catch up, and load a version that is still being stored, so that no request waits for the swap."""
-        with self.database.read() as connection:
-            version = upcoming_version(connection)
-            if version is not None and (self._upcoming is None or self._upcoming.version != version):
-                self._upcoming = self._caught_up(connection, _loaded(connection, version), read_state(connection)[0])
         self.if_any()
-        if version is None:
-            self._upcoming = None
+        with self.database.read() as connection:
+            (revision, active), version = read_state(connection), upcoming_version(connection)
+            if (held := self._upcoming) is not None and held.version not in (version, active):
+                self._upcoming = held = None
+            if held is None and version is not None:
+                self._upcoming = self._caught_up(connection, _loaded(connection, version), revision)
 
     def with_user(self, user: str | None) -> tuple[Snapshot, UserRecord]:
         while True:

@@ -65,7 +65,7 @@ def test_metrics_count_every_worker_and_logs_hold_no_token(trained):
         eventually(lambda: len({entry["pid"] for entry in entries() if entry["event"] == "request"}) == 2)
         server.client.get("/items", headers={"Authorization": "Bearer secret-wrong"})
         counted = 'mmfa_requests_total{method="GET",route="/recommend/{user}",status="200"} 2.0'
-        assert counted in server.client.get("/metrics").text
+        eventually(lambda: counted in server.client.get("/metrics").text, 10)
         assert "mmfa_model_version 1.0" in server.client.get("/metrics").text
         server.process.terminate()
         assert server.process.wait(60) == 0

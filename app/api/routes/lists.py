@@ -47,6 +47,7 @@ def _json(body: object) -> Response:
 async def recommend(request: Request) -> Response:
     """A user's top items. An unknown user gets the population's, with `personalized` false."""
     service: Service = request.app.state.service
+    request.scope["route"] = shortcut  # for the metrics; FastAPI sets it for its own routes only
     query, live = _read_query(request), service.live
     # A read of SQLite never waits, so the usual request is answered here, in less time than a hand-over to a thread.
     is_quick = query.offset + query.n <= _LONGEST_QUICK_LIST and not (query.explain or query.diversity or query.explore)
