@@ -98,6 +98,7 @@ def main() -> None:
         ):
             loads = {"Bare route": load(client, script.name)}
         with serving(*MMFA, "serve", "--db", arguments.database) as (client, process, start_up):
+            load(client, script.name)  # brings the database's pages in from the disk
             loads |= {"Idle": load(client, script.name), "One connection": load(client, script.name, 1)}
             memory = process.memory_info().rss / 1e9
             if not arguments.no_retrain:
