@@ -73,9 +73,7 @@ def simulate(seed: int) -> tuple[np.ndarray, np.ndarray]:
 
     def record(_: object) -> None:
         error = cramer_rao.aligned_errors(train.scores.mean[:, 1:], truth[:ROWS]).mean()
-        curve.append(
-            (error, gain(train, slice(ROWS)), gain(test.settled(modalities, paper_scores, 1e-3), slice(ROWS, None)))
-        )
+        curve.append((error, gain(train, slice(ROWS)), gain(test.settled(modalities, paper_scores), slice(ROWS, None))))
 
     curve: list[tuple[float, float, float]] = []
     run_em(modalities, RowsInMemory([train]), sweeps=ITERATIONS, update=paper_scores, on_sweep=record)

@@ -1,18 +1,23 @@
 # mypy: disable-error-code="untyped-decorator"
 """Short vectors that stay in the processor's registers, for use inside kernels.
 
-The compiler keeps a running sum in memory unless it is told that the sum is one value. These five operations tell it,
+The compiler keeps a running sum in memory unless it is told that the sum is one value. These operations tell it,
 and LLVM maps them to whatever vector width the machine has. They check no bounds.
 """
 
 from __future__ import annotations
 
+from math import factorial, log
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, register_model
+
+from mmfa_core.arrays import Floats
+from mmfa_core.engine.compiled import kernel
 
 
 class Lanes(types.Type):  # type: ignore[misc]
@@ -80,3 +85,69 @@ def multiply(typing: Any, left: Any, right: Any) -> Any:
         return builder.fmul(*values, flags=["contract"])
 
     return left(left, right), generate
+
+
+@intrinsic
+def larger(typing: Any, left: Any, right: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.select(builder.fcmp_ordered(">", *values), *values)
+
+    return left(left, right), generate
+
+
+@intrinsic
+def reciprocal(typing: Any, lanes: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.fdiv(ir.Constant(values[0].type, [1.0] * lanes.count), values[0])
+
+    return lanes(lanes), generate
+
+
+@intrinsic
+def exp(typing: Any, lanes: Any) -> Any:
+    """Of numbers up to 0, and no less than exp(-60), since subnormal numbers are slow. libm has no vector form."""
+    bits, digits = lanes.dtype.bitwidth, np.finfo(str(lanes.dtype))
+    terms = 8 if bits == 32 else 14  # of the series, for full precision within ±log(2) / 2
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        floats, integers = values[0].type, ir.VectorType(ir.IntType(bits), lanes.count)
+
+        def constant(number: float, kind: Any = floats) -> Any:
+            return ir.Constant(kind, [number] * lanes.count)
+
+        def fused(left: Any, right: Any, plus: Any) -> Any:
+            return builder.fadd(builder.fmul(left, right, flags=["contract"]), plus, flags=["contract"])
+
+        held = builder.select(builder.fcmp_ordered("<", values[0], constant(-60.0)), constant(-60.0), values[0])
+        # exp x = 2ⁿ exp(x - n log 2), for the nearest n
+        n = builder.fptosi(fused(held, constant(1 / log(2)), constant(-0.5)), integers)
+        power = builder.shl(builder.add(n, constant(digits.maxexp - 1, integers)), constant(digits.nmant, integers))
+        rest = fused(builder.sitofp(n, floats), constant(-log(2)), held)
+        series = constant(0.0)
+        for term in reversed(range(terms)):
+            series = fused(series, rest, constant(1 / factorial(term)))
+        return builder.fmul(series, builder.bitcast(power, floats))
+
+    return lanes(lanes), generate
+
+
+@intrinsic
+def total(typing: Any, lanes: Any) -> Any:
+    """The sum of the lanes, of which there are a power of two."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        (vector,) = values
+        while (half := vector.type.count // 2) > 0:
+            picks = (ir.Constant(ir.VectorType(cgutils.int32_t, half), [*range(n, n + half)]) for n in (0, half))
+            vector = builder.fadd(*(builder.shuffle_vector(vector, vector, pick) for pick in picks))
+        return builder.extract_element(vector, cgutils.int32_t(0))
+
+    return lanes.dtype(lanes), generate
+
+
+@kernel
+def aligned(rows: int, width: int, like: Floats) -> Floats:
+    """Zeros (rows, width) of the same type, starting on a cache line."""
+    room = np.zeros(rows * width + 16, like.dtype)
+    first = (-np.int64(room.ctypes.data) & 63) // room.itemsize
+    return room[first : first + rows * width].reshape(rows, width)

@@ -13,13 +13,13 @@ from threadpoolctl import threadpool_limits
 from mmfa_core.arrays import Floats
 from mmfa_core.engine.compiled import parallel_map
 from mmfa_core.engine.modality import Modality, Statistics
+from mmfa_core.engine.packed import times
 from mmfa_core.engine.scores import Evidence, Scores, ScoreUpdate, posterior_scores
 from mmfa_core.errors import FitError
 
 Sums: TypeAlias = tuple[Statistics, ...]
 
-_MOST_ROUNDS = 40
-_ROUGHLY = 0.5  # enough before a sweep, which updates the scores once more
+_SWEEPS_TO_JUDGE = 4  # an even number: where no bound holds, an outlying row can swing between two states
 
 
 @dataclass
@@ -37,21 +37,28 @@ class LeanBlock:
     data: Sequence[Any]
     rows: int
     start: Floats  # (size,): every row's first scores
-    rough_update: ScoreUpdate | None = None  # a cheaper one, to settle with before a sweep
+    tolerance: float = 1e-3  # of the gradient that is left in a row's scores
+    most_rounds: int = 40
 
-    def settled(self, modalities: Sequence[Modality[Any]], update: ScoreUpdate, tolerance: float) -> Block:
-        """Each row is updated until it moves by less than `tolerance`, whatever the other rows do."""
-        first = Scores.at(np.tile(self.start[1:], (self.rows, 1)))
-        block = Block(self.data, first)
+    def evidence(self, modalities: Sequence[Modality[Any]], update: ScoreUpdate) -> Evidence:
+        """Each row's bounds are expanded anew until they agree with its scores, whatever the other rows do."""
+        start = Scores.at(self.start[None, 1:])
+        around = Scores(np.tile(start.mean, (self.rows, 1)), np.tile(start.moments, (self.rows, 1)))
+        found = gather_evidence(modalities, Block(self.data, around))
         moving = np.arange(self.rows)
-        for _ in range(_MOST_ROUNDS):
+        for _ in range(self.most_rounds):
+            around = update(Evidence(found.precision[moving], found.shift[moving]))
             data = [None if cells is None else cells[moving] for cells in self.data]
-            found = infer(modalities, Block(data, Scores(first.mean[moving], first.moments[moving])), update)
-            step = np.abs(found.mean - first.mean[moving]).max(axis=1)
-            first.mean[moving], first.moments[moving] = found.mean, found.moments
-            if not len(moving := moving[step > tolerance]):
+            renewed = gather_evidence(modalities, Block(data, around))
+            gradient = renewed.shift - found.shift[moving]
+            gradient -= times(renewed.precision - found.precision[moving], around.mean)
+            found.precision[moving], found.shift[moving] = renewed.precision, renewed.shift
+            if not len(moving := moving[(np.abs(gradient[:, 1:]) > self.tolerance).any(axis=1)]):
                 break
-        return block
+        return found
+
+    def settled(self, modalities: Sequence[Modality[Any]], update: ScoreUpdate) -> Block:
+        return Block(self.data, update(self.evidence(modalities, update)))
 
 
 class Rows(Protocol):
@@ -102,8 +109,8 @@ def gather_evidence(modalities: Sequence[Modality[Any]], block: Block) -> Eviden
 
 def _visit(modalities: Sequence[Modality[Any]], update: ScoreUpdate, is_first: bool, block: Block | LeanBlock) -> Sums:
     if isinstance(block, LeanBlock):
-        block, is_first = block.settled(modalities, block.rough_update or update, _ROUGHLY), False
-    if not is_first:
+        block = block.settled(modalities, update)
+    elif not is_first:
         block.scores = infer(modalities, block, update)
     statistics = [each.statistics(data, block.scores) for each, data in zip(modalities, block.data, strict=True)]
     return *statistics, {"entropy": block.scores.entropy}
@@ -120,7 +127,7 @@ def run_em(
 ) -> Trace:
     """Fit the modalities in place, from the blocks' starting scores.
 
-    Stops after `sweeps`, or once a sweep moves the objective by less than `tolerance`.
+    Stops after `sweeps`, or once the last few have moved the objective by less than `tolerance` each.
     """
     trace = Trace()
     with threadpool_limits(1, "blas"):  # the kernels' threads already fill the cores
@@ -132,8 +139,8 @@ def run_em(
                 modality.update(sums)
             if not np.isfinite(objective):
                 raise FitError(f"the objective is {objective} at sweep {len(trace.objective) + 1}")
-            if trace.objective:
-                trace.converged = bool(abs(objective - trace.objective[-1]) < tolerance)
+            if recent := trace.objective[-_SWEEPS_TO_JUDGE:]:
+                trace.converged = bool(abs(objective - recent[0]) < len(recent) * tolerance)
             trace.objective.append(float(objective))
             if on_sweep is not None:
                 on_sweep(trace)

@@ -36,8 +36,13 @@ def multiplicity(size: int) -> Floats:
     return np.bincount(positions(size).ravel()).astype(np.float32)
 
 
+@cache
+def _lower_triangle(size: int) -> tuple[Integers, ...]:
+    return np.tril_indices(size)
+
+
 def pack(matrices: Floats) -> Floats:
-    row, column = np.tril_indices(matrices.shape[-1])
+    row, column = _lower_triangle(matrices.shape[-1])
     return np.ascontiguousarray(matrices[..., row, column])
 
 
@@ -66,3 +71,18 @@ def outer(vectors: Floats) -> Floats:
     packed = np.zeros((len(vectors), packed_size(vectors.shape[1])), vectors.dtype)
     add_outer(packed, np.ascontiguousarray(vectors))
     return packed
+
+
+@kernel
+def times(packed: Floats, vectors: Floats) -> Floats:
+    """(n, size): each matrix times its vector."""
+    products = np.zeros_like(vectors)
+    for n in range(len(vectors)):
+        matrix, vector, product, entry = packed[n], vectors[n], products[n], 0
+        for row in range(len(vector)):
+            for column in range(row):
+                product[row] += matrix[entry + column] * vector[column]
+                product[column] += matrix[entry + column] * vector[row]
+            product[row] += matrix[entry + row] * vector[row]
+            entry += row + 1
+    return products

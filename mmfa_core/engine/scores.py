@@ -12,9 +12,11 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import DTypeLike
 
-from mmfa_core.arrays import Floats
+from mmfa_core.arrays import Floats, Mask
 from mmfa_core.engine.packed import add_outer, outer, packed_size, positions
 from mmfa_core.engine.solve import solve_in_place
+
+_OUTLYING = 16
 
 
 @dataclass(frozen=True)
@@ -30,6 +32,11 @@ class Scores:
         """Point estimates from the factors alone, (rows, size - 1)."""
         mean = np.hstack([np.ones((len(points), 1), points.dtype), points])
         return cls(mean, outer(mean))
+
+    def outlying(self) -> Mask:
+        """(rows,): those that lie several times as far from the origin as the median one."""
+        squares = self.moments[:, np.diagonal(positions(self.mean.shape[1]))].sum(axis=1)
+        return np.asarray(squares > _OUTLYING * np.median(squares))
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ import numpy as np
 
 from mmfa_core.arrays import Floats, Integers
 from mmfa_core.engine.compiled import for_each_span, kernel
-from mmfa_core.engine.lanes import add, filled, load, multiply, store
+from mmfa_core.engine.lanes import add, aligned, filled, load, multiply, store
 
 WIDTH = 64
 _WORTH_A_THREAD = 20_000
@@ -49,13 +49,6 @@ class Links:
 
 
 @kernel
-def aligned_tile(rows: int) -> Floats:
-    """Room for `rows` rows of `WIDTH`, starting on a cache line."""
-    room = np.zeros(rows * WIDTH + 16, np.float32)
-    return room[(-np.int64(room.ctypes.data) & 63) >> 2 :]
-
-
-@kernel
 def _add_sums(
     starts: Integers,
     picks: Integers,
@@ -67,7 +60,7 @@ def _add_sums(
     first_column: int,
     last_column: int,
 ) -> None:
-    tile, spill = aligned_tile(len(sources)), aligned_tile(1)
+    tile, spill = aligned(len(sources), WIDTH, source), aligned(1, WIDTH, source)
     zero = load(spill, 0, WIDTH)
     for column in range(first_column, last_column, WIDTH):
         used = min(WIDTH, last_column - column)
@@ -77,7 +70,7 @@ def _add_sums(
                 store(tile, n * WIDTH, load(source, start, WIDTH))
             else:
                 for k in range(used):
-                    tile[n * WIDTH + k] = source[sources[n], column + k]
+                    tile[n, k] = source[sources[n], column + k]
         for n in range(len(targets)):
             total = zero
             for link in range(np.uint64(starts[n]), np.uint64(starts[n + 1])):
@@ -90,7 +83,7 @@ def _add_sums(
                 store(spill, 0, total)
                 row = target[targets[n], column:]
                 for k in range(used):
-                    row[k] += spill[k]
+                    row[k] += spill[0, k]
 
 
 @kernel

@@ -5,52 +5,45 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+import scipy.sparse as sp
+from numpy.typing import DTypeLike
 from scipy.special import gammaln
 
 from mmfa_core.arrays import Array, Floats
 from mmfa_core.engine.modality import Statistics
-from mmfa_core.engine.scores import Scores
-from mmfa_core.modalities.scalar import Quadratic, ScalarModality
+from mmfa_core.engine.packed import unpack
+from mmfa_core.engine.scores import Evidence, Scores
+from mmfa_core.engine.softmax import Expansion, expand_softmax
+from mmfa_core.modalities.linear import LinearModality
 from mmfa_core.storable import storable
 
 MISSING = -1
 
 
 class Outcomes:
-    """Labels (rows,) as codes, or counts (rows, categories), behind the same sums and without a one-hot table."""
+    """Labels (rows,) as codes, or counts (rows, categories), as one table of counts. That of labels is sparse."""
 
-    def __init__(self, data: Array) -> None:
-        self.is_labels = data.ndim == 1
-        self.data = data if self.is_labels else np.nan_to_num(data)
-        self.trials = (data != MISSING).astype(np.float32) if self.is_labels else self.data.sum(axis=1)
-
-    def add_to(self, table: Floats) -> None:
-        if self.is_labels:
-            table[np.arange(len(table)), self.data] += self.trials
+    def __init__(self, data: Array, categories: int, dtype: DTypeLike) -> None:
+        self._is_labels = data.ndim == 1
+        if self._is_labels:
+            self.trials = (data != MISSING).astype(dtype)
+            starts = np.arange(len(data) + 1, dtype=np.int32)
+            self.counts = sp.csr_array((self.trials, np.maximum(data, 0), starts), (len(data), categories))
         else:
-            table += self.data
+            self.counts = np.nan_to_num(data).astype(dtype, copy=False)
+            self.trials = self.counts.sum(axis=1)
 
-    def log_likelihood(self, natural: Floats, log_partition: Floats) -> Floats:
-        """(rows,)."""
-        if self.is_labels:
-            return np.asarray(self.trials * (natural[np.arange(len(natural)), self.data] - log_partition))
-        arrangements = gammaln(self.trials + 1) - gammaln(self.data + 1).sum(axis=1)
-        return np.asarray(np.vecdot(self.data, natural) - self.trials * log_partition + arrangements)
-
-
-def softmax_in_place(table: Floats) -> Floats:
-    """Overwrite each row with its softmax, and return the rows' log-partitions."""
-    highest = table.max(axis=1, keepdims=True)
-    table -= highest
-    np.exp(np.maximum(table, -60, out=table), out=table)  # subnormal numbers are slow
-    total = table.sum(axis=1, keepdims=True)
-    table /= total
-    return np.asarray(highest + np.log(total))[:, 0]
+    def log_likelihoods(self, loadings: Floats, scores: Scores, log_partition: Floats) -> Floats:
+        """(rows,), where η = z·loading."""
+        found = np.vecdot(self.counts @ loadings.astype(self.trials.dtype), scores.mean) - self.trials * log_partition
+        if not self._is_labels:
+            found += gammaln(self.trials + 1) - gammaln(self.counts + 1).sum(axis=1)
+        return np.asarray(found)
 
 
 @storable("categorical")
 @dataclass
-class Categorical(ScalarModality):
+class Categorical(LinearModality):
     """x ~ Multinomial(softmax η), with a loading for each category, under E[log Σ exp η] ≤ log Σ exp(m + v/2).
 
     Böhning's fixed curvature is far above the true one when there are many categories, and then learns nothing.
@@ -58,21 +51,37 @@ class Categorical(ScalarModality):
 
     longest_step = 1.0
 
-    def expand(self, values: Array, mean: Floats, variance: Floats) -> Quadratic:
-        outcomes = Outcomes(values)
-        expected = variance / 2
-        expected += mean
-        log_partition = softmax_in_place(expected)
-        expected *= outcomes.trials[:, None]
-        pull = mean - 1
-        pull *= expected
-        outcomes.add_to(pull)
-        return Quadratic(expected, pull, outcomes.log_likelihood(mean, log_partition)[:, None])
+    def log_likelihoods(self, data: Array, scores: Scores) -> Floats:
+        return self._bound(*self._expand(data, scores, by_row=False), scores)
 
-    def quadratic(self, data: Array, scores: Scores) -> Quadratic:
-        curvature, pull, log_likelihood = self.expand(data, *self.natural_parameter(scores))
-        pull -= curvature * self.offset.astype(pull.dtype)
-        return Quadratic(curvature, pull, log_likelihood)
+    def add_evidence(self, data: Array, scores: Scores, evidence: Evidence) -> None:
+        outcomes, expansion = self._expand(data, scores, by_row=True)
+        evidence.precision[:] += expansion.evidence.precision
+        evidence.shift[:] += expansion.evidence.shift + outcomes.counts @ self.loadings.astype(scores.mean.dtype)
+
+    def statistics(self, data: Array, scores: Scores) -> Statistics:
+        """A row far out saturates the softmax, and would pull on the loadings with no curvature to answer it."""
+        data = data.copy()
+        data[scores.outlying()] = MISSING if data.ndim == 1 else 0
+        outcomes, expansion = self._expand(data, scores, by_row=False)
+        return {
+            "precision": expansion.evidence.precision.astype(np.float64),
+            "shift": (expansion.evidence.shift + outcomes.counts.T @ scores.mean).astype(np.float64),
+            "log_likelihood": self._bound(outcomes, expansion, scores).sum(dtype=np.float64),
+        }
+
+    def _expand(self, data: Array, scores: Scores, *, by_row: bool) -> tuple[Outcomes, Expansion]:
+        outcomes = Outcomes(data, len(self.loadings), scores.mean.dtype)
+        loadings = Scores(self.loadings, self.loading_moments())
+        return outcomes, expand_softmax(scores, loadings, self._offsets, outcomes.trials, by_row=by_row)
+
+    def _bound(self, outcomes: Outcomes, expansion: Expansion, scores: Scores) -> Floats:
+        found = outcomes.log_likelihoods(self.loadings, scores, expansion.log_partition)
+        return np.asarray(found + outcomes.counts @ self._offsets)
+
+    @property
+    def _offsets(self) -> Floats:
+        return np.broadcast_to(self.offset, len(self.loadings))
 
     def update(self, statistics: Statistics) -> None:
         """Also learns how far the loadings spread, since a rare category has too few rows to tell."""
@@ -80,3 +89,8 @@ class Categorical(ScalarModality):
         spread = np.einsum("ckk->c", self.covariance)
         pinned_down = np.sum(self.loadings.shape[1] - self.prior_precision * spread)
         self.prior_precision = float(np.clip((pinned_down + 1) / (np.sum(self.loadings**2) + 0.1), 0.1, 1e3))
+        # A rare category's doubt would swamp the sum of exp(m + v/2) in one sweep, and so vanish in the next.
+        size = self.loadings.shape[1]
+        self.covariance = np.linalg.inv(
+            unpack(statistics["precision"]) + max(self.prior_precision, 2 * size) * np.eye(size)
+        )

@@ -3,33 +3,24 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from typing import NamedTuple, Self
+from typing import Self
 
 import numpy as np
 
 from mmfa_core.arrays import Floats
+from mmfa_core.engine.mixing import mix
 from mmfa_core.engine.modality import Statistics
-from mmfa_core.engine.packed import add_outer, multiplicity, pack, unpack
+from mmfa_core.engine.packed import multiplicity, pack, positions, unpack
 from mmfa_core.engine.scores import Evidence, Scores
-from mmfa_core.engine.solve import solve_in_place
-from mmfa_core.modalities.categorical import softmax_in_place
 from mmfa_core.storable import storable
 
-_POOLED_ROWS = 2.0  # each component is shrunk to the average one by this many rows
-_LEAST_VARIANCE = 1e-4
-
-
-class Components(NamedTuple):
-    """Each row's posterior, a Gaussian for each component."""
-
-    shares: Floats  # (components, rows)
-    means: Floats  # (components, rows, size)
-    moments: Floats  # (components, rows, packed size)
-    log_normaliser: Floats  # (rows,): of prior times evidence
+_POOLED_ROWS = 0.2  # each component is shrunk to the average one by this many rows
+_LEAST_VARIANCE = 1e-5
 
 
 @dataclass(frozen=True)
 class MixedScores(Scores):
+    shares: Floats = field(kw_only=True)  # (rows, components)
     divergences: Floats = field(kw_only=True)  # (rows,): of each posterior from the prior
     by_component: Floats = field(kw_only=True)  # (components, packed size): Σ share × E[z zᵀ]
 
@@ -60,39 +51,36 @@ class MixturePrior:
         floor = _LEAST_VARIANCE * max(np.einsum("mkk->", scatter) / counts.sum() / means.shape[1], 1e-2)
         return cls(counts / counts.sum(), means, covariances + floor * np.eye(means.shape[1]))
 
-    def merged(self) -> MixturePrior:
-        """The one Gaussian with this mixture's mean and covariance."""
-        mean = self.weights @ self.means
-        covariance = np.tensordot(self.weights, self.covariances, 1) + (self.means.T * self.weights) @ self.means
-        return MixturePrior(np.ones(1), mean[None], (covariance - np.outer(mean, mean))[None], learned=False)
-
-    def components(self, evidence: Evidence) -> Components:
-        """Leaves the evidence as it was."""
-        rows, size = evidence.shift.shape
-        fixed = Evidence(evidence.precision.copy(), evidence.shift.copy())
-        fixed.fix_constant()
-        precisions = np.linalg.inv(self.covariances)
-        shifts = np.einsum("mkl,ml->mk", precisions, self.means)
-        dtype = evidence.shift.dtype
-        moments = fixed.precision + pack(np.pad(precisions, ((0, 0), (1, 0), (1, 0))))[:, None].astype(dtype)
-        shift = fixed.shift + np.pad(shifts, ((0, 0), (1, 0)))[:, None].astype(dtype)
-        means = shift.copy()
-        flat_moments, flat_means = moments.reshape(-1, moments.shape[2]), means.reshape(-1, size)
-        log_determinant = solve_in_place(flat_moments, flat_means).reshape(-1, rows)
-        flat_moments[:, 0] = 0
-        add_outer(flat_moments, flat_means)
-
-        constants = 2 * np.log(self.weights) - np.linalg.slogdet(self.covariances)[1] - np.vecdot(shifts, self.means)
-        shares = ((np.vecdot(means, shift) - 1 - log_determinant + constants[:, None]) / 2).T.copy()
-        log_normaliser = softmax_in_place(shares) + evidence.shift[:, 0] - evidence.precision[:, 0] / 2
-        return Components(np.where(shares.T < 1e-12, 0, shares.T).astype(dtype), means, moments, log_normaliser)
+    def components(self) -> list[MixturePrior]:
+        """Each as a prior of its own."""
+        pairs = zip(self.means, self.covariances, strict=True)
+        return [MixturePrior(np.ones(1), mean[None], covariance[None], learned=False) for mean, covariance in pairs]
 
     def posterior(self, evidence: Evidence) -> MixedScores:
-        shares, means, moments, log_normaliser = self.components(evidence)
-        mean, moment = np.einsum("mn,mnk->nk", shares, means), np.einsum("mn,mnp->np", shares, moments)
-        expected = np.vecdot(evidence.shift, mean) - (evidence.precision * moment) @ multiplicity(mean.shape[1]) / 2
-        by_component = (shares[:, None] @ moments)[:, 0].astype(np.float64)
-        return MixedScores(mean, moment, divergences=expected - log_normaliser, by_component=by_component)
+        """Leaves the evidence as it was."""
+        size = evidence.shift.shape[1]
+        energies, constant = evidence.precision.copy(), positions(size)[0]
+        energies[:, constant] -= evidence.shift
+        energies[:, 0] = 0  # it is the same under every component
+        moments, shares, by_component, log_normaliser = mix(energies, self._energies().astype(energies.dtype))
+        divergences = -(energies * moments) @ multiplicity(size) / 2 - log_normaliser
+        return MixedScores(
+            np.take(moments, constant, axis=1),
+            moments,
+            shares=shares,
+            divergences=divergences,
+            by_component=by_component,
+        )
+
+    def _energies(self) -> Floats:
+        """Packed: each component's weight times its density is exp(-zᵀ energy z / 2), but for a power of 2π."""
+        precisions = np.linalg.inv(self.covariances)
+        shifts = np.einsum("mkl,ml->mk", precisions, self.means)
+        energies = np.zeros(np.add(precisions.shape, (0, 1, 1)))
+        energies[:, 1:, 1:], energies[:, 1:, 0] = precisions, -shifts
+        energies[:, 0, 0] = np.vecdot(shifts, self.means) + np.linalg.slogdet(self.covariances)[1]
+        energies[:, 0, 0] -= 2 * np.log(self.weights)
+        return pack(energies)
 
     def add_evidence(self, data: None, scores: Scores, evidence: Evidence) -> None:
         """See the class."""

@@ -6,12 +6,13 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
+from scipy.special import softmax
 
 from mmfa_core.arrays import Array, Floats
 from mmfa_core.engine.modality import Statistics
 from mmfa_core.engine.packed import pack, trace_products, unpack
 from mmfa_core.engine.scores import Evidence, Scores
-from mmfa_core.modalities.categorical import Outcomes, softmax_in_place
+from mmfa_core.modalities.categorical import Outcomes
 from mmfa_core.storable import storable
 
 
@@ -31,9 +32,13 @@ class Multinomial:
     def start(cls, categories: int, size: int) -> Self:
         return cls(np.zeros((categories - 1, size)), np.eye(size), np.zeros((size, size)))
 
+    @property
+    def _pivoted(self) -> Floats:
+        return np.pad(self.loadings, ((0, 1), (0, 0)))
+
     def natural_parameter(self, scores: Scores) -> tuple[Floats, Floats]:
         """ψ, (rows, D), and the variance that the softmax is to allow for: none."""
-        natural = scores.mean @ np.pad(self.loadings, ((0, 1), (0, 0))).T.astype(scores.mean.dtype)
+        natural = scores.mean @ self._pivoted.T.astype(scores.mean.dtype)
         return natural, np.zeros_like(natural)
 
     def _curvature(self) -> Floats:
@@ -44,14 +49,13 @@ class Multinomial:
 
     def _expand(self, data: Array, scores: Scores) -> tuple[Floats, Floats, Floats]:
         """The trials N, the paper's z̃ = z - N (p - Aψ), and each row's bound."""
-        outcomes, natural = Outcomes(data), self.natural_parameter(scores)[0]
-        probabilities = natural.copy()
-        log_partition = softmax_in_place(probabilities)
+        natural = self.natural_parameter(scores)[0]
+        outcomes, probabilities = Outcomes(data, natural.shape[1], natural.dtype), softmax(natural, axis=1)
+        log_partition = natural.max(axis=1) - np.log(probabilities.max(axis=1))
         curved = (natural - natural.mean(axis=1, keepdims=True)) / 2
-        pull = outcomes.trials[:, None] * (curved - probabilities)
-        outcomes.add_to(pull)
+        pull = outcomes.trials[:, None] * (curved - probabilities) + outcomes.counts
         spread = trace_products(scores.moments, self._curvature()[None])[:, 0] - np.vecdot(natural, curved)
-        bound = outcomes.log_likelihood(natural, log_partition) - outcomes.trials * spread / 2
+        bound = outcomes.log_likelihoods(self._pivoted, scores, log_partition) - outcomes.trials * spread / 2
         return outcomes.trials, pull[:, :-1], bound
 
     def log_likelihoods(self, data: Array, scores: Scores) -> Floats:

@@ -19,8 +19,8 @@ from mmfa_core.arrays import Array, Floats
 from mmfa_core.modalities.bernoulli import Bernoulli
 from mmfa_core.modalities.categorical import MISSING, Categorical
 from mmfa_core.modalities.gaussian import Gaussian
+from mmfa_core.modalities.linear import LinearModality
 from mmfa_core.modalities.poisson import Poisson
-from mmfa_core.modalities.scalar import ScalarModality
 from mmfa_core.recommender.attributes import is_number
 from mmfa_core.recommender.facts import is_missing
 from mmfa_core.storable import storable
@@ -40,7 +40,7 @@ class Encoder(Protocol):
 
     def data(self, values: Sequence[Any]) -> Array: ...
 
-    def modality(self, data: Array, size: int) -> ScalarModality: ...
+    def modality(self, data: Array, size: int) -> LinearModality: ...
 
 
 def labels_of(value: Any) -> list[str]:
@@ -84,7 +84,7 @@ class Labels:
             return np.where(missing, MISSING, np.where(flags.any(axis=1), flags.argmax(axis=1), flags.shape[1]))
         return np.where(missing[:, None], np.float32(np.nan), flags)
 
-    def modality(self, data: Array, size: int) -> ScalarModality:
+    def modality(self, data: Array, size: int) -> LinearModality:
         if self.single:
             counts = np.bincount(data[data != MISSING], minlength=min(self.width, _MOST_MODELLED_LABELS) + 1) + 0.5
             return Categorical.start(len(counts), size, prior_precision=30.0, offset=np.log(counts))
@@ -123,7 +123,7 @@ class Number:
             return np.where(counts >= 0, counts, np.nan).astype(np.float32)[:, None]
         return np.asarray(ndtri(self._rank(values)), np.float32)[:, None]
 
-    def modality(self, data: Array, size: int) -> ScalarModality:
+    def modality(self, data: Array, size: int) -> LinearModality:
         if self.is_count:
             mean = (np.nansum(data) + 0.5) / (np.sum(~np.isnan(data)) + 1)
             return Poisson.start(1, size, offset=np.log([mean]))
@@ -164,7 +164,7 @@ class Age:
     def data(self, values: Sequence[Any]) -> Array:
         return ((self._log_age(values) - self.mean) / self.deviation).astype(np.float32)[:, None]
 
-    def modality(self, data: Array, size: int) -> ScalarModality:
+    def modality(self, data: Array, size: int) -> LinearModality:
         return Gaussian.start(1, size, least_variance=_LEAST_VARIANCE)
 
 
@@ -199,7 +199,7 @@ class Embedding:
         components = (_vectors(values, len(self.centre)) - self.centre) @ self.axes
         return np.asarray(np.clip(components, -10, 10), np.float32)
 
-    def modality(self, data: Array, size: int) -> ScalarModality:
+    def modality(self, data: Array, size: int) -> LinearModality:
         # The floor grows with the width, or a wide vector would outvote an item's ratings.
         return Gaussian.start(self.width, size, least_variance=max(_LEAST_VARIANCE, self.width / 4))
 

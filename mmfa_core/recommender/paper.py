@@ -14,8 +14,8 @@ from mmfa_core.engine.modality import Modality
 from mmfa_core.engine.packed import outer
 from mmfa_core.engine.scores import Scores, paper_scores
 from mmfa_core.modalities.gaussian import Gaussian
+from mmfa_core.modalities.linear import LinearModality
 from mmfa_core.modalities.prior import Ridge
-from mmfa_core.modalities.scalar import ScalarModality
 from mmfa_core.recommender.facts import ItemFacts
 from mmfa_core.recommender.side import SideInformation
 from mmfa_core.recommender.vectors import Placement
@@ -30,7 +30,7 @@ def random_scores(rows: int, factors: int, seed: int) -> Floats:
     return np.pad(np.random.default_rng(seed).standard_normal((rows, factors), np.float32), ((0, 0), (1, 0)))
 
 
-def paper_side_modalities(side: SideInformation, data: Sequence[Array], size: int) -> list[ScalarModality]:
+def paper_side_modalities(side: SideInformation, data: Sequence[Array], size: int) -> list[LinearModality]:
     modalities = side.modalities(data, size)
     for modality in modalities:
         if isinstance(modality, Gaussian):
@@ -44,7 +44,7 @@ class SideInversion:
     """A cold item's scores by the training update, c = H⁻¹ρ, from its side modalities alone."""
 
     side: SideInformation
-    modalities: list[ScalarModality]
+    modalities: list[LinearModality]
     factors: int
 
     def place(self, items: Sequence[ItemFacts]) -> Placement:

@@ -11,7 +11,7 @@ from scipy.sparse import csr_array, hstack
 
 from mmfa_core.arrays import Array, Floats, Integers
 from mmfa_core.column_names import IGNORE
-from mmfa_core.modalities.scalar import ScalarModality
+from mmfa_core.modalities.linear import LinearModality
 from mmfa_core.recommender.attributes import AttributeUse
 from mmfa_core.recommender.encoders import MOST_LABELS, Age, Embedding, Encoder, Labels, Number, labels_of
 from mmfa_core.recommender.facts import ItemFacts
@@ -64,7 +64,7 @@ class SideInformation:
     def data(self, items: Sequence[ItemFacts]) -> list[Array]:
         return [column.encoder.data(column.values(items)) for column in self.columns]
 
-    def modalities(self, data: Sequence[Array], size: int) -> list[ScalarModality]:
+    def modalities(self, data: Sequence[Array], size: int) -> list[LinearModality]:
         return [column.encoder.modality(cells, size) for column, cells in zip(self.columns, data, strict=True)]
 
     def are_related(self, scores: Floats, features: csr_array) -> list[bool]:

@@ -16,18 +16,19 @@ from mmfa_core.modalities.bernoulli import Bernoulli
 from mmfa_core.modalities.categorical import MISSING, Categorical
 from mmfa_core.modalities.exponential import Exponential
 from mmfa_core.modalities.gaussian import Gaussian
+from mmfa_core.modalities.linear import LinearModality
 from mmfa_core.modalities.multinomial import Multinomial
 from mmfa_core.modalities.poisson import Poisson
-from mmfa_core.modalities.scalar import ScalarModality, bounded_exp
+from mmfa_core.modalities.scalar import bounded_exp
 from mmfa_core.modalities.von_mises_fisher import VonMisesFisher, expected_direction
 from mmfa_core.storable import storable
 from mmfa_core.table.cells import Cells
 
-TableModality = ScalarModality | Multinomial
+TableModality = LinearModality | Multinomial
 
 MOST_CATEGORIES = 1_000
 _FARTHEST = 1e4  # standard deviations; beyond it float32 sums lose the other rows
-_LEAST_VARIANCE = 1e-3
+_LEAST_VARIANCE = 1e-4
 _SAMPLE = 100_000
 
 

@@ -1,33 +1,38 @@
-"""Fitting a table: to convergence on a bounded sample of its rows, then a sweep over them all."""
+"""Fitting a table: many sweeps over a few of its rows, fewer over more of them, and one over them all.
+
+The early sweeps only find the shape, and a sample shows that as well as the whole table does.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
 from operator import methodcaller
 from typing import Any
 
 import numpy as np
 import polars as pl
+from threadpoolctl import threadpool_limits
 
-from mmfa_core.arrays import Array
-from mmfa_core.engine.loop import Block, LeanBlock, Rows, RowsInMemory, Sums, Trace, run_em
-from mmfa_core.engine.packed import outer, pack
+from mmfa_core.engine.compiled import parallel_map
+from mmfa_core.engine.loop import Block, Rows, RowsInMemory, Trace, run_em
+from mmfa_core.engine.packed import pack
 from mmfa_core.engine.scores import Scores
 from mmfa_core.errors import FitError
 from mmfa_core.modalities.mixture import MixturePrior
 from mmfa_core.table.layout import Layout
 from mmfa_core.table.model import ScoreRule, TableModel
-from mmfa_core.table.sources import Piece, Source
+from mmfa_core.table.rows import all_rows, lean_blocks, started_blocks
+from mmfa_core.table.sources import Source
 from mmfa_core.table.start import starting_mixture, starting_scores
 
-SAMPLE_ROWS = 10_000
-FULL_SWEEPS = 1
+FIRST_ROWS = 5_000
+LATER_STAGES = ((15_000, 20), (45_000, 4))  # rows, and the most sweeps over them
 MOST_COMPONENTS, ROWS_A_COMPONENT = 32, 300
-_SWEEPS_BEFORE_MIXING = 10
+_SWEEPS_BEFORE_MIXING = 4
 _STARTING_VARIANCE = 0.02
 _CANDIDATE_FACTORS = (1, 2, 3, 4, 5, 6, 7, 8, 10, 12, 16, 20, 24, 32)
+_ROWS_TO_CHOOSE_ON = 10_000
 
 
 @dataclass(frozen=True)
@@ -46,53 +51,64 @@ def fit_table(
     source: Source, layout: Layout, recipe: Recipe, client: Any = None
 ) -> tuple[TableModel, dict[int, float]]:
     """The model, and the criterion of each number of factors that was tried."""
-    rng = np.random.default_rng(recipe.seed)
-    picked = np.sort(rng.choice(source.height, min(source.height, SAMPLE_ROWS), replace=False))
-    sample = pl.concat(source.rows(picked))
+    sample = _shuffled_sample(source, LATER_STAGES[-1][0], np.random.default_rng(recipe.seed))
     try:
-        criteria = {} if isinstance(recipe.factors, int) else _criteria(sample, layout, recipe)
+        criteria = {} if isinstance(recipe.factors, int) else _criteria(sample[:_ROWS_TO_CHOOSE_ON], layout, recipe)
         factors = min(criteria, key=criteria.__getitem__) if criteria else int(recipe.factors)
-        model = fit_sample(sample, layout, replace(recipe, factors=factors))
+        model = _fit_sample(sample, layout, replace(recipe, factors=factors))
         if source.height > sample.height:
-            _sweep(
-                model, _all_rows(model, source.pieces, client), source.height, FULL_SWEEPS, replace(recipe, tolerance=0)
-            )
+            _sweep(model, all_rows(model, source.pieces, client), source.height, 1, recipe)
     except np.linalg.LinAlgError as error:
         raise FitError(f"the fit broke down: {error}") from error
     return model, criteria
 
 
-def fit_sample(sample: pl.DataFrame, layout: Layout, recipe: Recipe) -> TableModel:
+def _shuffled_sample(source: Source, most: int, rng: np.random.Generator) -> pl.DataFrame:
+    picked = np.sort(rng.choice(source.height, min(source.height, most), replace=False))
+    return pl.concat(source.rows(picked))[rng.permutation(len(picked))]
+
+
+def _fit_sample(sample: pl.DataFrame, layout: Layout, recipe: Recipe) -> TableModel:
+    components = recipe.components or min(MOST_COMPONENTS, sample.height // ROWS_A_COMPONENT)
+    model, blocks = _converge(sample[:FIRST_ROWS], layout, replace(recipe, components=components))
+    held = FIRST_ROWS
+    for rows, sweeps in LATER_STAGES:
+        if (more := sample[held:rows]).height:
+            with threadpool_limits(1, "blas"):
+                blocks += parallel_map(methodcaller("settled", *model.engine_parts()), lean_blocks(model, more))
+            held += more.height
+            left = max(recipe.max_sweeps - len(model.objective), 1)
+            _sweep(model, RowsInMemory(blocks), held, min(sweeps, left), recipe)
+    if recipe.rule.name != "posterior":
+        points = [Scores.at(block.scores.mean[:, 1:]) for block in blocks]
+        model.prior = starting_mixture(points, 1, np.random.default_rng(recipe.seed))
+    return model
+
+
+def _converge(frame: pl.DataFrame, layout: Layout, recipe: Recipe) -> tuple[TableModel, list[Block]]:
     rng, factors, rule = np.random.default_rng(recipe.seed), int(recipe.factors), recipe.rule
     is_posterior = rule.name == "posterior"
-    data = layout.encode(sample, rule.dtype)
+    data = layout.encode(frame, rule.dtype)
     model = TableModel(
         layout, layout.modalities(factors, recipe.is_paper), MixturePrior.standard(factors), rule, [], False
     )
-    start = rng.standard_normal((sample.height, factors)) if recipe.is_paper else starting_scores(data, factors, rng)
+    start = rng.standard_normal((frame.height, factors)) if recipe.is_paper else starting_scores(data, factors, rng)
     start = np.column_stack(
         [np.full(len(start), rule.intercept), np.abs(start) if rule.name == "nonnegative" else start]
     )
-    blocks = _blocks(data, start.astype(rule.dtype), min(model.block_rows, 1024))
+    blocks = started_blocks(model, data, start.astype(rule.dtype))
     if is_posterior:
         for block in blocks:
             block.scores.moments[:] += pack(np.diag([0, *[_STARTING_VARIANCE] * factors]))
 
-    components = recipe.components or min(MOST_COMPONENTS, sample.height // ROWS_A_COMPONENT)
+    components = recipe.components or 1
     if is_posterior and components > 1 and recipe.max_sweeps > _SWEEPS_BEFORE_MIXING:
-        _sweep(model, RowsInMemory(blocks), sample.height, _SWEEPS_BEFORE_MIXING, recipe)
+        _sweep(model, RowsInMemory(blocks), frame.height, _SWEEPS_BEFORE_MIXING, recipe)
         model.prior = starting_mixture([block.scores for block in blocks], components, rng)
         blocks = [Block(block.data, Scores(block.scores.mean, block.scores.moments)) for block in blocks]
-    trace = _sweep(model, RowsInMemory(blocks), sample.height, recipe.max_sweeps - len(model.objective), recipe)
+    trace = _sweep(model, RowsInMemory(blocks), frame.height, recipe.max_sweeps - len(model.objective), recipe)
     model.converged = trace.converged
-    if not is_posterior:
-        model.prior = starting_mixture([Scores.at(block.scores.mean[:, 1:]) for block in blocks], 1, rng)
-    return model
-
-
-def _blocks(data: Sequence[Array], start: Array, rows: int) -> list[Block]:
-    spans = (slice(first, first + rows) for first in range(0, len(start), rows))
-    return [Block([*(cells[span] for cells in data), None], Scores(start[span], outer(start[span]))) for span in spans]
+    return model, blocks
 
 
 def _sweep(model: TableModel, rows: Rows, height: int, sweeps: int, recipe: Recipe) -> Trace:
@@ -108,36 +124,6 @@ def _sweep(model: TableModel, rows: Rows, height: int, sweeps: int, recipe: Reci
     return run_em(modalities, rows, sweeps=sweeps + has_scores, tolerance=tolerance, update=update, on_sweep=record)
 
 
-def _load(model: TableModel, pieces: Sequence[Piece]) -> RowsInMemory:
-    blocks: list[LeanBlock] = []
-    dtype = model.rule.dtype
-    rough = model.prior.merged().posterior if model.rule.name == "posterior" else None
-    for piece in pieces:
-        data = model.layout.encode(piece.read(), dtype, piece.first_row)
-        for first in range(0, piece.rows, model.block_rows):
-            block = model.lean_block([cells[first : first + model.block_rows] for cells in data], dtype)
-            blocks.append(replace(block, rough_update=rough))
-    return RowsInMemory(blocks)
-
-
-class _RowsOnWorkers:
-    def __init__(self, client: Any, loaders: Sequence[Callable[[], RowsInMemory]]) -> None:
-        from mmfa_core.engine.distributed import Spread
-
-        self._spread = Spread(client, loaders)
-
-    def total(self, visit: Callable[[Block | LeanBlock], Sums]) -> Sums:
-        total: Sums = self._spread.total(methodcaller("total", visit))
-        return total
-
-
-def _all_rows(model: TableModel, pieces: Sequence[Piece], client: Any) -> Rows:
-    if client is None:
-        return _load(model, pieces)
-    shards = min(max(len(client.nthreads()), 1), len(pieces))
-    return _RowsOnWorkers(client, [partial(_load, model, pieces[first::shards]) for first in range(shards)])
-
-
 def _criteria(sample: pl.DataFrame, layout: Layout, recipe: Recipe) -> dict[int, float]:
     """Lower is better. Under a single Gaussian prior, and until two larger numbers in a row are no better."""
     train = held_out = sample
@@ -146,7 +132,7 @@ def _criteria(sample: pl.DataFrame, layout: Layout, recipe: Recipe) -> dict[int,
         train, held_out = sample.filter(~is_held_out), sample.filter(is_held_out)
     criteria: dict[int, float] = {}
     for factors in _CANDIDATE_FACTORS:
-        model = fit_sample(train, layout, replace(recipe, factors=factors, components=1))
+        model = _fit_sample(train, layout, replace(recipe, factors=factors, components=1))
         criteria[factors] = -2 * float(model.log_likelihoods(held_out).sum())
         if recipe.factors == "bic":
             parameters = sum(modality.loadings.size for modality in model.modalities)

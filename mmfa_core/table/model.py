@@ -14,10 +14,10 @@ from threadpoolctl import threadpool_limits
 from mmfa_core.arrays import Array, Floats, Integers
 from mmfa_core.engine.compiled import parallel_map
 from mmfa_core.engine.constrained import constrained_scores
-from mmfa_core.engine.loop import Block, LeanBlock, gather_evidence, infer
+from mmfa_core.engine.loop import LeanBlock
 from mmfa_core.engine.modality import Modality
 from mmfa_core.engine.packed import packed_size
-from mmfa_core.engine.scores import Scores, ScoreUpdate, paper_scores, point_scores
+from mmfa_core.engine.scores import Evidence, Scores, ScoreUpdate, paper_scores, point_scores
 from mmfa_core.modalities.gaussian import Gaussian
 from mmfa_core.modalities.mixture import MixturePrior
 from mmfa_core.modalities.prior import Ridge
@@ -28,7 +28,6 @@ from mmfa_core.table.layout import Layout, block_rows
 Result = TypeVar("Result")
 
 SCORE_RULES = ("posterior", "ridge", "lasso", "nonnegative")
-_SETTLED = 1e-2
 _FAINT_RIDGE = 1e-6
 
 
@@ -76,7 +75,7 @@ class TableModel:
     @property
     def block_rows(self) -> int:
         widths = sum(len(modality.loadings) for modality in self.modalities)
-        return block_rows(2 * widths + len(self.prior.weights) * packed_size(self.factors + 1))
+        return block_rows(2 * widths + 4 * packed_size(self.factors + 1))
 
     def engine_parts(self) -> tuple[list[Modality[Any]], ScoreUpdate]:
         prior, update = self.rule.parts(self.prior)
@@ -90,7 +89,7 @@ class TableModel:
         modalities, update = self.engine_parts()
 
         def of_block(data: list[Array]) -> Floats:
-            return infer(modalities, self.lean_block(data).settled(modalities, update, _SETTLED), update).mean[:, 1:]
+            return self.lean_block(data).settled(modalities, update).scores.mean[:, 1:]
 
         return np.vstack([np.zeros((0, self.factors)), *self._map(of_block, frame)])
 
@@ -98,7 +97,7 @@ class TableModel:
         """A lower bound on each row's log-density, with its scores integrated out."""
 
         def of_block(data: list[Array]) -> Floats:
-            scores = self.prior.posterior(gather_evidence([*self.modalities, self.prior], self._settled(data)))
+            scores = self.prior.posterior(self._evidence(data))
             bound = sum(each.log_likelihoods(cells, scores) for each, cells in zip(self.modalities, data, strict=True))
             stretch = sum(
                 column.log_jacobian(_share(data[n], part), original_units) for n, part, column in self.layout.places()
@@ -115,10 +114,11 @@ class TableModel:
         wanted = [place for place in self.layout.places() if place[2].name in names]
 
         def of_block(data: list[Array]) -> list[tuple[pl.Series, Floats]]:
-            found = self.prior.components(gather_evidence([*self.modalities, self.prior], self._settled(data)))
+            evidence = self._evidence(data)
             totals: list[Any] = [0.0] * len(wanted)
-            for share, mean, moments in zip(found.shares, found.means, found.moments, strict=True):
-                natural = {n: self._predictive(n, Scores(mean, moments)) for n in {n for n, _, _ in wanted}}
+            for share, component in zip(self.prior.posterior(evidence).shares.T, self.prior.components(), strict=True):
+                scores = component.posterior(evidence)
+                natural = {n: self._predictive(n, scores) for n in {n for n, _, _ in wanted}}
                 for place, (n, part, column) in enumerate(wanted):
                     totals[place] += share[:, None] * column.moments(natural[n][0][:, part], natural[n][1][:, part])
             return [column.decode(total) for (_, _, column), total in zip(wanted, totals, strict=True)]
@@ -134,8 +134,8 @@ class TableModel:
         mean, variance = modality.natural_parameter(scores)
         return mean, variance + modality.noise if isinstance(modality, Gaussian) else variance
 
-    def _settled(self, data: list[Array]) -> Block:
-        return self.lean_block(data).settled([*self.modalities, self.prior], self.prior.posterior, _SETTLED)
+    def _evidence(self, data: list[Array]) -> Evidence:
+        return self.lean_block(data).evidence([*self.modalities, self.prior], self.prior.posterior)
 
     def _map(self, of_block: Callable[[list[Array]], Result], frame: pl.DataFrame) -> list[Result]:
         def visit(first: int) -> Result:

@@ -3,11 +3,15 @@
 import numpy as np
 import pytest
 import scipy.sparse as sp
+from scipy.special import logsumexp, softmax
 
 from mmfa_core.engine.compiled import limit_threads
-from mmfa_core.engine.packed import outer, pack, trace_products, unpack
+from mmfa_core.engine.packed import outer, pack, times, trace_products, unpack
+from mmfa_core.engine.scores import Evidence, Scores
+from mmfa_core.engine.softmax import expand_softmax
 from mmfa_core.engine.solve import solve_in_place
 from mmfa_core.engine.sparse import Links
+from mmfa_core.modalities.mixture import MixturePrior
 from mmfa_core.recommender.vectors import extended
 
 
@@ -39,6 +43,7 @@ def test_packed_products_match_dense_ones():
     matrices, vectors = positive_definite(rng, 4, 6), rng.normal(size=(3, 6))
     expected = np.einsum("vk,mkl,vl->mv", vectors, matrices, vectors)
     np.testing.assert_allclose(trace_products(pack(matrices), outer(vectors)), expected)
+    np.testing.assert_allclose(times(pack(matrices[:3]), vectors), np.matvec(matrices[:3], vectors))
 
 
 @pytest.mark.parametrize("threads", [1, 3])
@@ -68,3 +73,45 @@ def test_appending_rows_seldom_copies_and_leaves_older_views_whole():
     assert np.shares_memory(second, third)
     assert (len(second), len(third)) == (4, 5)
     np.testing.assert_array_equal(extended(third, 500)[:3], first)
+
+
+@pytest.mark.parametrize(("dtype", "tolerance"), [(np.float32, 2e-4), (np.float64, 1e-10)])
+@pytest.mark.parametrize(("rows", "components", "factors"), [(1, 1, 1), (70, 5, 4)])
+def test_the_mixtures_posterior_matches_numpy(dtype, tolerance, rows, components, factors):
+    rng = np.random.default_rng(0)
+    weights, centres = rng.dirichlet(np.ones(components)), rng.normal(size=(components, factors))
+    prior = MixturePrior(weights, centres, positive_definite(rng, components, factors) / 10)
+    precision, shift = positive_definite(rng, rows, factors + 1) / 10, rng.normal(size=(rows, factors + 1))
+    found = prior.posterior(Evidence(pack(precision).astype(dtype), shift.astype(dtype)))
+
+    own = np.linalg.inv(prior.covariances)
+    covariance = np.linalg.inv(precision[:, None, 1:, 1:] + own)
+    pull = (shift - precision[:, 0])[:, None, 1:] + np.matvec(own, centres)
+    mean = np.matvec(covariance, pull)
+    fit = np.vecdot(pull, mean) - np.vecdot(centres, np.matvec(own, centres)) + np.linalg.slogdet(covariance @ own)[1]
+    shares = softmax(np.log(weights) + fit / 2, axis=1)
+    second = shares[..., None, None] * (covariance + mean[..., None] * mean[..., None, :])
+    np.testing.assert_allclose(found.shares, shares, atol=tolerance)
+    np.testing.assert_allclose(found.mean[:, 1:], np.vecmat(shares, mean), atol=tolerance)
+    np.testing.assert_allclose(unpack(found.moments)[:, 1:, 1:], second.sum(axis=1), atol=tolerance)
+    np.testing.assert_allclose(unpack(found.by_component)[:, 1:, 1:], second.sum(axis=0), atol=10 * tolerance)
+
+
+@pytest.mark.parametrize(("dtype", "tolerance"), [(np.float32, 1e-3), (np.float64, 1e-10)])
+@pytest.mark.parametrize("by_row", [False, True])
+@pytest.mark.parametrize(("rows", "categories", "reach"), [(1, 2, 1), (300, 37, 1), (130, 5, 40)])
+def test_the_softmax_sums_match_numpy(dtype, tolerance, by_row, rows, categories, reach):
+    rng = np.random.default_rng(0)
+    scores, loadings = (Scores.at(rng.normal(size=(count, 3)).astype(dtype)) for count in (rows, categories))
+    scores.moments[:] += pack(np.diag([0, 0.3, 0.2, 0.1]))
+    offset, trials = reach * rng.normal(size=categories), rng.integers(0, 3, rows)
+    found = expand_softmax(scores, loadings, offset, trials, by_row=by_row)
+
+    linear = scores.mean @ loadings.mean.T
+    exponent = offset + linear + (trace_products(scores.moments, loadings.moments) - linear**2) / 2
+    curvature = trials[:, None] * softmax(exponent, axis=1)
+    pull = curvature * (linear - 1)
+    curvature, pull, other = (curvature, pull, loadings) if by_row else (curvature.T, pull.T, scores)
+    np.testing.assert_allclose(found.log_partition, logsumexp(exponent, axis=1), atol=tolerance)
+    np.testing.assert_allclose(found.evidence.precision, curvature @ other.moments, tolerance, tolerance)
+    np.testing.assert_allclose(found.evidence.shift, pull @ other.mean, tolerance, tolerance)

@@ -13,7 +13,9 @@ from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 
 from mmfa_core import MMFA, ConvergenceWarning, InputError
+from mmfa_core.engine.loop import RowsInMemory
 from mmfa_core.table import fit
+from mmfa_core.table.rows import lean_blocks
 from tests.support import trips
 
 
@@ -161,13 +163,15 @@ def test_stopping_early_warns():
         assert not MMFA(max_sweeps=2).fit(trips(100)).converged_
 
 
-def test_rows_beyond_the_sample_improve_the_fit(monkeypatch, tmp_path):
-    monkeypatch.setattr(fit, "SAMPLE_ROWS", 100)
+@pytest.mark.parametrize("later_stages", [((100, 1),), ((200, 5), (300, 2))])
+def test_rows_beyond_the_sample_improve_the_fit(monkeypatch, tmp_path, later_stages):
+    monkeypatch.setattr(fit, "FIRST_ROWS", 100)
+    monkeypatch.setattr(fit, "LATER_STAGES", later_stages)
     frame, test = trips(3000), trips(500, seed=1)
     frame.write_parquet(tmp_path / "trips.parquet")
     whole = MMFA(3).fit(frame).score(test)
     assert MMFA(3).fit(tmp_path / "trips.parquet").score(test) == pytest.approx(whole)
-    monkeypatch.setattr(fit, "FULL_SWEEPS", 0)
+    monkeypatch.setattr(fit, "all_rows", lambda model, *_: RowsInMemory(lean_blocks(model, frame[:100])))
     assert MMFA(3).fit(frame).score(test) < whole
 
 
