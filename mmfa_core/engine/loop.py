@@ -20,6 +20,7 @@ from mmfa_core.errors import FitError
 Sums: TypeAlias = tuple[Statistics, ...]
 
 _SWEEPS_TO_JUDGE = 4  # an even number: where no bound holds, an outlying row can swing between two states
+_ROUGH_TOLERANCE, _ROUGH_ROUNDS = 1.0, 3
 
 
 @dataclass
@@ -39,23 +40,36 @@ class LeanBlock:
     start: Floats  # (size,): every row's first scores
     tolerance: float = 1e-3  # of the gradient that is left in a row's scores
     most_rounds: int = 40
+    rough_update: ScoreUpdate | None = None  # for the first rounds, in which a mixture would commit a row too early
 
     def evidence(self, modalities: Sequence[Modality[Any]], update: ScoreUpdate) -> Evidence:
         """Each row's bounds are expanded anew until they agree with its scores, whatever the other rows do."""
         start = Scores.at(self.start[None, 1:])
         around = Scores(np.tile(start.mean, (self.rows, 1)), np.tile(start.moments, (self.rows, 1)))
         found = gather_evidence(modalities, Block(self.data, around))
-        moving = np.arange(self.rows)
-        for _ in range(self.most_rounds):
+        if self.rough_update is not None:
+            self._refine(found, modalities, self.rough_update, _ROUGH_TOLERANCE, _ROUGH_ROUNDS)
+        self._refine(found, modalities, update, self.tolerance, self.most_rounds)
+        return found
+
+    def _refine(
+        self, found: Evidence, modalities: Sequence[Modality[Any]], update: ScoreUpdate, tolerance: float, rounds: int
+    ) -> None:
+        """In place. A row whose gradient fails to shrink is swinging, and takes shorter steps."""
+        moving, step, last = np.arange(self.rows), np.ones(self.rows, self.start.dtype), np.full(self.rows, np.inf)
+        for _ in range(rounds):
             around = update(Evidence(found.precision[moving], found.shift[moving]))
             data = [None if cells is None else cells[moving] for cells in self.data]
-            renewed = gather_evidence(modalities, Block(data, around))
-            gradient = renewed.shift - found.shift[moving]
-            gradient -= times(renewed.precision - found.precision[moving], around.mean)
-            found.precision[moving], found.shift[moving] = renewed.precision, renewed.shift
-            if not len(moving := moving[(np.abs(gradient[:, 1:]) > self.tolerance).any(axis=1)]):
+            change = gather_evidence(modalities, Block(data, around))
+            change.precision[:] -= found.precision[moving]
+            change.shift[:] -= found.shift[moving]
+            gradient = np.abs(change.shift - times(change.precision, around.mean))[:, 1:].max(axis=1)
+            step = np.where(gradient > 0.9 * last, np.maximum(step / 2, 0.1), np.minimum(step * 1.2, 1))
+            found.precision[moving] += step[:, None] * change.precision
+            found.shift[moving] += step[:, None] * change.shift
+            if not (unsettled := gradient > tolerance).any():
                 break
-        return found
+            moving, step, last = moving[unsettled], step[unsettled], gradient[unsettled]
 
     def settled(self, modalities: Sequence[Modality[Any]], update: ScoreUpdate) -> Block:
         return Block(self.data, update(self.evidence(modalities, update)))

@@ -51,6 +51,12 @@ class MixturePrior:
         floor = _LEAST_VARIANCE * max(np.einsum("mkk->", scatter) / counts.sum() / means.shape[1], 1e-2)
         return cls(counts / counts.sum(), means, covariances + floor * np.eye(means.shape[1]))
 
+    def merged(self) -> MixturePrior:
+        """The one Gaussian with this mixture's mean and covariance."""
+        mean = self.weights @ self.means
+        covariance = np.tensordot(self.weights, self.covariances, 1) + (self.means.T * self.weights) @ self.means
+        return MixturePrior(np.ones(1), mean[None], (covariance - np.outer(mean, mean))[None], learned=False)
+
     def components(self) -> list[MixturePrior]:
         """Each as a prior of its own."""
         pairs = zip(self.means, self.covariances, strict=True)

@@ -124,12 +124,13 @@ class AmountColumn(Column):
     """Poisson or exponential, both with mean exp η."""
 
     mean: float
+    highest: float | None = None
 
     @classmethod
     def fit(cls, cells: Cells) -> Self:
         unfitted = cls(cells.series.name, cells.family, 1.0)
         values = present(unfitted.encode(cells))
-        return replace(unfitted, mean=float(values.mean()) or 0.5 / len(values))
+        return replace(unfitted, mean=float(values.mean()) or 0.5 / len(values), highest=float(values.max()))
 
     def encode(self, cells: Cells) -> Array:
         values = cells.numbers()
@@ -153,6 +154,10 @@ class AmountColumn(Column):
         if self.family == "poisson":
             return np.hstack([first, first + second])
         return np.hstack([self.mean * first, 2 * self.mean**2 * second])
+
+    def decode(self, moments: Floats) -> tuple[pl.Series, Floats]:
+        guess, sd = super().decode(moments)
+        return guess.clip(0, self.highest), sd
 
 
 @storable("trials_column")

@@ -7,6 +7,7 @@ import re
 import numpy as np
 import polars as pl
 
+from mmfa_core.arrays import Floats
 from mmfa_core.column_names import FEWEST_TO_JUDGE, IGNORE, is_nearly_all_distinct, looks_like_id_name
 from mmfa_core.errors import InputError
 from mmfa_core.table import columns
@@ -28,6 +29,7 @@ FAMILIES: dict[str, type[columns.Column]] = {
 
 _MOST_LEVELS, _ROWS_FOR_LEVELS = 12, 1_000
 _LARGEST_USUAL_COUNT = 1_000
+_LEAST_DISPERSION, _ROWS_FOR_DISPERSION = 0.7, 200
 _GAIN_OF_SKEW = 0.1  # nats a cell
 
 
@@ -71,11 +73,23 @@ def _infer_numbers(series: pl.Series, is_paper: bool) -> str:
         return IGNORE if is_nearly_all_distinct(len(distinct), len(values)) else "categorical"
     if is_paper or len(distinct) == 1:
         return "gaussian"
-    if is_whole and distinct.min() == 0 and distinct.max() <= _LARGEST_USUAL_COUNT:
+    has_levels = is_whole and len(distinct) <= _MOST_LEVELS and len(values) >= _ROWS_FOR_LEVELS
+    has_gaps = has_levels and distinct.max() >= 2 * len(distinct)  # as in 0, 5, 20, 50
+    if is_whole and not has_gaps and _could_be_counts(values):
         return "poisson"
-    if is_whole and len(distinct) <= _MOST_LEVELS and len(values) >= _ROWS_FOR_LEVELS:
+    if has_levels:
         return "levels"
     return "skewed" if columns.best_bend(values[:: len(values) // 100_000 + 1])[1] > _GAIN_OF_SKEW else "gaussian"
+
+
+def _could_be_counts(values: Floats) -> bool:
+    """Not a scale that varies less than its mean, nor large amounts among many zeros: Poisson fits both badly."""
+    if values.min() != 0 or values.max() > _LARGEST_USUAL_COUNT:
+        return False
+    if len(values) < _ROWS_FOR_DISPERSION:
+        return True
+    is_all_or_nothing = np.mean(values == 0) > 0.2 and np.median(values[values > 0]) > 10
+    return bool(values.var() >= _LEAST_DISPERSION * values.mean() and not is_all_or_nothing)
 
 
 def _infer_vectors(series: pl.Series) -> str:

@@ -83,7 +83,8 @@ class TableModel:
 
     def lean_block(self, data: Sequence[Array], dtype: Any = np.float64) -> LeanBlock:
         start = np.append(1, self.prior.weights @ self.prior.means).astype(dtype)
-        return LeanBlock([*data, None], len(data[0]), start)
+        rough_update = self.prior.merged().posterior if len(self.prior.weights) > 1 else None
+        return LeanBlock([*data, None], len(data[0]), start, rough_update=rough_update)
 
     def transform(self, frame: pl.DataFrame) -> Floats:
         modalities, update = self.engine_parts()

@@ -1,0 +1,61 @@
+"""Synthetic tables on which steps that no bound holds could swing, stall or overflow."""
+
+import numpy as np
+import polars as pl
+import pytest
+
+from mmfa_core import MMFA
+from mmfa_core.engine.loop import LeanBlock
+from mmfa_core.modalities.categorical import Categorical
+from mmfa_core.modalities.mixture import MixturePrior
+from mmfa_core.modalities.poisson import Poisson
+
+
+def test_a_count_settles_in_the_component_that_made_it():
+    counts = np.array([1.0, 20, 400, 8000])
+    prior = MixturePrior(np.full(4, 0.25), np.log(counts)[:, None], np.full((4, 1, 1), 1e-4))
+    poisson = Poisson.start(1, 2)
+    poisson.loadings[0, 1] = 1
+    rows = LeanBlock([counts[:, None], None], 4, np.array([1.0, 4.5]), rough_update=prior.merged().posterior)
+    shares = rows.settled([poisson, prior], prior.posterior).scores.shares
+    np.testing.assert_array_equal(shares.argmax(axis=1), np.arange(4))
+
+
+def test_a_row_whose_label_is_nearly_certain_comes_to_rest():
+    prior, labels = MixturePrior.standard(2), Categorical.start(8, 3)
+    labels.loadings[:, 1:] = 4 * np.random.default_rng(0).normal(size=(8, 2))
+    blocks = (LeanBlock([np.arange(8), None], 8, np.array([1.0, 0, 0]), 0, rounds) for rounds in (60, 61))
+    np.testing.assert_allclose(
+        *(rows.settled([labels, prior], prior.posterior).scores.mean for rows in blocks), atol=0.01
+    )
+
+
+def storms(seed):
+    rng = np.random.default_rng(seed)
+    wind, spikes = rng.normal(size=1500), rng.standard_cauchy((1500, 3)) * (rng.random((1500, 3)) < 0.02)
+    return pl.DataFrame(np.column_stack([wind, spikes]), ["wind", "a", "b", "c"]).with_columns(
+        wrecks=rng.poisson(0.02 * np.exp(wind)),
+        reach=rng.poisson(60 * np.exp(0.3 * rng.normal(size=1500))) * (wind > 0.7),
+    )
+
+
+@pytest.mark.parametrize("family", ["poisson", "exponential"])
+@pytest.mark.parametrize("seed", range(3))
+def test_amounts_survive_rows_far_out_and_runs_of_zeros(family, seed):
+    frame = storms(seed).with_columns(pl.col("reach") + (family == "exponential"))
+    model = MMFA(families={"reach": family, "wrecks": "poisson", **dict.fromkeys("abc", "gaussian")}).fit(frame[:1200])
+    assert model.objective_[-1] > max(model.objective_) - 0.5
+    assert model.impute(frame[1200:].with_columns(reach=None))["reach"].max() <= frame["reach"].max()
+
+
+def test_whole_numbers_from_zero_are_counts_only_if_they_vary_like_counts():
+    rng = np.random.default_rng(0)
+    frame = (
+        storms(0)
+        .select("reach")
+        .with_columns(
+            visits=rng.poisson(2, 1500), bid=rng.choice([0, 2, 5, 20], 1500), stars=rng.binomial(4, 0.7, 1500)
+        )
+    )
+    families = MMFA(1, components=1).fit(frame).families_
+    assert families == {"reach": "skewed", "visits": "poisson", "bid": "levels", "stars": "levels"}
