@@ -14,10 +14,11 @@ from mmfa_core.engine.modality import Statistics
 from mmfa_core.engine.packed import unpack
 from mmfa_core.engine.scores import Evidence, Scores
 from mmfa_core.engine.softmax import Expansion, expand_softmax
-from mmfa_core.modalities.linear import LinearModality
+from mmfa_core.modalities.linear import LinearModality, reach
 from mmfa_core.storable import storable
 
 MISSING = -1
+_LONGEST_BLIND_STEP = 0.25
 
 
 class Outcomes:
@@ -82,6 +83,12 @@ class Categorical(LinearModality):
     @property
     def _offsets(self) -> Floats:
         return np.broadcast_to(self.offset, len(self.loadings))
+
+    def _overshoot(self, step: Floats, precision: Floats) -> Floats:
+        """A grown category's curvature is blind to the rows where it is unlikely, and a long step could claim them."""
+        all_rows = precision.sum(axis=0)
+        longest = np.maximum(self.longest_step - reach(self.loadings, all_rows) / 2, _LONGEST_BLIND_STEP)
+        return np.asarray(np.maximum(super()._overshoot(step, precision), reach(step, all_rows) / longest))
 
     def update(self, statistics: Statistics) -> None:
         """Also learns how far the loadings spread, since a rare category has too few rows to tell."""

@@ -24,7 +24,7 @@ class LinearModality(ABC):
     offset: Floats = field(default_factory=lambda: np.zeros(1))  # (columns,), fixed: what η is shrunk towards
 
     # Where the curvature is no bound, an update may move η by this much at most, as a root mean square over the rows.
-    longest_step: ClassVar[float | None] = None
+    longest_step: ClassVar[float] = np.inf
 
     @classmethod
     def start(cls, columns: int, size: int, **options: Any) -> Self:
@@ -56,12 +56,19 @@ class LinearModality(ABC):
         precision = unpack(statistics["precision"])
         self.covariance = np.linalg.inv(precision + self.prior_precision * np.eye(self.loadings.shape[1]))
         step = np.einsum("ckl,cl->ck", self.covariance, statistics["shift"]) - self.loadings
-        if self.longest_step is not None:
-            moved = np.einsum("ck,ckl,cl->c", step, precision, step) / (precision[:, 0, 0] + 1e-12)
-            step /= np.maximum(np.sqrt(np.maximum(moved, 0)) / self.longest_step, 1)[:, None]
-        self.loadings = self.loadings + step
+        self.loadings = self.loadings + step / np.maximum(self._overshoot(step, precision), 1)[:, None]
+
+    def _overshoot(self, step: Floats, precision: Floats) -> Floats:
+        """(columns,): each step's length, as a multiple of the longest that is safe."""
+        return reach(step, precision) / self.longest_step
 
     def divergence(self) -> float:
         spread = np.einsum("ckk->", self.covariance) + np.sum(self.loadings**2)
         log_ratio = np.linalg.slogdet(self.covariance * self.prior_precision)[1].sum()
         return float(0.5 * (self.prior_precision * spread - self.loadings.size - log_ratio))
+
+
+def reach(loadings: Floats, precision: Floats) -> Floats:
+    """(columns,): the root mean square of z·loading over the rows, weighted as they are in `precision`."""
+    squares = np.einsum("...k,...kl,...l->...", loadings, precision, loadings) / (precision[..., 0, 0] + 1e-12)
+    return np.asarray(np.sqrt(np.maximum(squares, 0)))

@@ -6,6 +6,7 @@ import pytest
 
 from mmfa_core import MMFA
 from mmfa_core.engine.loop import LeanBlock
+from mmfa_core.engine.scores import Scores
 from mmfa_core.modalities.categorical import Categorical
 from mmfa_core.modalities.mixture import MixturePrior
 from mmfa_core.modalities.poisson import Poisson
@@ -28,6 +29,16 @@ def test_a_row_whose_label_is_nearly_certain_comes_to_rest():
     np.testing.assert_allclose(
         *(rows.settled([labels, prior], prior.posterior).scores.mean for rows in blocks), atol=0.01
     )
+
+
+def test_a_rare_label_is_not_thrown_at_the_rows_where_it_was_unlikely():
+    rng = np.random.default_rng(0)
+    scores, labels = Scores.at(rng.normal(size=(2000, 2))), Categorical.start(2, 3)
+    labels.loadings[1] = -20, 8, 0
+    before = labels.natural_parameter(scores)[0]
+    labels.update(labels.statistics((scores.mean[:, 2] > 2).astype(np.int32), scores))
+    moved = (labels.natural_parameter(scores)[0] - before)[:, 1]
+    assert 0.1 < np.sqrt(np.mean(moved**2)) < 0.3
 
 
 def storms(seed):
