@@ -13,6 +13,7 @@ from app.cli import common
 from app.cli.common import JsonOption, notices, output, print_json, print_table
 from app.cli.reading import with_reading_flags
 from app.datasets.options import ReadOptions
+from mmfa_core.column_names import IGNORE
 
 if TYPE_CHECKING:
     import polars as pl
@@ -84,7 +85,7 @@ def embed(
     fitted, table = _model_and_table(path, model, target, families, options)
     with notices.status("Embedding"):
         scores = fitted.transform(table)
-    kept = [table[name] for name in table.columns if fitted.families_.get(name, "ignore") == "ignore"]
+    kept = [table[name] for name in table.columns if fitted.families_.get(name, IGNORE) == IGNORE]
     _write(scores.select(*(column for column in kept if column.name not in scores), *scores), target, as_json)
 
 
@@ -136,7 +137,7 @@ def _read(path: Path, options: ReadOptions, families: dict[str, str]) -> pl.Data
 
     if _is_parquet(path):
         return Source.of(path).read()
-    return read_table(path, options, [name for name, family in families.items() if family in ("categorical", "ignore")])
+    return read_table(path, options, [name for name, family in families.items() if family in ("categorical", IGNORE)])
 
 
 def _fit(table: Any, client: Any = None, **settings: Any) -> MMFA:
@@ -149,7 +150,7 @@ def _fit(table: Any, client: Any = None, **settings: Any) -> MMFA:
     for warning in caught:
         notices.print(f"Note: {warning.message}", style="yellow")
     for name, family in estimator.families_.items():
-        if family == "ignore" and name not in settings["families"]:
+        if family == IGNORE and name not in settings["families"]:
             notices.print(f"Note: column {name!r} is left out: it is empty, an id or free text. --family overrides.")
     return estimator
 

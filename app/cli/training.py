@@ -11,6 +11,7 @@ import typer
 from app.cli import common
 from app.cli.common import DatabaseOption, JsonOption, notices, open_database, output, print_json, print_table
 from app.training.priority import yield_processor
+from mmfa_core.column_names import IGNORE
 
 if TYPE_CHECKING:
     from app.store.database import Database
@@ -50,7 +51,7 @@ def train_with_progress(database: Database, options: dict[str, Any], **where: An
     with common.stages() as progress:
         version = train(database, TrainingOptions(**options), settings, progress)
     for use in version["attributes"]:
-        if use["family"] == "ignore" and use["reason"] != "chosen":
+        if use["family"] == IGNORE and use["reason"] != "chosen":
             notices.print(f"Note: attribute {use['name']!r} is left out: {use['reason']}. See `mmfa attributes`.")
     return version
 

@@ -28,7 +28,6 @@ class RegressedPrior:
     penalties: Floats  # (groups,)
     weights: Floats  # (features, factors)
     covariance: Floats  # (factors, factors)
-    learned: bool = True
 
     @classmethod
     def start(cls, groups: Integers, are_promising: Sequence[bool], factors: int) -> RegressedPrior:
@@ -49,11 +48,8 @@ class RegressedPrior:
         return {"gram": gram, "cross": cross, "squares": squares, "log_likelihood": log_likelihood}
 
     def update(self, statistics: Statistics) -> None:
-        if self.learned:
-            sums = statistics["gram"], statistics["cross"], statistics["squares"]
-            self.weights, self.covariance, self.penalties = fit_ridge(
-                *sums, self.groups, self.penalties, _LEAST_PENALTY
-            )
+        sums = statistics["gram"], statistics["cross"], statistics["squares"]
+        self.weights, self.covariance, self.penalties = fit_ridge(*sums, self.groups, self.penalties, _LEAST_PENALTY)
 
     def divergence(self) -> float:
         return 0.0
