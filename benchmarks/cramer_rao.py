@@ -95,9 +95,9 @@ def main() -> None:
     for name, limit, colour in zip(names, limits, ("C3", "k", "C4"), strict=True):
         left.axhline(limit, color=colour, linestyle="--", label=name)
     right.plot(iterations, curve[:, 1:], label=["Train", "Test"])
-    left.set(xlabel="Iteration", yscale="log")
+    left.set(xlabel="Iteration", yscale="log", ylim=(None, 30))
     right.set(xlabel="Iteration", ylabel="Log-likelihood a row,\nless the true model's")
-    left.legend(fontsize=8)
+    left.legend(fontsize=8, loc="upper right")
     right.legend(fontsize=8)
     figure.savefig(target, dpi=100)
 

@@ -13,6 +13,7 @@ from benchmarks.measuring import print_table, run_measured
 from benchmarks.taxi import LABELS, NUMBERS, read_trips
 
 CASES = (("mmfa", 500_000), ("factor-analysis", 500_000), ("mmfa", 640_000), ("mmfa", 6_400_000))
+REPEATS = 3
 
 
 def fit(path: Path, name: str, rows: int) -> tuple[float, float]:
@@ -33,6 +34,12 @@ def fit(path: Path, name: str, rows: int) -> tuple[float, float]:
     return time.perf_counter() - started, (time.perf_counter() - started) / sweeps
 
 
+def measure(path: Path, name: str, rows: int) -> list[float]:
+    """The seconds of `fit` in a process of its own, and that one's peak memory."""
+    run = run_measured(sys.executable, "-m", "benchmarks.tables", path, "--one", name, rows)
+    return [*map(float, run.output.split()), run.peak_gb]
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("trips", type=Path, help="yellow-cab trip records, as CSV or Parquet")
@@ -41,13 +48,13 @@ def main() -> None:
     if arguments.one:
         print(*fit(arguments.trips, arguments.one[0], int(arguments.one[1])))
         return
-    runs = [run_measured(sys.executable, "-m", "benchmarks.tables", arguments.trips, "--one", *case) for case in CASES]
-    seconds = np.array([run.output.split() for run in runs], float)
-    rows = [(*case, *times, run.peak_gb) for case, times, run in zip(CASES, seconds, runs, strict=True)]
+    # In turns, so that a slow spell of the machine falls on every case.
+    medians = np.median([[measure(arguments.trips, *case) for case in CASES] for _ in range(REPEATS)], axis=0)
+    rows = [(*case, *measures) for case, measures in zip(CASES, medians, strict=True)]
     print_table(("Model", "Rows", "Fit s", "A sweep s", "Peak GB"), rows)
     print_table(
         ("Fit / FactorAnalysis", "A sweep at ten times the rows"),
-        [(seconds[0, 0] / seconds[1, 0], seconds[3, 1] / seconds[2, 1])],
+        [(medians[0, 0] / medians[1, 0], medians[3, 1] / medians[2, 1])],
     )
 
 

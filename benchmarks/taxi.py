@@ -82,6 +82,9 @@ def main() -> None:
     figure = Figure((9, 2.8), layout="constrained")
     left, right = figure.subplots(1, 2)
     left.errorbar(means, list(scores), xerr=margins, fmt="o")
+    for place, mean in enumerate(means):
+        left.annotate(f"{mean:.1f}", (mean, place), (6, 0), textcoords="offset points", va="center", fontsize=8)
+    left.margins(x=0.2, y=0.1)
     left.set(xlabel="Held-out log-likelihood a trip")
     right.hist(np.maximum(model.score_samples(test), -30), 60, log=True)
     right.axvline(odd["score"].max(), color="C3", linestyle="--", label="5% of validation")
