@@ -39,7 +39,7 @@ class MMFA:
     method: "paper" is Algorithm 1: point scores, no intercepts, a variance for each entry, Böhning's bound.
     scores: "posterior", or point estimates: "ridge", "lasso" or "nonnegative", weighted by `penalty`.
     components: of the Gaussian mixture that posterior scores follow. Default: by the number of rows.
-    tolerance: the fit stops when a sweep gains less than this, in nats a row.
+    tolerance: the fit stops when four sweeps gain less than this each, in nats a row.
     """
 
     def __init__(
