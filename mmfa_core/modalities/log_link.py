@@ -9,6 +9,7 @@ from mmfa_core.engine.modality import Statistics
 from mmfa_core.modalities.scalar import ScalarModality, bounded_exp
 
 MOST_EXCESS = 50  # of a mean over its cell, or the reverse, before exp gives way to a parabola
+_MOST_VARIANCE = 40  # far out it grows with the square of the scores, and would drive them farther still
 
 
 class LogLinkModality(ScalarModality):
@@ -27,7 +28,7 @@ def expected_exp(mean: Floats, variance: Floats, most: Floats | float) -> tuple[
     Above `most` it goes on as a parabola, or one row would outweigh all others and come back by only 1 a step.
     Near 0 it has no curvature of its own, so it gets enough to keep the variance from growing by over 2 a step.
     """
-    exponent, ceiling = mean + variance / 2, np.log(most, dtype=mean.dtype)
+    exponent, ceiling = mean + np.minimum(variance, _MOST_VARIANCE) / 2, np.log(most, dtype=mean.dtype)
     held, beyond = bounded_exp(np.minimum(exponent, ceiling)), np.maximum(exponent - ceiling, 0)
     steadying = (variance - 2) / np.maximum(variance, 2) ** 2
     return held * (1 + beyond + beyond**2 / 2), held * (1 + beyond), np.maximum(held, steadying)

@@ -70,3 +70,23 @@ def test_whole_numbers_from_zero_are_counts_only_if_they_vary_like_counts():
     )
     families = MMFA(1, components=1).fit(frame).families_
     assert families == {"reach": "skewed", "visits": "poisson", "bid": "levels", "stars": "levels"}
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize("far", ["wind", "wrecks", "cost"])
+def test_a_row_however_far_out_is_scored_as_odd_and_filled(far):
+    rng = np.random.default_rng(0)
+    frame = storms(0).select("wind", "wrecks")
+    wind = frame["wind"].to_numpy()
+    frame = frame.with_columns(
+        cost=rng.exponential(np.exp(wind)), side=np.where(wind > 0, "east", "west"), grade=wind.round(), named=wind > 1
+    )
+    model = MMFA(2, families={"wrecks": "poisson", "cost": "exponential", "grade": "levels"}).fit(frame)
+    sizes = np.array([1e3, 1e4, 1e6, 1e9 if far == "wrecks" else 1e100])
+    odd = frame[:8].with_columns(pl.Series(far, np.append(sizes, -sizes if far == "wind" else sizes)))
+    scores = model.score_samples(odd)
+    assert np.isfinite(scores).all()
+    assert scores.max() < np.quantile(model.score_samples(frame), 0.01)
+    for table in model.impute(odd.with_columns(side=None, grade=None), return_uncertainty=True):
+        assert table["grade"].is_finite().all()
+        assert table["side"].null_count() == 0
