@@ -30,6 +30,7 @@ MOST_CATEGORIES = 1_000
 _FARTHEST = 1e4  # standard deviations; beyond it float32 sums lose the other rows
 _LEAST_VARIANCE = 1e-4
 _SAMPLE = 100_000
+_TOO_FEW_SECONDS = 3e7  # for a date: it is a year, a spreadsheet's count of days, or digits such as 20190113
 
 
 @dataclass(frozen=True)
@@ -75,6 +76,7 @@ class NumberColumn(Column):
     least_variance: float
     lowest: float
     highest: float
+    holds_dates: bool = False
 
     @classmethod
     def fit(cls, cells: Cells) -> Self:
@@ -86,10 +88,14 @@ class NumberColumn(Column):
         gaps = np.diff(np.unique(bent)) / spread
         rounding = float(np.median(gaps)) ** 2 / 12 if len(gaps) else 1.0  # or a mixture would sit on whole numbers
         least = float(np.clip(rounding, _LEAST_VARIANCE, 0.3))
-        return cls(cells.series.name, cells.family, bend, bent.mean(), spread, least, values.min(), values.max())
+        limits, holds_dates = (values.min(), values.max()), cells.series.dtype in (pl.Date, pl.Datetime)
+        return cls(cells.series.name, cells.family, bend, bent.mean(), spread, least, *limits, holds_dates)
 
     def encode(self, cells: Cells) -> Array:
-        values = cells.numbers() if self.bend is None else np.arcsinh(cells.numbers() / self.bend)
+        values = cells.numbers()
+        if self.holds_dates and self.lowest > _TOO_FEW_SECONDS and not cells.series.dtype.is_temporal():
+            cells.refuse(np.abs(values) < _TOO_FEW_SECONDS, "a date, or its seconds since 1970")
+        values = values if self.bend is None else np.arcsinh(values / self.bend)
         return np.asarray(np.clip((values - self.centre) / self.spread, -_FARTHEST, _FARTHEST)[:, None])
 
     @classmethod
@@ -233,13 +239,19 @@ class LabelColumn(_SoftmaxColumn):
         return cls(cells.series.name, cells.family, totals, kept["label"].to_list())
 
     def encode(self, cells: Cells) -> Array:
-        labels, other = cells.labels(), len(self.labels)
-        codes = labels.cast(pl.Enum(self.labels), strict=False).to_physical().cast(pl.Int32).fill_null(other)
-        return np.where(labels.is_null().to_numpy(), np.int32(MISSING), codes.to_numpy())
+        labels = cells.labels()
+        codes = labels.cast(pl.Enum(self.labels), strict=False).to_physical().cast(pl.Int32)
+        if len(unknown := (codes.is_null() & labels.is_not_null()).arg_true()):
+            codes = codes.scatter(unknown, self._codes_of_lookalikes(labels[unknown]))
+        return codes.fill_null(MISSING).to_numpy(writable=True)
+
+    def _codes_of_lookalikes(self, labels: pl.Series) -> pl.Series:
+        """An accent can be stored in two ways."""
+        known = {label: code for code, label in enumerate(pl.Series(self.labels).str.normalize("NFC"))}
+        return labels.str.normalize("NFC").replace_strict(known, default=len(self.labels), return_dtype=pl.Int32)
 
     def decode(self, moments: Floats) -> tuple[pl.Series, Floats]:
-        chances = moments[:, :-1] / moments[:, :-1].sum(axis=1, keepdims=True)
-        return pl.Series(self.labels).gather(chances.argmax(axis=1)), 1 - moments[:, :-1].max(axis=1)
+        return pl.Series(self.labels).gather(moments[:, :-1].argmax(axis=1)), 1 - moments[:, :-1].max(axis=1)
 
 
 @storable("level_column")
@@ -255,7 +267,8 @@ class LevelColumn(LabelColumn):
         return super().encode(replace(cells, series=pl.Series(cells.numbers())))
 
     def decode(self, moments: Floats) -> tuple[pl.Series, Floats]:
-        chances, levels = moments[:, :-1] / moments[:, :-1].sum(axis=1, keepdims=True), np.array(self.labels, float)
+        chances, levels = moments[:, :-1] + np.finfo(float).tiny, np.array(self.labels, float)  # far out, all are 0
+        chances /= chances.sum(axis=1, keepdims=True)
         return Column.decode(self, chances @ np.column_stack([levels, levels**2]))
 
 

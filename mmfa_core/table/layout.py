@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from textwrap import shorten
 from typing import Self
 
 import numpy as np
@@ -56,7 +57,10 @@ class Layout:
     def encode(self, frame: pl.DataFrame, dtype: DTypeLike, first_row: int = 0) -> list[Array]:
         for _, _, column in self.places():
             if column.name not in frame:
-                raise InputError(f"the table has no column {column.name!r}, which the model was fitted on")
+                found = shorten(", ".join(frame.columns), 200, placeholder=" ...")
+                raise InputError(
+                    f"the table has no column {column.name!r}, which the model was fitted on; it has {found}"
+                )
         data = []
         for group in self.groups:
             parts = [column.encode(Cells(frame[column.name], column.family, first_row)) for column in group]

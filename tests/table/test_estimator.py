@@ -48,6 +48,22 @@ def test_imputation_is_accurate_with_honest_uncertainty(model):
     assert doubt["distance"].sum() == 0
 
 
+def test_a_label_is_known_however_its_accent_is_stored():
+    frame = pl.DataFrame({"place": ["Caf\u00e9", "Bar", "Bar"] * 20, "bill": np.tile([1.0, 5, 6], 20)})
+    rows = pl.DataFrame({"place": ["Caf\u00e9", "Cafe\u0301", "Cafe"], "bill": 1.0})
+    composed, decomposed, unknown = MMFA(1).fit(frame).score_samples(rows)
+    assert composed == pytest.approx(decomposed)
+    assert unknown < composed - 1
+
+
+def test_a_count_of_days_is_not_taken_for_the_seconds_of_a_date():
+    frame = pl.DataFrame({"day": pl.Series(range(17_900, 17_940)).cast(pl.Date), "sold": np.arange(40.0) % 7 + 0.5})
+    model = MMFA(1).fit(frame)
+    assert model.score(frame.with_columns(pl.col("day").dt.epoch("s"))) == pytest.approx(model.score(frame))
+    with pytest.raises(InputError, match="column 'day', row 0: 43478 is not a date"):
+        model.score(frame.with_columns(day=43_478))
+
+
 def test_a_link_between_two_columns_of_many_categories_is_found():
     rng = np.random.default_rng(0)
     start = rng.integers(0, 60, 3000)
