@@ -19,7 +19,8 @@ from app.datasets.text import text_blocks
 from app.datasets.workbook import read_workbook
 
 _BATCH_ROWS = 500_000
-_JSON = re.compile(rb'\s*(\[\s*)?\{\s*["}]')
+# Also under a comment or a code fence, which is then named as the fault, and not taken for a title above CSV.
+_JSON = re.compile(rb'\s*((#|//|```).*\n\s*)?(\[\s*)?\{\s*["}]')
 _OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
 
 

@@ -203,3 +203,11 @@ def test_a_folder_like_movielens_on_another_scale(file, tmp_path):
     ratings, items = read_dataset(tmp_path)
     assert ratings.select("item", "rating").rows() == [("0008", 10), ("0010", 0)]
     assert items["genres"].to_list() == [[], ["Short"]]
+
+
+@pytest.mark.parametrize("first_line", ["# exported today", "// ratings", "```json"])
+def test_json_lines_under_a_comment_are_not_taken_for_csv(file, first_line):
+    path = file(first_line + '\n{"user": "a", "item": "b", "rating": 4}\n', "ratings.jsonl")
+    with pytest.raises(InvalidInputError, match=r"line 1: .* is not JSON"):
+        ratings_of(path)
+    assert ratings_of(path, skip_bad_rows=True).select("user", "item", "rating").rows() == [("a", "b", 4)]
