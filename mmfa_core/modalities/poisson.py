@@ -21,5 +21,7 @@ class Poisson(LogLinkModality):
     def expand(self, values: Floats, mean: Floats, variance: Floats) -> Quadratic:
         rate, slope, curvature = expected_exp(mean, variance, MOST_EXCESS * (values + 1))
         curvature = np.maximum(curvature, (values - rate) / 2 - 1)  # a count far above its rate would overshoot
+        # A zero among large counts is flat where it rests, and a mixture would throw it back to the usual rate.
+        curvature = np.maximum(curvature, np.minimum(np.exp(self.offset) / MOST_EXCESS, 0.5).astype(mean.dtype))
         log_likelihood = values.astype(np.float64) * mean - rate - gammaln(values + 1, dtype=np.float64)
         return Quadratic(curvature, values - slope + curvature * mean, log_likelihood)

@@ -90,3 +90,16 @@ def test_a_row_however_far_out_is_scored_as_odd_and_filled(far):
     for table in model.impute(odd.with_columns(side=None, grade=None), return_uncertainty=True):
         assert table["grade"].is_finite().all()
         assert table["side"].null_count() == 0
+
+
+def test_a_few_zeros_among_large_counts_do_not_set_the_fit_swinging():
+    rng = np.random.default_rng(0)
+    hidden = rng.normal(size=(3000, 3))
+    frame = pl.DataFrame(np.repeat(hidden, 3, axis=1) + 0.1 * rng.normal(size=(3000, 9)))
+    is_windy = rng.random(3000) > 0.05
+    frame = frame.with_columns(
+        bearing=10 * rng.integers(1, 37, 3000) * is_windy,
+        birds=rng.poisson(50 * np.exp(hidden[:, 1])) * (rng.random(3000) > 0.2),
+    )
+    model = MMFA(families={"bearing": "poisson", "birds": "poisson"}).fit(frame)
+    assert np.diff(model.objective_).min() > -0.05
