@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
 
 import numpy as np
@@ -66,8 +67,14 @@ def store_users(model: FittedModel, version: int, revision: int, shard: Shard) -
     """Fold the shard's users into the finished model, and store their posteriors."""
     assert isinstance(shard, StoredShard)
     shard.drop_blocks()
-    with Database(shard.url) as database:
+    writes: list[Future[None]] = []
+    with Database(shard.url) as database, ThreadPoolExecutor(1, "mmfa-writer") as writer:
         for keys, histories in zip(shard.keys, shard.parts, strict=True):
             if len(active := np.flatnonzero(histories.lengths)):
-                store_posteriors(database, version, revision, keys[active], model.fold_in(histories.take(active)))
+                table = model.fold_in(histories.take(active))  # while the block before is written
+                if writes:
+                    writes.pop().result()
+                writes.append(writer.submit(store_posteriors, database, version, revision, keys[active], table))
+        if writes:
+            writes.pop().result()
     return {}
