@@ -25,14 +25,15 @@ def seconds(name: str, ratings: pd.DataFrame, items: pd.DataFrame) -> float:
 
     places = pd.factorize(ratings["user"])[0], pd.factorize(ratings["item"])[0]
     matrix = sp.coo_matrix((ratings["rating"].to_numpy(np.float32), places))
-    with threadpool_limits(1, "blas"):  # as both peers advise
+    if name == "implicit":
+        from implicit.als import AlternatingLeastSquares
+    else:
+        from cmfrec import CMF
+    # As both peers advise. After the imports, because the limit reaches only the libraries already loaded.
+    with threadpool_limits(1, "blas"):
         if name == "implicit":
-            from implicit.als import AlternatingLeastSquares
-
             model, matrix = AlternatingLeastSquares(64, iterations=15, num_threads=thread_count()), matrix.tocsr()
         else:
-            from cmfrec import CMF
-
             model = CMF(k=40, nthreads=thread_count(), verbose=False)
         started = time.perf_counter()
         model.fit(matrix, **({"show_progress": False} if name == "implicit" else {}))
