@@ -67,14 +67,14 @@ def store_users(model: FittedModel, version: int, revision: int, shard: Shard) -
     """Fold the shard's users into the finished model, and store their posteriors."""
     assert isinstance(shard, StoredShard)
     shard.drop_blocks()
-    writes: list[Future[None]] = []
+    writing: Future[None] | None = None
     with Database(shard.url) as database, ThreadPoolExecutor(1, "mmfa-writer") as writer:
         for keys, histories in zip(shard.keys, shard.parts, strict=True):
             if len(active := np.flatnonzero(histories.lengths)):
                 table = model.fold_in(histories.take(active))  # while the block before is written
-                if writes:
-                    writes.pop().result()
-                writes.append(writer.submit(store_posteriors, database, version, revision, keys[active], table))
-        if writes:
-            writes.pop().result()
+                if writing is not None:
+                    writing.result()
+                writing = writer.submit(store_posteriors, database, version, revision, keys[active], table)
+        if writing is not None:
+            writing.result()
     return {}
