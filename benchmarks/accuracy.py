@@ -11,19 +11,19 @@ import scipy.sparse as sp
 from implicit.als import AlternatingLeastSquares
 from threadpoolctl import threadpool_limits
 
-from app.datasets.options import ReadOptions
-from app.evaluation.running import from_files
 from benchmarks.measuring import print_table
-from mmfa_core.evaluation.metrics import LIST_LENGTH, Exam
+from mmfa.evaluation.running import from_files
+from mmfa.files.options import ReadOptions
+from mmfa_core.evaluation.metrics import LIST_LENGTH, Holdout
 from mmfa_core.evaluation.scenarios import by_first_ratings, by_history_length
 from mmfa_core.evaluation.splits import position_within, split
-from mmfa_core.evaluation.study import exam_on, most_popular
+from mmfa_core.evaluation.study import holdout_of, most_popular
 from mmfa_core.modalities.feedback.histories import Histories
 from mmfa_core.modalities.feedback.population import Shard
-from mmfa_core.recommender.census import take_census
-from mmfa_core.recommender.facts import ItemFacts
-from mmfa_core.recommender.fit import fit_model
-from mmfa_core.recommender.inputs import numbered_inputs
+from mmfa_core.recommender.data.counts import count_feedback
+from mmfa_core.recommender.data.facts import ItemFacts
+from mmfa_core.recommender.data.inputs import numbered_inputs
+from mmfa_core.recommender.factors.fit import fit_model
 from mmfa_core.recommender.settings import Settings
 
 SEEDS = (0, 1, 2)
@@ -35,10 +35,13 @@ def measure(histories: Histories, items: Sequence[ItemFacts], mode: str = "warm"
     rows = []
     for seed in SEEDS:
         parts = split(histories, mode, seed)
-        census = take_census(Shard([parts.train]), len(items))
-        exam = exam_on(parts, parts.test, census)
-        both = exam.answers_of(fit_model(Shard([parts.train]), items, Settings(seed=seed))), most_popular(exam, census)
-        rows.append([exam.figures(answers)[name].value for answers in both for name in ("mse", "ndcg")])
+        counted = count_feedback(Shard([parts.train]), len(items))
+        holdout = holdout_of(parts, parts.test, counted)
+        both = (
+            holdout.answers_of(fit_model(Shard([parts.train]), items, Settings(seed=seed))),
+            most_popular(holdout, counted),
+        )
+        rows.append([holdout.figures(answers)[name].value for answers in both for name in ("mse", "ndcg")])
     return np.mean(rows, axis=0)
 
 
@@ -61,12 +64,12 @@ def side_information(histories: Histories, items: Sequence[ItemFacts]) -> None:
 def clicks_only(histories: Histories, items: Sequence[ItemFacts]) -> None:
     """implicit's settings are chosen on the validation part."""
     parts = split(Histories(histories.starts, histories.items, np.full_like(histories.ratings, np.nan)), "warm", 0)
-    census, train = take_census(Shard([parts.train]), len(items)), parts.train
+    counted, train = count_feedback(Shard([parts.train]), len(items)), parts.train
     matrix = sp.csr_matrix((np.ones(len(train.items), np.float32), train.items, train.starts), (len(train), len(items)))
-    validation, test = (exam_on(parts, held_out, census) for held_out in (parts.validation, parts.test))
+    validation, test = (holdout_of(parts, held_out, counted) for held_out in (parts.validation, parts.test))
 
-    def ndcg(model: AlternatingLeastSquares, exam: Exam) -> float:
-        return exam.ndcg(model.recommend(exam.judged, matrix[exam.judged], LIST_LENGTH)[0]).mean()
+    def ndcg(model: AlternatingLeastSquares, holdout: Holdout) -> float:
+        return holdout.ndcg(model.recommend(holdout.judged, matrix[holdout.judged], LIST_LENGTH)[0]).mean()
 
     with threadpool_limits(1, "blas"):
         grid = [(k, ridge, alpha) for k in (32, 64) for ridge in (3, 10, 30, 100) for alpha in (1, 3, 10)]

@@ -12,14 +12,14 @@ from scipy.special import softmax
 
 from benchmarks.measuring import print_table
 from mmfa_core.arrays import Floats
+from mmfa_core.engine.latents import Latents, paper_latents
 from mmfa_core.engine.loop import Block, LeanBlock, RowsInMemory, run_em
-from mmfa_core.engine.packed import outer
-from mmfa_core.engine.scores import Scores, paper_scores
 from mmfa_core.evaluation import cramer_rao
+from mmfa_core.kernels.packed import outer
 from mmfa_core.modalities.gaussian import Gaussian, entry_variance
 from mmfa_core.modalities.multinomial import Multinomial
 from mmfa_core.modalities.prior import Ridge
-from mmfa_core.recommender.paper import PAPER_RIDGE, random_scores
+from mmfa_core.recommender.factors.paper import PAPER_RIDGE, random_latents
 
 ROWS, TEST_ROWS, COLUMNS, CATEGORIES, TRIALS, FACTORS, REALISATIONS = 100, 10, 5, 5, 40, 3, 2000
 ITERATIONS, REPEATS = 100, 5
@@ -58,9 +58,9 @@ def simulate(seed: int) -> tuple[np.ndarray, np.ndarray]:
     )
     modalities, start = (
         [gaussian, multinomial, Ridge(PAPER_RIDGE)],
-        random_scores(ROWS, FACTORS, seed + 100).astype(float),
+        random_latents(ROWS, FACTORS, seed + 100).astype(float),
     )
-    train = Block([numbers[:ROWS], counts[:ROWS].astype(float), None], Scores(start, outer(start)))
+    train = Block([numbers[:ROWS], counts[:ROWS].astype(float), None], Latents(start, outer(start)))
     test = LeanBlock([numbers[ROWS:], counts[ROWS:].astype(float), None], TEST_ROWS, np.zeros(FACTORS + 1))
 
     def gain(block: Block, rows: slice) -> float:
@@ -73,10 +73,12 @@ def simulate(seed: int) -> tuple[np.ndarray, np.ndarray]:
 
     def record(_: object) -> None:
         error = cramer_rao.aligned_errors(train.scores.mean[:, 1:], truth[:ROWS]).mean()
-        curve.append((error, gain(train, slice(ROWS)), gain(test.settled(modalities, paper_scores), slice(ROWS, None))))
+        curve.append(
+            (error, gain(train, slice(ROWS)), gain(test.settled(modalities, paper_latents), slice(ROWS, None)))
+        )
 
     curve: list[tuple[float, float, float]] = []
-    run_em(modalities, RowsInMemory([train]), sweeps=ITERATIONS, update=paper_scores, on_sweep=record)
+    run_em(modalities, RowsInMemory([train]), sweeps=ITERATIONS, update=paper_latents, on_sweep=record)
     return bounds(truth[:ROWS], means, rng).mean(axis=0), np.array(curve)
 
 

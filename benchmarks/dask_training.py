@@ -11,12 +11,12 @@ from contextlib import suppress
 import numpy as np
 import psutil
 
-from app.store.database import Database, read_state
-from app.store.histories import read_histories, rows_by_key
-from app.store.models import load_version
-from app.store.ratings import changed_user_keys
 from benchmarks.measuring import MMFA, print_table, run_measured
-from mmfa_core.evaluation.metrics import Exam
+from mmfa.store.database import Database, read_state
+from mmfa.store.histories import read_histories, rows_by_key
+from mmfa.store.models import load_version
+from mmfa.store.ratings import changed_user_keys
+from mmfa_core.evaluation.metrics import Holdout
 
 TWO_THREADS = os.environ | {"NUMBA_NUM_THREADS": "2"}
 
@@ -46,9 +46,9 @@ def answers(url: str) -> tuple[np.ndarray, float]:
         _, _, model, keys = load_version(connection, read_state(connection)[1])
         users = changed_user_keys(connection)[:6040]
         histories = read_histories(database, users, rows_by_key(keys, np.arange(len(keys))))
-    exam = Exam(histories, histories, np.ones(len(keys), bool), model.scale)
-    found = exam.answers_of(model)
-    return found.lists, exam.mse(found.prediction).value
+    holdout = Holdout(histories, histories, np.ones(len(keys), bool), model.scale)
+    found = holdout.answers_of(model)
+    return found.lists, holdout.mse(found.prediction).value
 
 
 def main() -> None:

@@ -10,7 +10,7 @@ import pandas as pd
 import scipy.sparse as sp
 from threadpoolctl import threadpool_limits
 
-from mmfa_core.engine.compiled import thread_count
+from mmfa_core.kernels.compiled import thread_count
 
 
 def seconds(name: str, ratings: pd.DataFrame, items: pd.DataFrame) -> float:

@@ -10,7 +10,7 @@ import time
 from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
-MMFA = (sys.executable, "-m", "app")
+MMFA = (sys.executable, "-m", "mmfa")
 
 
 class Run(NamedTuple):

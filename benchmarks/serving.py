@@ -17,8 +17,8 @@ import httpx
 import psutil
 from fastapi import FastAPI
 
-from app.store.database import Database
 from benchmarks.measuring import MMFA, print_table
+from mmfa.store.database import Database
 
 SECONDS, CONNECTIONS = 10, 8
 _SCRIPT = """

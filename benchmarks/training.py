@@ -13,7 +13,7 @@ from benchmarks.measuring import MMFA, Run, print_table, run_measured
 _AS_PARQUET = """
 import sys
 from pathlib import Path
-from app.datasets.frames import read_dataset
+from mmfa.datasets.frames import read_dataset
 ratings, items = read_dataset(Path(sys.argv[1]))
 ratings.write_csv(f"{sys.argv[2]}/ratings.csv", include_header=False)
 ratings.drop("timestamp").write_parquet(f"{sys.argv[2]}/ratings.parquet")

@@ -1,4 +1,4 @@
-"""Alembic's entry point. `app.store.schema` hands over a connection that is already in a transaction."""
+"""Alembic's entry point. `mmfa.store.schema` hands over a connection that is already in a transaction."""
 
 from alembic import context
 

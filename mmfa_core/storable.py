@@ -1,6 +1,7 @@
 """Fitted dataclasses as JSON plus plain little-endian arrays, so that loading one never runs code.
 
-A stored name and its field names are part of the stored format: never rename one, and give a new field a default.
+A class's stored name and its fields' are part of the stored format. To rename a field, enter it in `_STORED_AS`; give a
+new field a default.
 """
 
 from __future__ import annotations
@@ -15,6 +16,20 @@ from mmfa_core.arrays import Array
 from mmfa_core.errors import InputError
 
 Class = TypeVar("Class", bound=type)
+
+# By stored class name, the fields that the code calls otherwise than the format does: {in the code: as stored}.
+_STORED_AS = {
+    "recommender": {"population": "crowd"},
+    "user_model": {"taste_by_covariate": "taste_by_habit"},
+    "cold_regression": {"for_components": "for_traits"},
+    "item_vectors": {
+        "interest_factors": "appeal",
+        "side_components": "traits",
+        "rating_variance": "doubt",
+        "norm_bound": "draw",
+        "expected_distance": "reach",
+    },
+}
 
 _CLASSES: dict[str, type] = {}
 _NAMES: dict[type, str] = {}
@@ -41,8 +56,9 @@ def flatten(root: object) -> tuple[Any, dict[str, Array]]:
             arrays[path] = value.astype(value.dtype.newbyteorder("<"), order="C", copy=False)
             return {"array": path}
         if type(value) in _NAMES:
-            names = [field.name for field in dataclasses.fields(value) if field.init]
-            fields = {name: outline(getattr(value, name), f"{path}.{name}") for name in names}
+            renamed = _STORED_AS.get(_NAMES[type(value)], {})
+            names = {each.name: renamed.get(each.name, each.name) for each in dataclasses.fields(value) if each.init}
+            fields = {stored: outline(getattr(value, name), f"{path}.{stored}") for name, stored in names.items()}
             return {"class": _NAMES[type(value)], "fields": fields}
         if isinstance(value, dict):
             return {"dict": [[key, outline(entry, f"{path}.{n}")] for n, (key, entry) in enumerate(value.items())]}
@@ -64,7 +80,8 @@ def restore(outline: Any, arrays: Mapping[str, Array]) -> Any:
         case {"class": name, "fields": fields}:
             if name not in _CLASSES:
                 raise InputError(f"the model holds a part, {name!r}, that this release does not know; upgrade mmfa")
-            return _CLASSES[name](**{field: restore(value, arrays) for field, value in fields.items()})
+            in_code = {stored: field for field, stored in _STORED_AS.get(name, {}).items()}
+            return _CLASSES[name](**{in_code.get(key, key): restore(value, arrays) for key, value in fields.items()})
         case {"dict": pairs}:
             return {key: restore(value, arrays) for key, value in pairs}
         case {"tuple": entries}:

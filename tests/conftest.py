@@ -5,7 +5,7 @@ import pytest
 import sqlalchemy as sa
 from hypothesis import HealthCheck, settings
 
-from app.store.database import Database
+from mmfa.store.database import Database
 from tests.support import unavailable
 
 settings.register_profile(

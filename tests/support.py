@@ -15,15 +15,15 @@ import psutil
 import pytest
 import sqlalchemy as sa
 
-from app.datasets.dataset import Dataset
-from app.datasets.importing import import_dataset, import_frames
-from app.datasets.options import ReadOptions
-from app.store.bulk_items import all_items
-from app.store.bulk_ratings import all_ratings
-from app.training import trainer
-from app.training.options import TrainingOptions, TrainingSettings
+from mmfa.datasets.dataset import Dataset
+from mmfa.datasets.importing import import_dataset, import_frames
+from mmfa.files.options import ReadOptions
+from mmfa.store.bulk_items import all_items
+from mmfa.store.bulk_ratings import all_ratings
+from mmfa.training import trainer
+from mmfa.training.options import TrainingOptions, TrainingSettings
 
-MMFA = [sys.executable, "-m", "app"]
+MMFA = [sys.executable, "-m", "mmfa"]
 ADMIN = {"Authorization": "Bearer admin"}
 
 

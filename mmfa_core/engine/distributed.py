@@ -9,9 +9,9 @@ from typing import Any, Generic, TypeVar
 from distributed import Client, Future, KilledWorker, get_worker, wait
 from threadpoolctl import threadpool_limits
 
-from mmfa_core.engine.compiled import limit_threads
 from mmfa_core.engine.loop import added
 from mmfa_core.errors import FitError
+from mmfa_core.kernels.compiled import limit_threads
 
 Shard = TypeVar("Shard")
 Sum = TypeVar("Sum")
@@ -21,7 +21,7 @@ _GATHERED_AT_MOST = 2
 _WAIT_SECONDS = 30
 
 
-class Spread(Generic[Shard]):
+class DaskShards(Generic[Shard]):
     """Each loader runs on a worker, where its shard then stays. Dask runs it again if that worker is lost."""
 
     def __init__(self, client: Client, loaders: Sequence[Callable[[], Shard]]) -> None:

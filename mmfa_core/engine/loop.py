@@ -11,11 +11,11 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from mmfa_core.arrays import Floats
-from mmfa_core.engine.compiled import parallel_map
+from mmfa_core.engine.latents import Evidence, Latents, LatentUpdate, posterior_latents
 from mmfa_core.engine.modality import Modality, Statistics
-from mmfa_core.engine.packed import times
-from mmfa_core.engine.scores import Evidence, Scores, ScoreUpdate, posterior_scores
 from mmfa_core.errors import FitError
+from mmfa_core.kernels.compiled import parallel_map
+from mmfa_core.kernels.packed import times
 
 Sums: TypeAlias = tuple[Statistics, ...]
 
@@ -28,7 +28,7 @@ class Block:
     """Some rows: each modality's data for them, and their current scores."""
 
     data: Sequence[Any]
-    scores: Scores
+    latents: Latents
 
 
 @dataclass(frozen=True)
@@ -40,12 +40,12 @@ class LeanBlock:
     start: Floats  # (size,): every row's first scores
     tolerance: float = 1e-3  # of the gradient that is left in a row's scores
     most_rounds: int = 40
-    rough_update: ScoreUpdate | None = None  # for the first rounds, in which a mixture would commit a row too early
+    rough_update: LatentUpdate | None = None  # for the first rounds, in which a mixture would commit a row too early
 
-    def evidence(self, modalities: Sequence[Modality[Any]], update: ScoreUpdate) -> Evidence:
+    def evidence(self, modalities: Sequence[Modality[Any]], update: LatentUpdate) -> Evidence:
         """Each row's bounds are expanded anew until they agree with its scores, whatever the other rows do."""
-        start = Scores.at(self.start[None, 1:])
-        around = Scores(np.tile(start.mean, (self.rows, 1)), np.tile(start.moments, (self.rows, 1)))
+        start = Latents.at(self.start[None, 1:])
+        around = Latents(np.tile(start.mean, (self.rows, 1)), np.tile(start.moments, (self.rows, 1)))
         found = gather_evidence(modalities, Block(self.data, around))
         if self.rough_update is not None:
             self._refine(found, modalities, self.rough_update, _ROUGH_TOLERANCE, _ROUGH_ROUNDS)
@@ -53,7 +53,7 @@ class LeanBlock:
         return found
 
     def _refine(
-        self, found: Evidence, modalities: Sequence[Modality[Any]], update: ScoreUpdate, tolerance: float, rounds: int
+        self, found: Evidence, modalities: Sequence[Modality[Any]], update: LatentUpdate, tolerance: float, rounds: int
     ) -> None:
         """In place. A row whose gradient fails to shrink is swinging, and takes shorter steps."""
         moving, step, last = np.arange(self.rows), np.ones(self.rows, self.start.dtype), np.full(self.rows, np.inf)
@@ -71,7 +71,7 @@ class LeanBlock:
                 break
             moving, step, last = moving[unsettled], step[unsettled], gradient[unsettled]
 
-    def settled(self, modalities: Sequence[Modality[Any]], update: ScoreUpdate) -> Block:
+    def settled(self, modalities: Sequence[Modality[Any]], update: LatentUpdate) -> Block:
         return Block(self.data, update(self.evidence(modalities, update)))
 
 
@@ -108,26 +108,26 @@ def added(first: Any, second: Any = None) -> Any:
     return {name: first[name] + second[name] for name in first}
 
 
-def infer(modalities: Sequence[Modality[Any]], block: Block, update: ScoreUpdate = posterior_scores) -> Scores:
+def infer(modalities: Sequence[Modality[Any]], block: Block, update: LatentUpdate = posterior_latents) -> Latents:
     """The block's next scores, given the loadings."""
     return update(gather_evidence(modalities, block))
 
 
 def gather_evidence(modalities: Sequence[Modality[Any]], block: Block) -> Evidence:
-    rows, size = block.scores.mean.shape
-    evidence = Evidence.none(rows, size, block.scores.mean.dtype)
+    rows, size = block.latents.mean.shape
+    evidence = Evidence.none(rows, size, block.latents.mean.dtype)
     for modality, data in zip(modalities, block.data, strict=True):
-        modality.add_evidence(data, block.scores, evidence)
+        modality.add_evidence(data, block.latents, evidence)
     return evidence
 
 
-def _visit(modalities: Sequence[Modality[Any]], update: ScoreUpdate, is_first: bool, block: Block | LeanBlock) -> Sums:
+def _visit(modalities: Sequence[Modality[Any]], update: LatentUpdate, is_first: bool, block: Block | LeanBlock) -> Sums:
     if isinstance(block, LeanBlock):
         block = block.settled(modalities, update)
     elif not is_first:
-        block.scores = infer(modalities, block, update)
-    statistics = [each.statistics(data, block.scores) for each, data in zip(modalities, block.data, strict=True)]
-    return *statistics, {"entropy": block.scores.entropy}
+        block.latents = infer(modalities, block, update)
+    statistics = [each.statistics(data, block.latents) for each, data in zip(modalities, block.data, strict=True)]
+    return *statistics, {"entropy": block.latents.entropy}
 
 
 def run_em(
@@ -136,7 +136,7 @@ def run_em(
     *,
     sweeps: int,
     tolerance: float = 0.0,
-    update: ScoreUpdate = posterior_scores,
+    update: LatentUpdate = posterior_latents,
     on_sweep: Callable[[Trace], None] | None = None,
 ) -> Trace:
     """Fit the modalities in place, from the blocks' starting scores.
@@ -146,8 +146,8 @@ def run_em(
     trace = Trace()
     with threadpool_limits(1, "blas"):  # the kernels' threads already fill the cores
         while len(trace.objective) < sweeps and not trace.converged:
-            *statistics, scores = rows.total(partial(_visit, modalities, update, not trace.objective))
-            objective = scores["entropy"]
+            *statistics, latents = rows.total(partial(_visit, modalities, update, not trace.objective))
+            objective = latents["entropy"]
             for modality, sums in zip(modalities, statistics, strict=True):
                 objective += sums["log_likelihood"] - modality.divergence()
                 modality.update(sums)

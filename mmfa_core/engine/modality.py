@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any, Protocol, TypeAlias, TypeVar
 
-from mmfa_core.engine.scores import Evidence, Scores
+from mmfa_core.engine.latents import Evidence, Latents
 
 Data_contra = TypeVar("Data_contra", contravariant=True)
 
@@ -17,10 +17,10 @@ class Modality(Protocol[Data_contra]):
     The prior on the scores is a modality too, one that has no data.
     """
 
-    def add_evidence(self, data: Data_contra, scores: Scores, evidence: Evidence) -> None:
-        """Add this modality's precision and shift for a block of rows, expanding any bound around `scores`."""
+    def add_evidence(self, data: Data_contra, latents: Latents, evidence: Evidence) -> None:
+        """Add this modality's precision and shift for a block of rows, expanding any bound around `latents`."""
 
-    def statistics(self, data: Data_contra, scores: Scores) -> Statistics:
+    def statistics(self, data: Data_contra, latents: Latents) -> Statistics:
         """What `update` needs from a block, and under "log_likelihood" the block's expected log-likelihood."""
 
     def update(self, statistics: Statistics) -> None:

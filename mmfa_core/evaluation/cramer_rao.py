@@ -9,16 +9,16 @@ from scipy.special import log_softmax, softmax
 from mmfa_core.arrays import Floats
 
 
-def gaussian_information(scores: Floats, means: Floats, covariances: Floats, variances: Floats) -> Floats:
+def gaussian_information(latents: Floats, means: Floats, covariances: Floats, variances: Floats) -> Floats:
     """For y_j ~ N(c·μ_j, cᵀ Σ_j c + σ²_j), summed over the columns j (the paper prints a sum over the rows)."""
-    pulled = covariances @ scores
-    total = pulled @ scores + variances
+    pulled = covariances @ latents
+    total = pulled @ latents + variances
     return np.asarray((means.T / total) @ means + 2 * (pulled.T / total**2) @ pulled)
 
 
-def multinomial_information(scores: Floats, trials: int, loadings: Floats, rng: np.random.Generator) -> Floats:
+def multinomial_information(latents: Floats, trials: int, loadings: Floats, rng: np.random.Generator) -> Floats:
     """Algorithm 2. `loadings` is (realisations, categories - 1, factors), drawn from their distribution."""
-    log_chances = log_softmax(np.pad(loadings @ scores, ((0, 0), (0, 1))), axis=1)
+    log_chances = log_softmax(np.pad(loadings @ latents, ((0, 0), (0, 1))), axis=1)
     chances = np.exp(log_chances)
     counts = rng.multinomial(trials, chances)
     weights = softmax(counts @ log_chances.T, axis=1)  # ℓ_rs / Σ_s ℓ_rs

@@ -10,9 +10,9 @@ import numpy as np
 
 from mmfa_core.arrays import Floats, Integers, Mask
 from mmfa_core.modalities.feedback.histories import Histories
-from mmfa_core.modalities.feedback.scale import NOT_LIKED, RatingScale
-from mmfa_core.recommender.model import FittedModel, Prediction
-from mmfa_core.recommender.ranking import ListOptions, rank
+from mmfa_core.modalities.feedback.scale import NOT_LIKED, RatingSummary
+from mmfa_core.recommender.factors.model import FittedModel, Prediction
+from mmfa_core.recommender.ranking.lists import ListOptions, rank
 
 LIST_LENGTH = 10
 _MOST_JUDGED_USERS = 10_000
@@ -31,13 +31,13 @@ class Figure(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Exam:
+class Holdout:
     """Held-out ratings, with what a model may know of the users who gave them."""
 
     known: Histories
     held_out: Histories
     candidates: Mask  # (catalogue,)
-    scale: RatingScale
+    scale: RatingSummary
 
     @cached_property
     def liked(self) -> Mask:

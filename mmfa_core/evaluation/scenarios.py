@@ -7,14 +7,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from mmfa_core.arrays import Integers
-from mmfa_core.evaluation.metrics import Exam
+from mmfa_core.evaluation.metrics import Holdout
 from mmfa_core.evaluation.splits import position_within
 from mmfa_core.evaluation.study import most_popular
 from mmfa_core.modalities.feedback.histories import Histories
 from mmfa_core.modalities.feedback.population import Shard
-from mmfa_core.recommender.census import take_census
-from mmfa_core.recommender.facts import ItemFacts
-from mmfa_core.recommender.fit import fit_model
+from mmfa_core.recommender.data.counts import count_feedback
+from mmfa_core.recommender.data.facts import ItemFacts
+from mmfa_core.recommender.factors.fit import fit_model
 from mmfa_core.recommender.settings import Settings
 
 _LEFT_OUT = 0.25
@@ -27,13 +27,16 @@ def by_history_length(
     rng = np.random.default_rng(seed)
     is_new = rng.random(len(histories)) < _LEFT_OUT
     train, newcomers = Shard([histories.take(np.flatnonzero(~is_new))]), histories.take(np.flatnonzero(is_new))
-    model, census = fit_model(train, items, Settings()), take_census(train, len(items))
+    model, counted = fit_model(train, items, Settings()), count_feedback(train, len(items))
     turn, results = _turns(newcomers.users, rng), {}
     for length in lengths:
-        exam = Exam(
+        holdout = Holdout(
             newcomers.keep(turn < length), newcomers.keep(turn >= length), np.ones(len(items), bool), model.scale
         )
-        results[length] = exam.ndcg(exam.lists_of(model)).mean(), exam.ndcg(most_popular(exam, census).lists).mean()
+        results[length] = (
+            holdout.ndcg(holdout.lists_of(model)).mean(),
+            holdout.ndcg(most_popular(holdout, counted).lists).mean(),
+        )
     return results
 
 
@@ -45,12 +48,14 @@ def by_first_ratings(
     is_new_item = rng.random(len(items)) < _LEFT_OUT
     is_new, turn, rows = is_new_item[histories.items], _turns(histories.items, rng), np.flatnonzero(is_new_item)
     model = fit_model(Shard([histories.keep(~is_new)]), items, Settings())
-    exam = Exam(histories.keep(~is_new), histories.keep(is_new & (turn >= max(counts))), is_new_item, model.scale)
+    holdout = Holdout(histories.keep(~is_new), histories.keep(is_new & (turn >= max(counts))), is_new_item, model.scale)
     results = {}
     for count in counts:
         raters = histories.keep(~is_new | (turn < count))
         learned = model.with_cold_items(rows, [items[row] for row in rows.tolist()], [raters])
-        results[count] = exam.mse(learned.predict(exam.known, exam.held_out.users, exam.held_out.items)).value
+        results[count] = holdout.mse(
+            learned.predict(holdout.known, holdout.held_out.users, holdout.held_out.items)
+        ).value
     return results
 
 

@@ -10,13 +10,13 @@ import numpy as np
 
 from mmfa_core.arrays import Floats
 from mmfa_core.errors import InputError
-from mmfa_core.evaluation.metrics import Exam, mean_over
+from mmfa_core.evaluation.metrics import Holdout, mean_over
 from mmfa_core.evaluation.splits import position_within
 from mmfa_core.modalities.feedback.population import Population, Shard
-from mmfa_core.recommender.census import sample_users, take_census
-from mmfa_core.recommender.facts import ItemFacts
-from mmfa_core.recommender.fit import fit_model
-from mmfa_core.recommender.model import FittedModel
+from mmfa_core.recommender.data.counts import count_feedback, sample_users
+from mmfa_core.recommender.data.facts import ItemFacts
+from mmfa_core.recommender.factors.fit import fit_model
+from mmfa_core.recommender.factors.model import FittedModel
 from mmfa_core.recommender.settings import RANKING_ONLY, Settings, Weights
 
 _STEPS = {"confidence": 2.0, "touch_precision": 2.0, "interest_ridge": 3.0, "neighbour_weight": 2.0, "like_power": 2.0}
@@ -45,22 +45,24 @@ def tune(
     """The chosen weights, and for JSON the trials and the reason for each choice. One weight moves at a time."""
     if settings.method != "default":
         raise InputError("only the default method has weights to tune")
-    census = take_census(population, len(items))
-    sample = sample_users(population, census)
+    counted = count_feedback(population, len(items))
+    sample = sample_users(population, counted)
     is_known = position_within(sample.items, np.random.default_rng(settings.seed)) < 0.8
-    exam = Exam(sample.keep(is_known), sample.keep(~is_known), np.ones(len(items), bool), census.scale)
-    if not len(exam.judged):
+    holdout = Holdout(sample.keep(is_known), sample.keep(~is_known), np.ones(len(items), bool), counted.scale)
+    if not len(holdout.judged):
         raise InputError("there are too few ratings to hold any out for tuning; train without it")
-    shard, trials = Shard([exam.known]), []
+    shard, trials = Shard([holdout.known]), []
 
     def attempt(weights: Weights, reuse: _Trial | None = None) -> _Trial:
         model = (
             reuse.model.with_weights(weights) if reuse else fit_model(shard, items, replace(settings, weights=weights))
         )
         mse = (
-            reuse.mse if reuse else exam.mse(model.predict(exam.known, exam.held_out.users, exam.held_out.items)).value
+            reuse.mse
+            if reuse
+            else holdout.mse(model.predict(holdout.known, holdout.held_out.users, holdout.held_out.items)).value
         )
-        trial = _Trial(model, exam.ndcg(exam.lists_of(model)), mse)
+        trial = _Trial(model, holdout.ndcg(holdout.lists_of(model)), mse)
         trials.append({"weights": asdict(weights), **trial.figures()})
         return trial
 
@@ -70,7 +72,7 @@ def tune(
         best = _climb(name, best, attempt)
         reasons[name] = _reason(name, before, best)
         on_progress((place + 1) / len(_STEPS))
-    record = {"held_out": len(exam.held_out.items), **best.figures(), "reasons": reasons, "trials": trials}
+    record = {"held_out": len(holdout.held_out.items), **best.figures(), "reasons": reasons, "trials": trials}
     return best.model.settings.weights, record
 
 

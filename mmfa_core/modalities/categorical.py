@@ -10,11 +10,11 @@ from numpy.typing import DTypeLike
 from scipy.special import gammaln
 
 from mmfa_core.arrays import Array, Floats
+from mmfa_core.engine.latents import Evidence, Latents
 from mmfa_core.engine.modality import Statistics
-from mmfa_core.engine.packed import unpack
-from mmfa_core.engine.scores import Evidence, Scores
-from mmfa_core.engine.softmax import Expansion, expand_softmax
-from mmfa_core.modalities.linear import LinearModality, reach
+from mmfa_core.kernels.packed import unpack
+from mmfa_core.kernels.softmax import Expansion, expand_softmax
+from mmfa_core.modalities.linear import LinearModality, predictor_norm
 from mmfa_core.storable import storable
 
 MISSING = -1
@@ -34,9 +34,9 @@ class Outcomes:
             self.counts = np.nan_to_num(data).astype(dtype, copy=False)
             self.trials = self.counts.sum(axis=1)
 
-    def log_likelihoods(self, loadings: Floats, scores: Scores, log_partition: Floats) -> Floats:
+    def log_likelihoods(self, loadings: Floats, latents: Latents, log_partition: Floats) -> Floats:
         """(rows,), where η = z·loading."""
-        found = np.vecdot(self.counts @ loadings.astype(self.trials.dtype), scores.mean) - self.trials * log_partition
+        found = np.vecdot(self.counts @ loadings.astype(self.trials.dtype), latents.mean) - self.trials * log_partition
         if not self._is_labels:
             found += gammaln(self.trials + 1) - gammaln(self.counts + 1).sum(axis=1)
         return np.asarray(found)
@@ -52,32 +52,32 @@ class Categorical(LinearModality):
 
     longest_step = 1.0
 
-    def log_likelihoods(self, data: Array, scores: Scores) -> Floats:
-        return self._bound(*self._expand(data, scores, by_row=False), scores)
+    def log_likelihoods(self, data: Array, latents: Latents) -> Floats:
+        return self._bound(*self._expand(data, latents, by_row=False), latents)
 
-    def add_evidence(self, data: Array, scores: Scores, evidence: Evidence) -> None:
-        outcomes, expansion = self._expand(data, scores, by_row=True)
+    def add_evidence(self, data: Array, latents: Latents, evidence: Evidence) -> None:
+        outcomes, expansion = self._expand(data, latents, by_row=True)
         evidence.precision[:] += expansion.evidence.precision
-        evidence.shift[:] += expansion.evidence.shift + outcomes.counts @ self.loadings.astype(scores.mean.dtype)
+        evidence.shift[:] += expansion.evidence.shift + outcomes.counts @ self.loadings.astype(latents.mean.dtype)
 
-    def statistics(self, data: Array, scores: Scores) -> Statistics:
+    def statistics(self, data: Array, latents: Latents) -> Statistics:
         """A row far out saturates the softmax, and would pull on the loadings with no curvature to answer it."""
         data = data.copy()
-        data[scores.outlying()] = MISSING if data.ndim == 1 else 0
-        outcomes, expansion = self._expand(data, scores, by_row=False)
+        data[latents.outlying()] = MISSING if data.ndim == 1 else 0
+        outcomes, expansion = self._expand(data, latents, by_row=False)
         return {
             "precision": expansion.evidence.precision.astype(np.float64),
-            "shift": (expansion.evidence.shift + outcomes.counts.T @ scores.mean).astype(np.float64),
-            "log_likelihood": self._bound(outcomes, expansion, scores).sum(dtype=np.float64),
+            "shift": (expansion.evidence.shift + outcomes.counts.T @ latents.mean).astype(np.float64),
+            "log_likelihood": self._bound(outcomes, expansion, latents).sum(dtype=np.float64),
         }
 
-    def _expand(self, data: Array, scores: Scores, *, by_row: bool) -> tuple[Outcomes, Expansion]:
-        outcomes = Outcomes(data, len(self.loadings), scores.mean.dtype)
-        loadings = Scores(self.loadings, self.loading_moments())
-        return outcomes, expand_softmax(scores, loadings, self._offsets, outcomes.trials, by_row=by_row)
+    def _expand(self, data: Array, latents: Latents, *, by_row: bool) -> tuple[Outcomes, Expansion]:
+        outcomes = Outcomes(data, len(self.loadings), latents.mean.dtype)
+        loadings = Latents(self.loadings, self.loading_moments())
+        return outcomes, expand_softmax(latents, loadings, self._offsets, outcomes.trials, by_row=by_row)
 
-    def _bound(self, outcomes: Outcomes, expansion: Expansion, scores: Scores) -> Floats:
-        found = outcomes.log_likelihoods(self.loadings, scores, expansion.log_partition)
+    def _bound(self, outcomes: Outcomes, expansion: Expansion, latents: Latents) -> Floats:
+        found = outcomes.log_likelihoods(self.loadings, latents, expansion.log_partition)
         return np.asarray(found + outcomes.counts @ self._offsets)
 
     @property
@@ -87,8 +87,8 @@ class Categorical(LinearModality):
     def _overshoot(self, step: Floats, precision: Floats) -> Floats:
         """A grown category's curvature is blind to the rows where it is unlikely, and a long step could claim them."""
         all_rows = precision.sum(axis=0)
-        longest = np.maximum(self.longest_step - reach(self.loadings, all_rows) / 2, _LONGEST_BLIND_STEP)
-        return np.asarray(np.maximum(super()._overshoot(step, precision), reach(step, all_rows) / longest))
+        longest = np.maximum(self.longest_step - predictor_norm(self.loadings, all_rows) / 2, _LONGEST_BLIND_STEP)
+        return np.asarray(np.maximum(super()._overshoot(step, precision), predictor_norm(step, all_rows) / longest))
 
     def update(self, statistics: Statistics) -> None:
         """Also learns how far the loadings spread, since a rare category has too few rows to tell."""

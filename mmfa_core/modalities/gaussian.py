@@ -9,9 +9,9 @@ import numpy as np
 from scipy.special import betaln
 
 from mmfa_core.arrays import Floats
+from mmfa_core.engine.latents import Latents
 from mmfa_core.engine.modality import Statistics
-from mmfa_core.engine.packed import multiplicity
-from mmfa_core.engine.scores import Scores
+from mmfa_core.kernels.packed import multiplicity
 from mmfa_core.modalities.scalar import Quadratic, ScalarModality
 from mmfa_core.storable import storable
 
@@ -54,10 +54,10 @@ class Gaussian(ScalarModality):
             log_likelihood = -0.5 * (error * precision + np.log(2 * np.pi * self.variance))
         return Quadratic(precision, precision * values, log_likelihood)
 
-    def statistics(self, data: Floats, scores: Scores) -> Statistics:
-        quadratic = self.quadratic(data, scores)
+    def statistics(self, data: Floats, latents: Latents) -> Statistics:
+        quadratic = self.quadratic(data, latents)
         squares = np.nansum(quadratic.pull * data, axis=0, dtype=np.float64)
-        return quadratic.summed(scores) | {"count": np.sum(~np.isnan(data), axis=0), "squares": squares}
+        return quadratic.summed(latents) | {"count": np.sum(~np.isnan(data), axis=0), "squares": squares}
 
     def update(self, statistics: Statistics) -> None:
         super().update(statistics)

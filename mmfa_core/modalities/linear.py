@@ -9,9 +9,9 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from mmfa_core.arrays import Array, Floats
+from mmfa_core.engine.latents import Evidence, Latents
 from mmfa_core.engine.modality import Statistics
-from mmfa_core.engine.packed import outer, pack, trace_products, unpack
-from mmfa_core.engine.scores import Evidence, Scores
+from mmfa_core.kernels.packed import outer, pack, trace_products, unpack
 
 
 @dataclass
@@ -31,23 +31,23 @@ class LinearModality(ABC):
         return cls(np.zeros((columns, size)), np.zeros((columns, size, size)) + 1e-6 * np.eye(size), **options)
 
     @abstractmethod
-    def log_likelihoods(self, data: Array, scores: Scores) -> Floats:
+    def log_likelihoods(self, data: Array, latents: Latents) -> Floats:
         """(rows,): each one's expectation, or a lower bound on it."""
 
     @abstractmethod
-    def add_evidence(self, data: Array, scores: Scores, evidence: Evidence) -> None: ...
+    def add_evidence(self, data: Array, latents: Latents, evidence: Evidence) -> None: ...
 
     @abstractmethod
-    def statistics(self, data: Array, scores: Scores) -> Statistics:
+    def statistics(self, data: Array, latents: Latents) -> Statistics:
         """With each loading's evidence under "precision" and "shift"."""
 
     def loading_moments(self) -> Floats:
         return np.asarray(pack(self.covariance) + outer(self.loadings))
 
-    def natural_parameter(self, scores: Scores) -> tuple[Floats, Floats]:
+    def natural_parameter(self, latents: Latents) -> tuple[Floats, Floats]:
         """The mean and variance of η, each (rows, columns)."""
-        mean = scores.mean @ self.loadings.T.astype(scores.mean.dtype)
-        variance = trace_products(scores.moments, self.loading_moments().astype(mean.dtype))
+        mean = latents.mean @ self.loadings.T.astype(latents.mean.dtype)
+        variance = trace_products(latents.moments, self.loading_moments().astype(mean.dtype))
         variance -= mean * mean
         mean += self.offset.astype(mean.dtype)
         return mean, np.maximum(variance, 0, out=variance)
@@ -60,7 +60,7 @@ class LinearModality(ABC):
 
     def _overshoot(self, step: Floats, precision: Floats) -> Floats:
         """(columns,): each step's length, as a multiple of the longest that is safe."""
-        return reach(step, precision) / self.longest_step
+        return predictor_norm(step, precision) / self.longest_step
 
     def divergence(self) -> float:
         spread = np.einsum("ckk->", self.covariance) + np.sum(self.loadings**2)
@@ -68,7 +68,7 @@ class LinearModality(ABC):
         return float(0.5 * (self.prior_precision * spread - self.loadings.size - log_ratio))
 
 
-def reach(loadings: Floats, precision: Floats) -> Floats:
+def predictor_norm(loadings: Floats, precision: Floats) -> Floats:
     """(columns,): the root mean square of z·loading over the rows, weighted as they are in `precision`."""
     squares = np.einsum("...k,...kl,...l->...", loadings, precision, loadings) / (precision[..., 0, 0] + 1e-12)
     return np.asarray(np.sqrt(np.maximum(squares, 0)))

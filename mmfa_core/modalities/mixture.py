@@ -8,10 +8,10 @@ from typing import Self
 import numpy as np
 
 from mmfa_core.arrays import Floats
-from mmfa_core.engine.mixing import mix
+from mmfa_core.engine.latents import Evidence, Latents
 from mmfa_core.engine.modality import Statistics
-from mmfa_core.engine.packed import multiplicity, pack, positions, unpack
-from mmfa_core.engine.scores import Evidence, Scores
+from mmfa_core.kernels.mixing import mix
+from mmfa_core.kernels.packed import multiplicity, pack, positions, unpack
 from mmfa_core.storable import storable
 
 _POOLED_ROWS = 0.2  # each component is shrunk to the average one by this many rows
@@ -19,7 +19,7 @@ _LEAST_VARIANCE = 1e-5
 
 
 @dataclass(frozen=True)
-class MixedScores(Scores):
+class MixedScores(Latents):
     shares: Floats = field(kw_only=True)  # (rows, components)
     divergences: Floats = field(kw_only=True)  # (rows,): of each posterior from the prior
     by_component: Floats = field(kw_only=True)  # (components, packed size): Σ share × E[z zᵀ]
@@ -88,13 +88,13 @@ class MixturePrior:
         energies[:, 0, 0] -= 2 * np.log(self.weights)
         return pack(energies)
 
-    def add_evidence(self, data: None, scores: Scores, evidence: Evidence) -> None:
+    def add_evidence(self, data: None, latents: Latents, evidence: Evidence) -> None:
         """See the class."""
 
-    def statistics(self, data: None, scores: Scores) -> Statistics:
-        if not isinstance(scores, MixedScores):  # the starting scores
+    def statistics(self, data: None, latents: Latents) -> Statistics:
+        if not isinstance(latents, MixedScores):  # the starting scores
             return {"log_likelihood": 0.0}
-        return {"by_component": scores.by_component, "log_likelihood": -scores.divergences.sum()}
+        return {"by_component": latents.by_component, "log_likelihood": -latents.divergences.sum()}
 
     def update(self, statistics: Statistics) -> None:
         if self.learned and "by_component" in statistics:

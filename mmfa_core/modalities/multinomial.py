@@ -9,9 +9,9 @@ import numpy as np
 from scipy.special import softmax
 
 from mmfa_core.arrays import Array, Floats
+from mmfa_core.engine.latents import Evidence, Latents
 from mmfa_core.engine.modality import Statistics
-from mmfa_core.engine.packed import pack, trace_products, unpack
-from mmfa_core.engine.scores import Evidence, Scores
+from mmfa_core.kernels.packed import pack, trace_products, unpack
 from mmfa_core.modalities.categorical import Outcomes
 from mmfa_core.storable import storable
 
@@ -36,9 +36,9 @@ class Multinomial:
     def _pivoted(self) -> Floats:
         return np.pad(self.loadings, ((0, 1), (0, 0)))
 
-    def natural_parameter(self, scores: Scores) -> tuple[Floats, Floats]:
+    def natural_parameter(self, latents: Latents) -> tuple[Floats, Floats]:
         """ψ, (rows, D), and the variance that the softmax is to allow for: none."""
-        natural = scores.mean @ self._pivoted.T.astype(scores.mean.dtype)
+        natural = latents.mean @ self._pivoted.T.astype(latents.mean.dtype)
         return natural, np.zeros_like(natural)
 
     def _curvature(self) -> Floats:
@@ -47,28 +47,28 @@ class Multinomial:
         form = free**2 * self.own + free * self.shared - np.outer(total, total)
         return pack(form / (2 * (free + 1)) + self.loadings.T @ self.loadings / 2)
 
-    def _expand(self, data: Array, scores: Scores) -> tuple[Floats, Floats, Floats]:
+    def _expand(self, data: Array, latents: Latents) -> tuple[Floats, Floats, Floats]:
         """The trials N, the paper's z̃ = z - N (p - Aψ), and each row's bound."""
-        natural = self.natural_parameter(scores)[0]
+        natural = self.natural_parameter(latents)[0]
         outcomes, probabilities = Outcomes(data, natural.shape[1], natural.dtype), softmax(natural, axis=1)
         log_partition = natural.max(axis=1) - np.log(probabilities.max(axis=1))
         curved = (natural - natural.mean(axis=1, keepdims=True)) / 2
         pull = outcomes.trials[:, None] * (curved - probabilities) + outcomes.counts
-        spread = trace_products(scores.moments, self._curvature()[None])[:, 0] - np.vecdot(natural, curved)
-        bound = outcomes.log_likelihoods(self._pivoted, scores, log_partition) - outcomes.trials * spread / 2
+        spread = trace_products(latents.moments, self._curvature()[None])[:, 0] - np.vecdot(natural, curved)
+        bound = outcomes.log_likelihoods(self._pivoted, latents, log_partition) - outcomes.trials * spread / 2
         return outcomes.trials, pull[:, :-1], bound
 
-    def log_likelihoods(self, data: Array, scores: Scores) -> Floats:
-        return self._expand(data, scores)[2]
+    def log_likelihoods(self, data: Array, latents: Latents) -> Floats:
+        return self._expand(data, latents)[2]
 
-    def add_evidence(self, data: Array, scores: Scores, evidence: Evidence) -> None:
-        trials, pull, _ = self._expand(data, scores)
+    def add_evidence(self, data: Array, latents: Latents, evidence: Evidence) -> None:
+        trials, pull, _ = self._expand(data, latents)
         evidence.precision[:] += np.outer(trials, self._curvature())
         evidence.shift[:] += pull @ self.loadings
 
-    def statistics(self, data: Array, scores: Scores) -> Statistics:
-        trials, pull, bound = self._expand(data, scores)
-        sums = {"gram": trials @ scores.moments, "shift": pull.T @ scores.mean, "log_likelihood": bound.sum()}
+    def statistics(self, data: Array, latents: Latents) -> Statistics:
+        trials, pull, bound = self._expand(data, latents)
+        sums = {"gram": trials @ latents.moments, "shift": pull.T @ latents.mean, "log_likelihood": bound.sum()}
         return {name: value.astype(np.float64) for name, value in sums.items()}
 
     def update(self, statistics: Statistics) -> None:

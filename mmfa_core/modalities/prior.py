@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mmfa_core.engine.latents import Evidence, Latents
 from mmfa_core.engine.modality import Statistics
-from mmfa_core.engine.packed import positions, unpack
-from mmfa_core.engine.scores import Evidence, Scores
+from mmfa_core.kernels.packed import positions, unpack
 
 
 @dataclass(frozen=True)
@@ -17,11 +17,11 @@ class Ridge:
 
     precision: float
 
-    def add_evidence(self, data: None, scores: Scores, evidence: Evidence) -> None:
-        evidence.precision[:, np.diagonal(positions(scores.mean.shape[1]))[1:]] += self.precision
+    def add_evidence(self, data: None, latents: Latents, evidence: Evidence) -> None:
+        evidence.precision[:, np.diagonal(positions(latents.mean.shape[1]))[1:]] += self.precision
 
-    def statistics(self, data: None, scores: Scores) -> Statistics:
-        squares = np.diagonal(unpack(scores.moments.sum(axis=0, dtype=np.float64)))[1:]
+    def statistics(self, data: None, latents: Latents) -> Statistics:
+        squares = np.diagonal(unpack(latents.moments.sum(axis=0, dtype=np.float64)))[1:]
         return {"log_likelihood": -self.precision * squares.sum() / 2}
 
     def update(self, statistics: Statistics) -> None:

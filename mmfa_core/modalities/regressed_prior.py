@@ -9,10 +9,10 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from mmfa_core.arrays import Floats, Integers
+from mmfa_core.engine.latents import Evidence, Latents
 from mmfa_core.engine.modality import Statistics
-from mmfa_core.engine.packed import pack, unpack
 from mmfa_core.engine.ridge import fit_ridge
-from mmfa_core.engine.scores import Evidence, Scores
+from mmfa_core.kernels.packed import pack, unpack
 
 _FIRST_PENALTY, _DOUBTING_PENALTY, _LEAST_PENALTY = 10.0, 1e4, 3.0
 
@@ -34,14 +34,14 @@ class RegressedPrior:
         penalties = np.append(1e-3, np.where(are_promising, _FIRST_PENALTY, _DOUBTING_PENALTY))
         return cls(groups, penalties, np.zeros((len(groups), factors)), np.eye(factors))
 
-    def add_evidence(self, data: csr_array, scores: Scores, evidence: Evidence) -> None:
+    def add_evidence(self, data: csr_array, latents: Latents, evidence: Evidence) -> None:
         precision = np.linalg.inv(self.covariance)
         evidence.precision[:] += pack(np.pad(precision, (1, 0))).astype(evidence.precision.dtype)
         evidence.shift[:, 1:] += data @ (self.weights @ precision)
 
-    def statistics(self, data: csr_array, scores: Scores) -> Statistics:
-        gram, cross = (data.T @ data).toarray(), data.T @ scores.mean[:, 1:].astype(np.float64)
-        squares = unpack(scores.moments.sum(axis=0, dtype=np.float64))[1:, 1:]
+    def statistics(self, data: csr_array, latents: Latents) -> Statistics:
+        gram, cross = (data.T @ data).toarray(), data.T @ latents.mean[:, 1:].astype(np.float64)
+        squares = unpack(latents.moments.sum(axis=0, dtype=np.float64))[1:, 1:]
         misfit = squares - 2 * self.weights.T @ cross + self.weights.T @ gram @ self.weights
         normaliser = data.shape[0] * np.linalg.slogdet(2 * np.pi * self.covariance)[1]
         log_likelihood = -0.5 * (np.trace(np.linalg.solve(self.covariance, misfit)) + normaliser)

@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from mmfa_core.arrays import Floats
-from mmfa_core.engine.compiled import for_each_span
+from mmfa_core.engine.latents import Evidence, Latents
 from mmfa_core.engine.modality import Statistics
-from mmfa_core.engine.scores import Evidence, Scores
+from mmfa_core.kernels.compiled import for_each_span
 from mmfa_core.modalities.linear import LinearModality
 
 _ENTRIES_A_SPAN = 1 << 19
@@ -23,11 +23,11 @@ class Quadratic(NamedTuple):
     pull: Floats
     log_likelihood: Floats  # its expectation, constant included
 
-    def summed(self, scores: Scores) -> Statistics:
+    def summed(self, latents: Latents) -> Statistics:
         """Over the rows, as each column's evidence about its loading."""
         return {
-            "precision": (self.curvature.T @ scores.moments).astype(np.float64),
-            "shift": (self.pull.T @ scores.mean).astype(np.float64),
+            "precision": (self.curvature.T @ latents.moments).astype(np.float64),
+            "shift": (self.pull.T @ latents.mean).astype(np.float64),
             "log_likelihood": self.log_likelihood.sum(dtype=np.float64),
         }
 
@@ -39,18 +39,18 @@ class ScalarModality(LinearModality):
     def expand(self, values: Floats, mean: Floats, variance: Floats) -> Quadratic:
         """The log-likelihood, or a quadratic bound on it, where η has this mean and variance."""
 
-    def quadratic(self, data: Floats, scores: Scores) -> Quadratic:
+    def quadratic(self, data: Floats, latents: Latents) -> Quadratic:
         """`expand` in terms of z·loading, with zeros for the missing cells."""
         seen = ~np.isnan(data)
-        curvature, pull, log_likelihood = self.expand(np.where(seen, data, 0), *self.natural_parameter(scores))
+        curvature, pull, log_likelihood = self.expand(np.where(seen, data, 0), *self.natural_parameter(latents))
         parts = curvature, pull - curvature * self.offset.astype(pull.dtype), log_likelihood
-        return Quadratic(*(np.where(seen, part, 0).astype(scores.mean.dtype, copy=False) for part in parts))
+        return Quadratic(*(np.where(seen, part, 0).astype(latents.mean.dtype, copy=False) for part in parts))
 
-    def log_likelihoods(self, data: Floats, scores: Scores) -> Floats:
-        return np.asarray(self.quadratic(data, scores).log_likelihood.sum(axis=1))
+    def log_likelihoods(self, data: Floats, latents: Latents) -> Floats:
+        return np.asarray(self.quadratic(data, latents).log_likelihood.sum(axis=1))
 
-    def add_evidence(self, data: Floats, scores: Scores, evidence: Evidence) -> None:
-        curvature, pull, _ = self.quadratic(data, scores)
+    def add_evidence(self, data: Floats, latents: Latents, evidence: Evidence) -> None:
+        curvature, pull, _ = self.quadratic(data, latents)
         moments = self.loading_moments().astype(curvature.dtype)
 
         def add(rows: slice) -> None:  # by spans, since the whole product is as large as the evidence
@@ -59,8 +59,8 @@ class ScalarModality(LinearModality):
         for_each_span(add, len(pull), _ENTRIES_A_SPAN // moments.shape[1])
         evidence.shift[:] += pull @ self.loadings.astype(pull.dtype)
 
-    def statistics(self, data: Floats, scores: Scores) -> Statistics:
-        return self.quadratic(data, scores).summed(scores)
+    def statistics(self, data: Floats, latents: Latents) -> Statistics:
+        return self.quadratic(data, latents).summed(latents)
 
 
 def bounded_exp(exponent: Floats) -> Floats:

@@ -13,11 +13,11 @@ from mmfa_core.errors import InputError
 from mmfa_core.frames import as_series, ids_as_text
 from mmfa_core.modalities.feedback.histories import Histories
 from mmfa_core.modalities.feedback.population import Shard
-from mmfa_core.recommender.facts import ItemFacts
-from mmfa_core.recommender.fit import fit_model
-from mmfa_core.recommender.inputs import read_inputs
-from mmfa_core.recommender.model import FittedModel, Prediction
-from mmfa_core.recommender.ranking import ListOptions, rank
+from mmfa_core.recommender.data.facts import ItemFacts
+from mmfa_core.recommender.data.inputs import read_inputs
+from mmfa_core.recommender.factors.fit import fit_model
+from mmfa_core.recommender.factors.model import FittedModel, Prediction
+from mmfa_core.recommender.ranking.lists import ListOptions, rank
 from mmfa_core.recommender.settings import Settings
 
 

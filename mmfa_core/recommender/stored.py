@@ -7,8 +7,8 @@ from typing import Any
 
 from mmfa_core.arrays import Array
 from mmfa_core.errors import InputError
-from mmfa_core.recommender import fit  # noqa: F401  (importing it registers every storable part)
-from mmfa_core.recommender.model import FittedModel
+from mmfa_core.recommender.factors import fit  # noqa: F401  (importing it registers every storable part)
+from mmfa_core.recommender.factors.model import FittedModel
 from mmfa_core.storable import restore
 
 FORMAT = 1

@@ -23,7 +23,7 @@ from mmfa_core.table.anomalies import find_anomalies
 from mmfa_core.table.fit import Recipe, fit_table
 from mmfa_core.table.imputation import impute
 from mmfa_core.table.layout import Layout
-from mmfa_core.table.model import SCORE_RULES, ScoreRule, TableModel
+from mmfa_core.table.model import SCORE_RULES, LatentRule, TableModel
 from mmfa_core.table.sources import Source
 
 FORMAT = 1
@@ -197,7 +197,7 @@ class MMFA:
         for name, (is_valid, wanted) in checks.items():
             if not is_valid:
                 raise InputError(f"{name} must be {wanted}, not {getattr(self, name)!r}")
-        rule = ScoreRule(scores, float(penalty), intercept=not is_paper)
+        rule = LatentRule(scores, float(penalty), intercept=not is_paper)
         factors = self.factors if chooses else int(self.factors)
         return Recipe(factors, self.components, rule, is_paper, self.max_sweeps, self.tolerance, self.seed, on_sweep)
 

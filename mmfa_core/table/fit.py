@@ -14,17 +14,17 @@ import numpy as np
 import polars as pl
 from threadpoolctl import threadpool_limits
 
-from mmfa_core.engine.compiled import parallel_map
+from mmfa_core.engine.latents import Latents
 from mmfa_core.engine.loop import Block, Rows, RowsInMemory, Trace, run_em
-from mmfa_core.engine.packed import pack
-from mmfa_core.engine.scores import Scores
 from mmfa_core.errors import FitError
+from mmfa_core.kernels.compiled import parallel_map
+from mmfa_core.kernels.packed import pack
 from mmfa_core.modalities.mixture import MixturePrior
 from mmfa_core.table.layout import Layout
-from mmfa_core.table.model import ScoreRule, TableModel
+from mmfa_core.table.model import LatentRule, TableModel
 from mmfa_core.table.rows import all_rows, lean_blocks, started_blocks
 from mmfa_core.table.sources import Source
-from mmfa_core.table.start import starting_mixture, starting_scores
+from mmfa_core.table.start import starting_latents, starting_mixture
 
 FIRST_ROWS = 5_000
 LATER_STAGES = ((15_000, 20), (45_000, 4))  # rows, and the most sweeps over them
@@ -39,7 +39,7 @@ _ROWS_TO_CHOOSE_ON = 10_000
 class Recipe:
     factors: int | str
     components: int | None
-    rule: ScoreRule
+    rule: LatentRule
     is_paper: bool
     max_sweeps: int
     tolerance: float  # nats a row
@@ -80,7 +80,7 @@ def _fit_sample(sample: pl.DataFrame, layout: Layout, recipe: Recipe) -> TableMo
             left = max(recipe.max_sweeps - len(model.objective), 1)
             _sweep(model, RowsInMemory(blocks), held, min(sweeps, left), recipe)
     if recipe.rule.name != "posterior":
-        points = [Scores.at(block.scores.mean[:, 1:]) for block in blocks]
+        points = [Latents.at(block.latents.mean[:, 1:]) for block in blocks]
         model.prior = starting_mixture(points, 1, np.random.default_rng(recipe.seed))
     return model
 
@@ -92,36 +92,36 @@ def _converge(frame: pl.DataFrame, layout: Layout, recipe: Recipe) -> tuple[Tabl
     model = TableModel(
         layout, layout.modalities(factors, recipe.is_paper), MixturePrior.standard(factors), rule, [], False
     )
-    start = rng.standard_normal((frame.height, factors)) if recipe.is_paper else starting_scores(data, factors, rng)
+    start = rng.standard_normal((frame.height, factors)) if recipe.is_paper else starting_latents(data, factors, rng)
     start = np.column_stack(
         [np.full(len(start), rule.intercept), np.abs(start) if rule.name == "nonnegative" else start]
     )
     blocks = started_blocks(model, data, start.astype(rule.dtype))
     if is_posterior:
         for block in blocks:
-            block.scores.moments[:] += pack(np.diag([0, *[_STARTING_VARIANCE] * factors]))
+            block.latents.moments[:] += pack(np.diag([0, *[_STARTING_VARIANCE] * factors]))
 
     components = recipe.components or 1
     if is_posterior and components > 1 and recipe.max_sweeps > _SWEEPS_BEFORE_MIXING:
         _sweep(model, RowsInMemory(blocks), frame.height, _SWEEPS_BEFORE_MIXING, recipe)
-        model.prior = starting_mixture([block.scores for block in blocks], components, rng)
-        blocks = [Block(block.data, Scores(block.scores.mean, block.scores.moments)) for block in blocks]
+        model.prior = starting_mixture([block.latents for block in blocks], components, rng)
+        blocks = [Block(block.data, Latents(block.latents.mean, block.latents.moments)) for block in blocks]
     trace = _sweep(model, RowsInMemory(blocks), frame.height, recipe.max_sweeps - len(model.objective), recipe)
     model.converged = trace.converged
     return model, blocks
 
 
 def _sweep(model: TableModel, rows: Rows, height: int, sweeps: int, recipe: Recipe) -> Trace:
-    has_scores = isinstance(rows, RowsInMemory) and isinstance(rows.blocks[0], Block)
+    has_latents = isinstance(rows, RowsInMemory) and isinstance(rows.blocks[0], Block)
 
     def record(trace: Trace) -> None:
-        if len(trace.objective) > has_scores:  # starting scores have no posterior, so no comparable objective
+        if len(trace.objective) > has_latents:  # starting scores have no posterior, so no comparable objective
             model.objective.append(trace.objective[-1] / height)
             recipe.on_sweep(len(model.objective), model.objective[-1])
 
     modalities, update = model.engine_parts()
     tolerance = recipe.tolerance * height
-    return run_em(modalities, rows, sweeps=sweeps + has_scores, tolerance=tolerance, update=update, on_sweep=record)
+    return run_em(modalities, rows, sweeps=sweeps + has_latents, tolerance=tolerance, update=update, on_sweep=record)
 
 
 def _criteria(sample: pl.DataFrame, layout: Layout, recipe: Recipe) -> dict[int, float]:

@@ -12,12 +12,12 @@ import polars as pl
 from threadpoolctl import threadpool_limits
 
 from mmfa_core.arrays import Array, Floats, Integers
-from mmfa_core.engine.compiled import parallel_map
-from mmfa_core.engine.constrained import constrained_scores
+from mmfa_core.engine.constrained import constrained_latents
+from mmfa_core.engine.latents import Evidence, Latents, LatentUpdate, paper_latents, point_latents
 from mmfa_core.engine.loop import LeanBlock
 from mmfa_core.engine.modality import Modality
-from mmfa_core.engine.packed import packed_size
-from mmfa_core.engine.scores import Evidence, Scores, ScoreUpdate, paper_scores, point_scores
+from mmfa_core.kernels.compiled import parallel_map
+from mmfa_core.kernels.packed import packed_size
 from mmfa_core.modalities.gaussian import Gaussian
 from mmfa_core.modalities.mixture import MixturePrior
 from mmfa_core.modalities.prior import Ridge
@@ -33,7 +33,7 @@ _FAINT_RIDGE = 1e-6
 
 @storable("score_rule")
 @dataclass(frozen=True)
-class ScoreRule:
+class LatentRule:
     """How rows get their scores: a posterior, or a point under a penalty."""
 
     name: str
@@ -45,16 +45,16 @@ class ScoreRule:
         """Of a fit. A faint ridge would be lost in float32."""
         return np.float32 if self.name == "posterior" else np.float64
 
-    def parts(self, prior: MixturePrior) -> tuple[Modality[None], ScoreUpdate]:
+    def parts(self, prior: MixturePrior) -> tuple[Modality[None], LatentUpdate]:
         """The modality that stands for the prior, and the update."""
         if self.name == "posterior":
             return prior, prior.posterior
         if self.name == "ridge":
-            return Ridge(self.penalty), point_scores if self.intercept else paper_scores
+            return Ridge(self.penalty), point_latents if self.intercept else paper_latents
         is_lasso = self.name == "lasso"
         options: dict[str, Any] = {"lasso": self.penalty * is_lasso, "non_negative": not is_lasso}
         return Ridge(_FAINT_RIDGE if is_lasso else self.penalty), partial(
-            constrained_scores, **options, intercept=self.intercept
+            constrained_latents, **options, intercept=self.intercept
         )
 
 
@@ -64,7 +64,7 @@ class TableModel:
     layout: Layout
     modalities: list[TableModality]
     prior: MixturePrior  # after a fit of point scores, the Gaussian that they follow
-    rule: ScoreRule
+    rule: LatentRule
     objective: list[float]  # at each sweep, for each row
     converged: bool
 
@@ -77,7 +77,7 @@ class TableModel:
         widths = sum(len(modality.loadings) for modality in self.modalities)
         return block_rows(2 * widths + 4 * packed_size(self.factors + 1))
 
-    def engine_parts(self) -> tuple[list[Modality[Any]], ScoreUpdate]:
+    def engine_parts(self) -> tuple[list[Modality[Any]], LatentUpdate]:
         prior, update = self.rule.parts(self.prior)
         return [*self.modalities, prior], update
 
@@ -90,7 +90,7 @@ class TableModel:
         modalities, update = self.engine_parts()
 
         def of_block(data: list[Array]) -> Floats:
-            return self.lean_block(data).settled(modalities, update).scores.mean[:, 1:]
+            return self.lean_block(data).settled(modalities, update).latents.mean[:, 1:]
 
         return np.vstack([np.zeros((0, self.factors)), *self._map(of_block, frame)])
 
@@ -98,12 +98,12 @@ class TableModel:
         """A lower bound on each row's log-density, with its scores integrated out."""
 
         def of_block(data: list[Array]) -> Floats:
-            scores = self.prior.posterior(self._evidence(data))
-            bound = sum(each.log_likelihoods(cells, scores) for each, cells in zip(self.modalities, data, strict=True))
+            latents = self.prior.posterior(self._evidence(data))
+            bound = sum(each.log_likelihoods(cells, latents) for each, cells in zip(self.modalities, data, strict=True))
             stretch = sum(
                 column.log_jacobian(_share(data[n], part), original_units) for n, part, column in self.layout.places()
             )
-            return np.asarray(bound + stretch - scores.divergences)
+            return np.asarray(bound + stretch - latents.divergences)
 
         return np.concatenate([np.zeros(0), *self._map(of_block, frame)])
 
@@ -118,21 +118,24 @@ class TableModel:
             evidence = self._evidence(data)
             totals: list[Any] = [0.0] * len(wanted)
             for share, component in zip(self.prior.posterior(evidence).shares.T, self.prior.components(), strict=True):
-                scores = component.posterior(evidence)
-                natural = {n: self._predictive(n, scores) for n in {n for n, _, _ in wanted}}
+                latents = component.posterior(evidence)
+                natural = {n: self._predictive(n, latents) for n in {n for n, _, _ in wanted}}
                 for place, (n, part, column) in enumerate(wanted):
                     totals[place] += share[:, None] * column.moments(natural[n][0][:, part], natural[n][1][:, part])
             return [column.decode(total) for (_, _, column), total in zip(wanted, totals, strict=True)]
 
         by_column = zip(*self._map(of_block, frame[rows]), strict=True)
         return {
-            column.name: (pl.concat([guess for guess, _ in parts]), np.concatenate([doubt for _, doubt in parts]))
+            column.name: (
+                pl.concat([guess for guess, _ in parts]),
+                np.concatenate([uncertainty for _, uncertainty in parts]),
+            )
             for (_, _, column), parts in zip(wanted, by_column, strict=True)
         }
 
-    def _predictive(self, number: int, scores: Scores) -> tuple[Floats, Floats]:
+    def _predictive(self, number: int, latents: Latents) -> tuple[Floats, Floats]:
         modality = self.modalities[number]
-        mean, variance = modality.natural_parameter(scores)
+        mean, variance = modality.natural_parameter(latents)
         return mean, variance + modality.noise if isinstance(modality, Gaussian) else variance
 
     def _evidence(self, data: list[Array]) -> Evidence:

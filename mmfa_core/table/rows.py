@@ -11,9 +11,9 @@ from typing import Any
 import polars as pl
 
 from mmfa_core.arrays import Array
+from mmfa_core.engine.latents import Latents
 from mmfa_core.engine.loop import Block, LeanBlock, Rows, RowsInMemory, Sums
-from mmfa_core.engine.packed import outer
-from mmfa_core.engine.scores import Scores
+from mmfa_core.kernels.packed import outer
 from mmfa_core.table.model import TableModel
 from mmfa_core.table.sources import Piece
 
@@ -23,7 +23,7 @@ _POSTERIOR_TOLERANCE, _POINT_TOLERANCE, _MOST_ROUNDS = 1.0, 0.01, 12
 
 def started_blocks(model: TableModel, data: Sequence[Array], start: Array) -> list[Block]:
     spans = _spans(len(start), model.block_rows)
-    return [Block([*(cells[span] for cells in data), None], Scores(start[span], outer(start[span]))) for span in spans]
+    return [Block([*(cells[span] for cells in data), None], Latents(start[span], outer(start[span]))) for span in spans]
 
 
 def lean_blocks(model: TableModel, frame: pl.DataFrame, first_row: int = 0) -> list[LeanBlock]:
@@ -53,9 +53,9 @@ def _load(model: TableModel, pieces: Sequence[Piece]) -> RowsInMemory:
 
 class _RowsOnWorkers:
     def __init__(self, client: Any, loaders: Sequence[Callable[[], RowsInMemory]]) -> None:
-        from mmfa_core.engine.distributed import Spread
+        from mmfa_core.engine.distributed import DaskShards
 
-        self._spread = Spread(client, loaders)
+        self._spread = DaskShards(client, loaders)
 
     def total(self, visit: Callable[[Block | LeanBlock], Sums]) -> Sums:
         total: Sums = self._spread.total(methodcaller("total", visit))

@@ -10,14 +10,14 @@ import scipy.sparse as sp
 from scipy.cluster.vq import kmeans2
 
 from mmfa_core.arrays import Array, Floats
-from mmfa_core.engine.scores import Scores
+from mmfa_core.engine.latents import Latents
 from mmfa_core.modalities.categorical import MISSING
 from mmfa_core.modalities.mixture import MixturePrior
 
 _POWER_ITERATIONS = 8
 
 
-def starting_scores(data: Sequence[Array], factors: int, rng: np.random.Generator) -> Floats:
+def starting_latents(data: Sequence[Array], factors: int, rng: np.random.Generator) -> Floats:
     """(rows, factors), standardised: the leading directions of the standardised numbers and the sparse label flags."""
     table = sp.hstack([_standardised(cells) for cells in data], format="csr")
     centre = np.asarray(table.mean(axis=0)).ravel()
@@ -29,9 +29,9 @@ def starting_scores(data: Sequence[Array], factors: int, rng: np.random.Generato
     return np.hstack([left[:, :real] * np.sqrt(len(left)), rng.standard_normal((len(left), factors - real))])
 
 
-def starting_mixture(scores: Sequence[Scores], components: int, rng: np.random.Generator) -> MixturePrior:
-    means = np.vstack([part.mean for part in scores]).astype(np.float64)
-    moments = np.vstack([part.moments for part in scores]).astype(np.float64)
+def starting_mixture(latents: Sequence[Latents], components: int, rng: np.random.Generator) -> MixturePrior:
+    means = np.vstack([part.mean for part in latents]).astype(np.float64)
+    moments = np.vstack([part.moments for part in latents]).astype(np.float64)
     groups = np.zeros(len(means), int)
     if (components := min(components, len(np.unique(means.round(3), axis=0)))) > 1:
         with warnings.catch_warnings(action="ignore"):  # an empty cluster is dropped below

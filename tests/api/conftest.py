@@ -3,8 +3,8 @@ from contextlib import ExitStack
 import pytest
 from fastapi.testclient import TestClient
 
-from app.api.application import create_app
-from app.api.settings import ServerSettings
+from mmfa.api.application import create_app
+from mmfa.api.settings import ServerSettings
 from tests.support import ADMIN, fill
 
 

@@ -4,7 +4,7 @@ from urllib.parse import quote
 
 import pytest
 
-from app.store.database import read_state
+from mmfa.store.database import read_state
 from tests.support import fill, ids
 
 ITEM = {

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 import sqlalchemy as sa
 
-from app.serving import live
-from app.store import tables
-from app.store.items import delete_item
-from app.training import trainer
+from mmfa.serving import live
+from mmfa.store import tables
+from mmfa.store.items import delete_item
+from mmfa.training import trainer
 from mmfa_core import Recommender
 from tests.support import count, fill, ids, listed, retrain, two_tastes
 

@@ -9,8 +9,8 @@ import httpx
 import psutil
 import pytest
 
-from app.store import jobs, tables
-from app.store.database import Database
+from mmfa.store import jobs, tables
+from mmfa.store.database import Database
 from tests.support import Server, count, eventually, fill, ids
 
 

@@ -6,9 +6,9 @@ import polars as pl
 import pytest
 from typer.testing import CliRunner
 
-from app.cli import training
-from app.cli.main import cli
-from app.errors import InvalidInputError
+from mmfa.cli import training
+from mmfa.cli.main import cli
+from mmfa.errors import InvalidInputError
 from tests.support import Server, ids, run_mmfa, trips, two_tastes
 
 

@@ -3,15 +3,15 @@
 import numpy as np
 import pytest
 
-from app.datasets.demo import load_demo
+from mmfa.datasets.demo import load_demo
 from mmfa_core.evaluation.scenarios import by_first_ratings, by_history_length
 from mmfa_core.evaluation.splits import split
-from mmfa_core.evaluation.study import exam_on, most_popular
+from mmfa_core.evaluation.study import holdout_of, most_popular
 from mmfa_core.modalities.feedback.population import Shard
-from mmfa_core.recommender.census import take_census
-from mmfa_core.recommender.facts import ItemFacts
-from mmfa_core.recommender.fit import fit_model
-from mmfa_core.recommender.inputs import read_inputs
+from mmfa_core.recommender.data.counts import count_feedback
+from mmfa_core.recommender.data.facts import ItemFacts
+from mmfa_core.recommender.data.inputs import read_inputs
+from mmfa_core.recommender.factors.fit import fit_model
 from mmfa_core.recommender.settings import Settings
 
 
@@ -23,39 +23,43 @@ def inputs():
 @pytest.fixture(scope="module")
 def warm(inputs):
     parts = split(inputs.histories, "warm", 0)
-    census = take_census(Shard([parts.train]), len(inputs.facts))
-    exam = exam_on(parts, parts.test, census)
-    return exam, census, exam.answers_of(fit_model(Shard([parts.train]), inputs.facts, Settings()))
+    counted = count_feedback(Shard([parts.train]), len(inputs.facts))
+    holdout = holdout_of(parts, parts.test, counted)
+    return holdout, counted, holdout.answers_of(fit_model(Shard([parts.train]), inputs.facts, Settings()))
 
 
 def test_it_is_far_ahead_of_most_popular_with_honest_intervals(warm):
-    exam, census, answers = warm
-    ours, popular = exam.figures(answers), exam.figures(most_popular(exam, census))
+    holdout, counted, answers = warm
+    ours, popular = holdout.figures(answers), holdout.figures(most_popular(holdout, counted))
     assert ours["ndcg"].value > 1.5 * popular["ndcg"].value
     assert ours["mse"].value < 0.8 * popular["mse"].value
     assert (
-        0.87 < np.mean(np.abs(exam.held_out.ratings - answers.prediction.mean) < 1.645 * answers.prediction.sd) < 0.93
+        0.87
+        < np.mean(np.abs(holdout.held_out.ratings - answers.prediction.mean) < 1.645 * answers.prediction.sd)
+        < 0.93
     )
 
 
 def test_shuffled_side_information_costs_under_half_a_percent(inputs, warm):
-    exam = warm[0]
+    holdout = warm[0]
     shuffled = [inputs.facts[row] for row in np.random.default_rng(0).permutation(len(inputs.facts))]
-    models = (fit_model(Shard([exam.known]), facts, Settings()) for facts in (shuffled, [ItemFacts()] * len(shuffled)))
-    with_it, without = (exam.mse(exam.answers_of(model).prediction).value for model in models)
+    models = (
+        fit_model(Shard([holdout.known]), facts, Settings()) for facts in (shuffled, [ItemFacts()] * len(shuffled))
+    )
+    with_it, without = (holdout.mse(holdout.answers_of(model).prediction).value for model in models)
     assert with_it < 1.005 * without
 
 
 def test_attributes_of_pure_noise_cost_under_half_a_percent(inputs, warm):
-    exam, _, answers = warm
+    holdout, _, answers = warm
     rng = np.random.default_rng(0)
     noisy = [
         item._replace(attributes={"a": rng.normal(), "b": f"{rng.integers(300)}", "c": rng.normal(size=16).tolist()})
         for item in inputs.facts
     ]
-    model = fit_model(Shard([exam.known]), noisy, Settings())
-    prediction = exam.answers_of(model).prediction
-    assert exam.mse(prediction).value < 1.005 * exam.mse(answers.prediction).value
+    model = fit_model(Shard([holdout.known]), noisy, Settings())
+    prediction = holdout.answers_of(model).prediction
+    assert holdout.mse(prediction).value < 1.005 * holdout.mse(answers.prediction).value
 
 
 def test_five_ratings_from_a_new_user_beat_most_popular(inputs):

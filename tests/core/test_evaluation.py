@@ -3,14 +3,14 @@ import pytest
 
 from mmfa_core import InputError
 from mmfa_core.evaluation import cramer_rao
-from mmfa_core.evaluation.metrics import Answers, Exam
+from mmfa_core.evaluation.metrics import Answers, Holdout
 from mmfa_core.evaluation.splits import split
 from mmfa_core.evaluation.tuning import tune
 from mmfa_core.modalities.feedback.histories import Histories
 from mmfa_core.modalities.feedback.population import Shard
-from mmfa_core.modalities.feedback.scale import RatingScale
-from mmfa_core.recommender.inputs import read_inputs
-from mmfa_core.recommender.model import Prediction
+from mmfa_core.modalities.feedback.scale import RatingSummary
+from mmfa_core.recommender.data.inputs import read_inputs
+from mmfa_core.recommender.factors.model import Prediction
 from mmfa_core.recommender.settings import Settings, Weights
 from tests.support import two_tastes
 
@@ -37,9 +37,9 @@ def test_a_split_by_time_holds_out_the_latest():
 
 def test_the_measures_on_a_worked_case():
     held_out = Histories.of_one(np.arange(12), [5, 5, *[1] * 10])
-    exam = Exam(Histories.of_one([], []), held_out, np.ones(40, bool), RatingScale(3, 1, 1, 5))
+    holdout = Holdout(Histories.of_one([], []), held_out, np.ones(40, bool), RatingSummary(3, 1, 1, 5))
     preference, lists = np.array([9, -1, *[0] * 10]), np.array([[20, 1, *range(21, 28), -1]])
-    figures = exam.figures(Answers(Prediction(np.full(12, 2.0), np.ones(12)), preference, lists))
+    figures = holdout.figures(Answers(Prediction(np.full(12, 2.0), np.ones(12)), preference, lists))
     second = 1 / np.log2(3)
     expected = {"mse": 28 / 12, "rated_recall": 0.5, "recall": 0.5, "ndcg": second / (1 + second), "coverage": 9 / 40}
     assert {name: figure.value for name, figure in figures.items()} == pytest.approx(expected)

@@ -5,19 +5,19 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from mmfa_core.engine.latents import Evidence, Latents
 from mmfa_core.engine.loop import Block, RowsInMemory, run_em
-from mmfa_core.engine.packed import pack, unpack
-from mmfa_core.engine.scores import Evidence, Scores
+from mmfa_core.kernels.packed import pack, unpack
 from mmfa_core.modalities.feedback import population
 from mmfa_core.modalities.feedback.histories import Histories
 from mmfa_core.modalities.feedback.modality import Feedback
 from mmfa_core.modalities.feedback.population import Shard
 from mmfa_core.modalities.prior import Ridge
-from mmfa_core.recommender import census as census_module
-from mmfa_core.recommender import fit, neighbours
-from mmfa_core.recommender.census import sample_users, take_census
-from mmfa_core.recommender.facts import ItemFacts
-from mmfa_core.recommender.paper import random_scores
+from mmfa_core.recommender.data import counts as census_module
+from mmfa_core.recommender.data.counts import count_feedback, sample_users
+from mmfa_core.recommender.data.facts import ItemFacts
+from mmfa_core.recommender.factors import fit, neighbours
+from mmfa_core.recommender.factors.paper import random_latents
 from mmfa_core.recommender.settings import Settings
 from tests.core.reference import algorithm_1, default_sweep
 
@@ -33,31 +33,39 @@ def feedback_data(unrated=0.2):
 
 def random_start(histories):
     rng = np.random.default_rng(1)
-    census = take_census(Shard([histories]), ITEMS)
-    users = fit.starting_users(census, Settings(FACTORS), SHARED)
-    scores = Scores.at(rng.normal(size=(ITEMS, FACTORS)).astype(np.float32))
-    scores.moments[:] += pack(np.diag([0, *rng.uniform(0.1, 0.5, FACTORS)]))
-    return census.scale, users, scores
+    counted = count_feedback(Shard([histories]), ITEMS)
+    users = fit.starting_users(counted, Settings(FACTORS), SHARED)
+    latents = Latents.at(rng.normal(size=(ITEMS, FACTORS)).astype(np.float32))
+    latents.moments[:] += pack(np.diag([0, *rng.uniform(0.1, 0.5, FACTORS)]))
+    return counted.scale, users, latents
 
 
 @pytest.mark.parametrize("users_a_block", [7, 2048])
 def test_a_sweep_matches_the_dense_reference(monkeypatch, users_a_block):
     monkeypatch.setattr(population, "USERS_A_BLOCK", users_a_block)
     touched, stars, histories = feedback_data()
-    scale, users, scores = random_start(histories)
-    users = replace(users, taste_by_habit=np.random.default_rng(2).normal(0, 0.1, users.taste_by_habit.shape))
+    scale, users, latents = random_start(histories)
+    users = replace(users, taste_by_covariate=np.random.default_rng(2).normal(0, 0.1, users.taste_by_covariate.shape))
     feedback, evidence = Feedback(users, scale, np.arange(ITEMS, dtype=np.int32), 0.06), Evidence.none(ITEMS, 6, "f4")
-    statistics = feedback.statistics(Shard([histories]), scores)
+    statistics = feedback.statistics(Shard([histories]), latents)
     users = feedback.users
     feedback.update(statistics)
-    feedback.add_evidence(None, scores, evidence)
+    feedback.add_evidence(None, latents, evidence)
 
     confidence = touched * users.confidence[scale.kinds(stars)]
     standard = (stars - scale.mean) / scale.deviation
-    moments = unpack(scores.moments).astype(float)
-    expected, precision, shift = default_sweep(touched, standard, confidence, scores.mean.astype(float), moments, users)
-    found = users.fold_in(histories, scale, scores)
-    actual = found.interest, unpack(found.interest_covariance), found.taste, unpack(found.taste_spread), found.noise
+    moments = unpack(latents.moments).astype(float)
+    expected, precision, shift = default_sweep(
+        touched, standard, confidence, latents.mean.astype(float), moments, users
+    )
+    found = users.fold_in(histories, scale, latents)
+    actual = (
+        found.interest,
+        unpack(found.interest_covariance),
+        found.taste,
+        unpack(found.taste_unit_covariance),
+        found.noise,
+    )
     for mine, theirs in zip(
         (*actual, unpack(evidence.precision), evidence.shift), (*expected, precision, shift), strict=True
     ):
@@ -66,10 +74,10 @@ def test_a_sweep_matches_the_dense_reference(monkeypatch, users_a_block):
 
 def test_the_objective_never_falls_while_the_priors_are_fixed():
     *_, histories = feedback_data()
-    scale, users, scores = random_start(histories)
-    users = replace(users, taste_by_habit=0 * users.taste_by_habit)
+    scale, users, latents = random_start(histories)
+    users = replace(users, taste_by_covariate=0 * users.taste_by_covariate)
     feedback = Feedback(users, scale, np.arange(ITEMS, dtype=np.int32), 0.06, learn_priors=False)
-    trace = run_em([feedback, Ridge(1.0)], RowsInMemory([Block([Shard([histories]), None], scores)]), sweeps=25)
+    trace = run_em([feedback, Ridge(1.0)], RowsInMemory([Block([Shard([histories]), None], latents)]), sweeps=25)
     gains = np.diff(trace.objective[1:])
     assert gains.min() > -1e-5 * abs(trace.objective[-1])
     assert gains.sum() > 1
@@ -82,13 +90,13 @@ def test_the_papers_method_is_algorithm_1(monkeypatch):
     flags[~flags.any(axis=1), 0] = True
     facts = [ItemFacts(genres=[genre for genre, has in zip("abc", row, strict=True) if has]) for row in flags]
     model = fit.fit_model(Shard([histories]), facts, Settings(3, "paper"))
-    expected = algorithm_1(random_scores(ITEMS, 3, 0)[:, 1:].astype(float), stars.T, flags.astype(float), 6)
+    expected = algorithm_1(random_latents(ITEMS, 3, 0)[:, 1:].astype(float), stars.T, flags.astype(float), 6)
     np.testing.assert_allclose(model.items.means[:, 1:], expected, atol=2e-3)
 
 
 def test_each_item_is_regressed_on_its_nearest_neighbours():
     touched, stars, histories = feedback_data()
-    scale = take_census(Shard([histories]), ITEMS).scale
+    scale = count_feedback(Shard([histories]), ITEMS).scale
     matrix = touched * neighbours.strengths(stars, scale).astype(float)
     gram, everything = matrix.T @ matrix, np.arange(ITEMS)
     cosine = gram / np.sqrt(np.outer(gram.diagonal() + 10, gram.diagonal() + 10)) * (1 - np.eye(ITEMS))
@@ -106,6 +114,6 @@ def test_the_sample_is_bounded_and_does_not_depend_on_the_users_order(monkeypatc
     monkeypatch.setattr(census_module, "_SAMPLE_ENTRIES", 300)
     *_, histories = feedback_data()
     shards = Shard([histories]), Shard(list(histories.take(np.arange(USERS)[::-1]).spans(9)))
-    first, second = (sample_users(shard, take_census(shard, ITEMS)) for shard in shards)
+    first, second = (sample_users(shard, count_feedback(shard, ITEMS)) for shard in shards)
     assert 100 < len(first.items) < 500
     assert sorted(first.items) == sorted(second.items)

@@ -5,14 +5,14 @@ import pytest
 import scipy.sparse as sp
 from scipy.special import logsumexp, softmax
 
-from mmfa_core.engine.compiled import limit_threads
-from mmfa_core.engine.packed import outer, pack, times, trace_products, unpack
-from mmfa_core.engine.scores import Evidence, Scores
-from mmfa_core.engine.softmax import expand_softmax
-from mmfa_core.engine.solve import solve_in_place
-from mmfa_core.engine.sparse import Links
+from mmfa_core.engine.latents import Evidence, Latents
+from mmfa_core.kernels.compiled import limit_threads
+from mmfa_core.kernels.packed import outer, pack, times, trace_products, unpack
+from mmfa_core.kernels.softmax import expand_softmax
+from mmfa_core.kernels.solve import solve_in_place
+from mmfa_core.kernels.sparse import SparsePattern
 from mmfa_core.modalities.mixture import MixturePrior
-from mmfa_core.recommender.vectors import extended
+from mmfa_core.recommender.factors.vectors import extended
 
 
 def positive_definite(rng, count, size):
@@ -55,7 +55,7 @@ def test_sparse_sums_match_scipy_both_ways(threads, weighted, density, width):
     if not weighted:
         matrix.data[:] = 1
     sources, targets = (rng.permutation(500)[:count].astype(np.int32) for count in (400, 300))
-    links = Links(matrix.indptr.astype(np.int64), matrix.indices, sources, targets)
+    links = SparsePattern(matrix.indptr.astype(np.int64), matrix.indices, sources, targets)
     back, order = links.reversed()
     table = rng.normal(size=(500, width)).astype(np.float32)
     for way, dense, weights in [(links, matrix, matrix.data), (back, matrix.T, matrix.data[order])]:
@@ -102,16 +102,16 @@ def test_the_mixtures_posterior_matches_numpy(dtype, tolerance, rows, components
 @pytest.mark.parametrize(("rows", "categories", "reach"), [(1, 2, 1), (300, 37, 1), (130, 5, 40)])
 def test_the_softmax_sums_match_numpy(dtype, tolerance, by_row, rows, categories, reach):
     rng = np.random.default_rng(0)
-    scores, loadings = (Scores.at(rng.normal(size=(count, 3)).astype(dtype)) for count in (rows, categories))
-    scores.moments[:] += pack(np.diag([0, 0.3, 0.2, 0.1]))
+    latents, loadings = (Latents.at(rng.normal(size=(count, 3)).astype(dtype)) for count in (rows, categories))
+    latents.moments[:] += pack(np.diag([0, 0.3, 0.2, 0.1]))
     offset, trials = reach * rng.normal(size=categories), rng.integers(0, 3, rows)
-    found = expand_softmax(scores, loadings, offset, trials, by_row=by_row)
+    found = expand_softmax(latents, loadings, offset, trials, by_row=by_row)
 
-    linear = scores.mean @ loadings.mean.T
-    exponent = offset + linear + (trace_products(scores.moments, loadings.moments) - linear**2) / 2
+    linear = latents.mean @ loadings.mean.T
+    exponent = offset + linear + (trace_products(latents.moments, loadings.moments) - linear**2) / 2
     curvature = trials[:, None] * softmax(exponent, axis=1)
     pull = curvature * (linear - 1)
-    curvature, pull, other = (curvature, pull, loadings) if by_row else (curvature.T, pull.T, scores)
+    curvature, pull, other = (curvature, pull, loadings) if by_row else (curvature.T, pull.T, latents)
     np.testing.assert_allclose(found.log_partition, logsumexp(exponent, axis=1), atol=tolerance)
     np.testing.assert_allclose(found.evidence.precision, curvature @ other.moments, tolerance, tolerance)
     np.testing.assert_allclose(found.evidence.shift, pull @ other.mean, tolerance, tolerance)

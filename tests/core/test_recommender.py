@@ -11,9 +11,9 @@ import polars as pl
 import pytest
 
 from mmfa_core import InputError, Recommender
-from mmfa_core.engine.compiled import limit_threads
-from mmfa_core.recommender import fit
-from mmfa_core.recommender.facts import release_year
+from mmfa_core.kernels.compiled import limit_threads
+from mmfa_core.recommender.data.facts import release_year
+from mmfa_core.recommender.factors import fit
 from tests.support import two_tastes
 
 METHODS = ["default", "paper"]
@@ -185,7 +185,7 @@ def test_a_date_far_ahead_is_placed_like_the_newest(data):
 def test_kernels_work_where_no_cache_can_be_written(tmp_path):
     # A file where each cache folder would go stops even root.
     (tmp_path / "__pycache__").touch()
-    (tmp_path / "module.py").write_text("from mmfa_core.engine.compiled import kernel\n@kernel\ndef two(): return 2")
+    (tmp_path / "module.py").write_text("from mmfa_core.kernels.compiled import kernel\n@kernel\ndef two(): return 2")
     blocked = str(tmp_path / "__pycache__" / "home")
     environment = os.environ | {"HOME": blocked, "XDG_CACHE_HOME": blocked, "NUMBA_CACHE_DIR": ""}
     subprocess.run(
@@ -202,7 +202,7 @@ def test_early_sweeps_on_groups_of_the_users_cost_no_accuracy(monkeypatch):
         return np.mean((predictions(model, test) - test["rating"].to_numpy()) ** 2)
 
     whole = error(ratings)
-    monkeypatch.setattr(fit, "_group_count", lambda census: 4)
+    monkeypatch.setattr(fit, "_group_count", lambda counted: 4)
     assert error(ratings) != whole
     assert error(ratings) == pytest.approx(whole, rel=0.01)
     alike = pl.DataFrame({"user": list("aabbcc"), "item": list("xyxyxy")})  # they all fall in one group

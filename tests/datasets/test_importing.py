@@ -8,16 +8,16 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from app.api.bodies import NewItem
-from app.datasets import staging
-from app.datasets.export import export
-from app.datasets.importing import import_frames
-from app.errors import InvalidInputError
-from app.scale import rating_scale
-from app.store import bulk_ratings
-from app.store.database import Database, read_state
-from app.store.items import add_items
-from app.store.ratings import Rating, store_ratings
+from mmfa.api.bodies import NewItem
+from mmfa.datasets import staging
+from mmfa.datasets.export import export
+from mmfa.datasets.importing import import_frames
+from mmfa.domain.scale import rating_scale
+from mmfa.errors import InvalidInputError
+from mmfa.store import bulk_ratings
+from mmfa.store.database import Database, read_state
+from mmfa.store.items import add_items
+from mmfa.store.ratings import Rating, store_ratings
 from tests.support import contents, import_files, two_tastes
 
 INPUTS = Path(__file__).with_name("inputs")

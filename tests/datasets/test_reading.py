@@ -9,10 +9,10 @@ import openpyxl
 import polars as pl
 import pytest
 
-from app.datasets import options as limits
-from app.datasets.frames import read_dataset, read_table
-from app.datasets.options import ReadOptions
-from app.errors import InvalidInputError
+from mmfa.datasets.frames import read_dataset, read_table
+from mmfa.errors import InvalidInputError
+from mmfa.files import options as limits
+from mmfa.files.options import ReadOptions
 
 INPUTS = Path(__file__).with_name("inputs")
 CLEAN = (INPUTS / "ratings-clean.csv").read_text(encoding="utf-8")

@@ -5,14 +5,14 @@ import polars as pl
 import pytest
 import sqlalchemy as sa
 
-from app.datasets.importing import import_frames
-from app.errors import StorageError
-from app.store import database as database_module
-from app.store import models, tables
-from app.store.database import Database
-from app.store.histories import read_histories
-from app.store.ratings import Rating, store_ratings
-from mmfa_core.recommender.facts import ItemFacts
+from mmfa.datasets.importing import import_frames
+from mmfa.errors import StorageError
+from mmfa.store import database as database_module
+from mmfa.store import models, tables
+from mmfa.store.database import Database
+from mmfa.store.histories import read_histories
+from mmfa.store.ratings import Rating, store_ratings
+from mmfa_core.recommender.data.facts import ItemFacts
 from mmfa_core.storable import flatten
 from tests.support import count, fill, retrain
 

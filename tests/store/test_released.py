@@ -7,11 +7,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from app.serving import lists
-from app.serving.live import LiveModel
-from app.serving.queries import ListQuery
-from app.store.database import Database
-from app.store.models import switch_to
+from mmfa.serving import lists
+from mmfa.serving.live import LiveModel
+from mmfa.serving.queries import ListQuery
+from mmfa.store.database import Database
+from mmfa.store.models import switch_to
 from mmfa_core import MMFA
 from tests.support import contents, retrain, trips
 

@@ -4,9 +4,9 @@ import pytest
 from alembic.autogenerate import compare_metadata
 from alembic.runtime.migration import MigrationContext
 
-from app.errors import InvalidInputError, StorageError
-from app.store.database import Database
-from app.store.tables import metadata
+from mmfa.errors import InvalidInputError, StorageError
+from mmfa.store.database import Database
+from mmfa.store.tables import metadata
 from tests.support import run_mmfa
 
 

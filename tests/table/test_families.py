@@ -9,8 +9,8 @@ from scipy import stats
 from scipy.special import expit, softmax
 
 from mmfa_core import MMFA, InputError
-from mmfa_core.engine.packed import pack, unpack
-from mmfa_core.engine.scores import Evidence, Scores
+from mmfa_core.engine.latents import Evidence, Latents
+from mmfa_core.kernels.packed import pack, unpack
 from mmfa_core.modalities.multinomial import Multinomial
 from mmfa_core.table.layout import Layout
 from mmfa_core.table.sources import Source
@@ -55,9 +55,9 @@ every_family = pytest.mark.parametrize(("family", "is_paper"), CASES)
 
 def simulate(family, rows, columns, seed=0):
     rng = np.random.default_rng(seed)
-    scores = rng.normal(size=(rows, FACTORS))
-    cells = {f"c{n}": draw(family, scores @ rng.normal(0, 0.8, (FACTORS, 4)), rng) for n in range(columns)}
-    return pl.DataFrame(cells), scores
+    latents = rng.normal(size=(rows, FACTORS))
+    cells = {f"c{n}": draw(family, latents @ rng.normal(0, 0.8, (FACTORS, 4)), rng) for n in range(columns)}
+    return pl.DataFrame(cells), latents
 
 
 def one_modality(family, is_paper):
@@ -70,32 +70,35 @@ def one_modality(family, is_paper):
     return modality, layout.encode(with_gap, np.float64)[0], rng.normal(size=(40, FACTORS))
 
 
-def evidence_at(modality, data, scores):
-    evidence = Evidence.none(len(scores.mean), FACTORS + 1, np.float64)
-    modality.add_evidence(data, scores, evidence)
+def evidence_at(modality, data, latents):
+    evidence = Evidence.none(len(latents.mean), FACTORS + 1, np.float64)
+    modality.add_evidence(data, latents, evidence)
     return unpack(evidence.precision), evidence.shift
 
 
 @every_family
 def test_the_evidence_has_the_slope_of_the_log_likelihood(family, is_paper):
     modality, data, points = one_modality(family, is_paper)
-    precision, shift = evidence_at(modality, data, Scores.at(points))
-    slope = (shift - np.einsum("nkl,nl->nk", precision, Scores.at(points).mean))[:, 1:]
+    precision, shift = evidence_at(modality, data, Latents.at(points))
+    slope = (shift - np.einsum("nkl,nl->nk", precision, Latents.at(points).mean))[:, 1:]
     for factor, step in enumerate(1e-5 * np.eye(FACTORS)):
-        up, down = (modality.log_likelihoods(data, Scores.at(points + sign * step)) for sign in (1, -1))
+        up, down = (modality.log_likelihoods(data, Latents.at(points + sign * step)) for sign in (1, -1))
         np.testing.assert_allclose(slope[:, factor], (up - down) / 2e-5, atol=1e-4)
     assert not precision[0].any()
-    assert modality.log_likelihoods(data, Scores.at(points))[0] == 0
+    assert modality.log_likelihoods(data, Latents.at(points))[0] == 0
 
 
 @every_family
 def test_the_expected_log_likelihood_is_a_lower_bound(family, is_paper):
     modality, data, points = one_modality(family, is_paper)
-    spread = Scores.at(points)
+    spread = Latents.at(points)
     spread.moments[:] += pack(np.diag([0, 1.0, 1.0]))
     nodes, weights = np.polynomial.hermite_e.hermegauss(12)
     expected = sum(
-        weights[i] * weights[j] / weights.sum() ** 2 * modality.log_likelihoods(data, Scores.at(points + nodes[[i, j]]))
+        weights[i]
+        * weights[j]
+        / weights.sum() ** 2
+        * modality.log_likelihoods(data, Latents.at(points + nodes[[i, j]]))
         for i, j in np.ndindex(12, 12)
     )
     assert (modality.log_likelihoods(data, spread) <= expected + 1e-4).all()
@@ -107,12 +110,12 @@ def test_the_expected_log_likelihood_is_a_lower_bound(family, is_paper):
 )
 def test_a_quadratic_bound_stays_below_the_log_likelihood_everywhere(family, is_paper):
     modality, data, points = one_modality(family, is_paper)
-    precision, shift = evidence_at(modality, data, Scores.at(points))
+    precision, shift = evidence_at(modality, data, Latents.at(points))
 
     def gap(at):
-        z = Scores.at(at).mean
+        z = Latents.at(at).mean
         quadratic = np.vecdot(shift, z) - np.einsum("nk,nkl,nl->n", z, precision, z) / 2
-        return modality.log_likelihoods(data, Scores.at(at)) - quadratic
+        return modality.log_likelihoods(data, Latents.at(at)) - quadratic
 
     for reach in (0.1, 1, 10):
         assert (gap(points + reach * np.random.default_rng(2).normal(size=points.shape)) >= gap(points) - 1e-6).all()

@@ -5,8 +5,8 @@ import polars as pl
 import pytest
 
 from mmfa_core import MMFA
+from mmfa_core.engine.latents import Latents
 from mmfa_core.engine.loop import LeanBlock
-from mmfa_core.engine.scores import Scores
 from mmfa_core.modalities.categorical import Categorical
 from mmfa_core.modalities.mixture import MixturePrior
 from mmfa_core.modalities.poisson import Poisson
@@ -33,7 +33,7 @@ def test_a_row_whose_label_is_nearly_certain_comes_to_rest():
 
 def test_a_rare_label_is_not_thrown_at_the_rows_where_it_was_unlikely():
     rng = np.random.default_rng(0)
-    scores, labels = Scores.at(rng.normal(size=(2000, 2))), Categorical.start(2, 3)
+    scores, labels = Latents.at(rng.normal(size=(2000, 2))), Categorical.start(2, 3)
     labels.loadings[1] = -20, 8, 0
     before = labels.natural_parameter(scores)[0]
     labels.update(labels.statistics((scores.mean[:, 2] > 2).astype(np.int32), scores))

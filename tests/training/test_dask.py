@@ -9,11 +9,11 @@ import numpy as np
 import psutil
 import pytest
 
-from app.errors import AppError, MissingExtraError
-from app.store import jobs, models, tables
-from app.store.database import Database, read_state
-from app.store.ratings import Rating, store_ratings
-from app.training.cluster import dask_client
+from mmfa.errors import AppError, MissingExtraError
+from mmfa.store import jobs, models, tables
+from mmfa.store.database import Database, read_state
+from mmfa.store.ratings import Rating, store_ratings
+from mmfa.training.cluster import dask_client
 from mmfa_core import MMFA, FitError
 from mmfa_core.engine import distributed
 from mmfa_core.table import fit, sources
@@ -39,14 +39,14 @@ def assert_same_model(database, *versions):
 
 def during_total(monkeypatch, number, action):
     """Act once the workers have been given that visit, and before they have answered."""
-    wait, calls = distributed.Spread._await, iter(range(10**6))
+    wait, calls = distributed.DaskShards._await, iter(range(10**6))
 
     def interrupted(spread, futures):
         if next(calls) == 2 * number + 1:
             action()
         wait(spread, futures)
 
-    monkeypatch.setattr(distributed.Spread, "_await", interrupted)
+    monkeypatch.setattr(distributed.DaskShards, "_await", interrupted)
 
 
 def test_every_port_of_a_local_cluster_is_on_loopback(cluster):
@@ -109,7 +109,7 @@ def scheduler():
     """A cluster whose scheduler, and its one worker, are another process."""
     script = (
         "import distributed, time\n"
-        "from app.training.cluster import _local_options\n"
+        "from mmfa.training.cluster import _local_options\n"
         "cluster = distributed.LocalCluster(**_local_options(1), processes=False, protocol='tcp')\n"
         "print(cluster.scheduler_address, flush=True); time.sleep(300)"
     )

@@ -3,12 +3,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from app.errors import ConflictError, InvalidInputError
-from app.store import jobs, tables
-from app.store.database import read_state
-from app.training import trainer
+from mmfa.errors import ConflictError, InvalidInputError
+from mmfa.store import jobs, tables
+from mmfa.store.database import read_state
+from mmfa.training import trainer
 from mmfa_core import FitError
-from mmfa_core.recommender import fit
+from mmfa_core.recommender.factors import fit
 from tests.support import eventually, fill, retrain
 
 
@@ -47,8 +47,10 @@ def test_a_running_job_reports_progress_and_once_given_up_cannot_activate(databa
 
 def test_a_fit_that_is_not_finite_never_goes_live(database, monkeypatch):
     fill(database)
-    crowd = fit._crowd
-    monkeypatch.setattr(fit, "_crowd", lambda *parts: replace(crowd(*parts), centre=np.full(7, np.nan)))
+    population = fit._population_moments
+    monkeypatch.setattr(
+        fit, "_population_moments", lambda *parts: replace(population(*parts), centre=np.full(7, np.nan))
+    )
     with pytest.raises(FitError):
         retrain(database)
     assert active(database) == 1

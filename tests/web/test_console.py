@@ -6,8 +6,8 @@ import shutil
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from app.store import tables
-from app.store.database import Database
+from mmfa.store import tables
+from mmfa.store.database import Database
 from tests.support import Server, count, fill, unavailable
 
 HOSTILE = '<img src=x onerror="document.title=1"><b>Bold</b>'

@@ -8,9 +8,9 @@ from functools import cached_property
 import numpy as np
 
 from mmfa_core.arrays import Floats, Integers
-from mmfa_core.engine.sparse import Links, group_order
+from mmfa_core.kernels.sparse import SparsePattern, group_order
 from mmfa_core.modalities.feedback.histories import Histories
-from mmfa_core.modalities.feedback.scale import UNRATED, RatingScale
+from mmfa_core.modalities.feedback.scale import UNRATED, RatingSummary
 
 
 class UserBlock:
@@ -19,7 +19,7 @@ class UserBlock:
     Methods take `rows`: for each of `items`, its row in the table that is read or written.
     """
 
-    def __init__(self, histories: Histories, scale: RatingScale) -> None:
+    def __init__(self, histories: Histories, scale: RatingSummary) -> None:
         users, kinds = histories.users, scale.kinds(histories.ratings)
         self.kind_count = max(UNRATED, int(kinds.max(initial=0)) + 1)
         groups = len(histories) * self.kind_count
@@ -27,13 +27,13 @@ class UserBlock:
         self.items, picks = _distinct(histories.items[order])
         self.ratings = scale.standardise(histories.ratings[order])
         self.squares = np.bincount(users, np.square(self.ratings, dtype=np.float64), len(histories))  # by user
-        self._to_groups = Links(starts, picks, self.items, np.arange(groups, dtype=np.int32))
+        self._to_groups = SparsePattern(starts, picks, self.items, np.arange(groups, dtype=np.int32))
 
     def __len__(self) -> int:
         return len(self.squares)
 
     @cached_property
-    def _to_items(self) -> tuple[Links, Floats]:
+    def _to_items(self) -> tuple[SparsePattern, Floats]:
         links, order = self._to_groups.reversed()
         return links, self.ratings[order]
 

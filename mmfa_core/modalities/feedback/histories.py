@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mmfa_core.arrays import Floats, Integers, Mask
-from mmfa_core.engine.sparse import group_order
+from mmfa_core.kernels.sparse import group_order
 
 
 @dataclass(frozen=True)
@@ -52,7 +52,7 @@ class Histories:
         """(entries,): whose each entry is."""
         return np.repeat(np.arange(len(self), dtype=np.int32), self.lengths)
 
-    def lots(self) -> Floats:
+    def hash_fractions(self) -> Floats:
         """(users,), evenly spread over 0–1. A hash of the history, so the same however users are spread over shards."""
         entries = self.items.astype(np.uint64) << np.uint64(32) | np.fmax(self.ratings, -1).view(np.uint32)
         running = np.concatenate([np.zeros(1, np.uint64), np.cumsum(_scramble(entries))])

@@ -8,12 +8,12 @@ from functools import partial
 import numpy as np
 
 from mmfa_core.arrays import Floats, Integers
-from mmfa_core.engine.compiled import parallel_map
+from mmfa_core.engine.latents import Evidence, Latents
 from mmfa_core.engine.modality import Statistics
-from mmfa_core.engine.packed import add_outer, packed_size, unpack
-from mmfa_core.engine.scores import Evidence, Scores
+from mmfa_core.kernels.compiled import parallel_map
+from mmfa_core.kernels.packed import add_outer, packed_size, unpack
 from mmfa_core.modalities.feedback.population import Population, Shard
-from mmfa_core.modalities.feedback.scale import UNRATED, RatingScale
+from mmfa_core.modalities.feedback.scale import UNRATED, RatingSummary
 from mmfa_core.modalities.feedback.users import Sums, UserModel, sum_histories
 
 _USERS_A_TASK = 256
@@ -25,10 +25,10 @@ _TOTALS = (
     "interest",
     "interest_moments",
     "taste_moments",
-    "habit_moments",
-    "habit_taste",
+    "covariate_moments",
+    "covariate_taste",
 )
-_HABIT_RIDGE = 3.0
+_COVARIATE_RIDGE = 3.0
 _LEAST_SPREAD = 1e-4  # without it, a factor that explains nothing shrinks until its loadings overflow
 _BELIEF_IN_LAST_PRIOR = 2.0  # users' worth, which keeps the taste prior proper when there are few
 
@@ -36,7 +36,7 @@ _BELIEF_IN_LAST_PRIOR = 2.0  # users' worth, which keeps the taste prior proper 
 @dataclass
 class Feedback:
     users: UserModel
-    scale: RatingScale
+    scale: RatingSummary
     rows: Integers  # (catalogue,) int32: each item's row in the scores
     interest_ridge: float
     learn_priors: bool = True
@@ -44,18 +44,18 @@ class Feedback:
     partial_sweeps: int = 0  # still to come; each hears one group of the users in turn, and lets it stand for all
     totals: Statistics = field(default_factory=dict)
 
-    def follow(self, scores: Scores) -> None:
+    def follow(self, latents: Latents) -> None:
         """Renew what the users' update knows of the whole catalogue."""
-        gram = unpack(scores.moments[:, : packed_size(len(self.users.gram))].sum(axis=0, dtype=np.float64))
+        gram = unpack(latents.moments[:, : packed_size(len(self.users.gram))].sum(axis=0, dtype=np.float64))
         self.users = replace(self.users, gram=gram)
         if self.learn_priors:
             floor = _LEAST_SPREAD * gram[0, 0] * np.eye(len(gram))
             prior = self.users.touch_precision * (self.interest_ridge * gram + floor)
             self.users = replace(self.users, interest_prior=prior)
 
-    def statistics(self, data: Population, scores: Scores) -> Statistics:
-        self.follow(scores)
-        visit = partial(_visit, self.users, self.scale, self.rows, scores, self.groups)
+    def statistics(self, data: Population, latents: Latents) -> Statistics:
+        self.follow(latents)
+        visit = partial(_visit, self.users, self.scale, self.rows, latents, self.groups)
         if self.partial_sweeps and (totals := data.total(partial(visit, self.partial_sweeps % self.groups)))["users"]:
             return totals
         return data.total(partial(visit, None))
@@ -65,7 +65,7 @@ class Feedback:
         if self.learn_priors and statistics["raters"]:
             self.users = _learn_priors(self.users, statistics)
 
-    def add_evidence(self, data: Population, scores: Scores, evidence: Evidence) -> None:
+    def add_evidence(self, data: Population, latents: Latents, evidence: Evidence) -> None:
         untouched = (self.users.touch_precision * self.totals["interest_moments"]).astype(np.float32)
         evidence.precision[:, : len(untouched)] += untouched
         evidence.precision[:] += self.totals.pop("precision")
@@ -77,14 +77,20 @@ class Feedback:
 
 
 def _visit(
-    users: UserModel, scale: RatingScale, rows: Integers, scores: Scores, groups: int, only: int | None, shard: Shard
+    users: UserModel,
+    scale: RatingSummary,
+    rows: Integers,
+    latents: Latents,
+    groups: int,
+    only: int | None,
+    shard: Shard,
 ) -> Statistics:
-    evidence = Evidence.none(len(scores.mean), scores.mean.shape[1], np.float32)
+    evidence = Evidence.none(len(latents.mean), latents.mean.shape[1], np.float32)
     totals: Statistics = dict.fromkeys(_TOTALS, 0.0)
     for block in shard.blocks(scale, groups, only):
         block_rows = rows[block.items]
-        sums = sum_histories(block, scores, block_rows)
-        by_touch, by_rating = np.zeros((2, len(block), block.kind_count, scores.mean.shape[1]), np.float32)
+        sums = sum_histories(block, latents, block_rows)
+        by_touch, by_rating = np.zeros((2, len(block), block.kind_count, latents.mean.shape[1]), np.float32)
         tasks = [slice(first, first + _USERS_A_TASK) for first in range(0, len(block), _USERS_A_TASK)]
         for part in parallel_map(partial(_reply, users, sums, by_touch, by_rating), tasks):
             for name, value in part.items():
@@ -107,7 +113,7 @@ def _reply(users: UserModel, sums: Sums, by_touch: Floats, by_rating: Floats, ta
     precision = (raters / found.noise).astype(np.float32)
 
     # E[w wᵀ] and E[t u uᵀ]
-    interest_moments, taste_moments = found.interest_covariance, found.taste_spread
+    interest_moments, taste_moments = found.interest_covariance, found.taste_unit_covariance
     add_outer(interest_moments, found.interest)
     add_outer(taste_moments, found.taste * np.sqrt(precision)[:, None])
     extra, pull = users.touch_weights(moments.shape[1])
@@ -116,7 +122,7 @@ def _reply(users: UserModel, sums: Sums, by_touch: Floats, by_rating: Floats, ta
     by_touch[task, :, : found.interest.shape[1]] = pull[:, None] * found.interest[:, None]
     by_rating[task] = (precision[:, None] * found.taste)[:, None]
 
-    weighted_habits = found.habits.T * precision
+    weighted_covariates = found.covariates.T * precision
     return {
         "log_likelihood": found.evidence[active].sum(),
         "users": active.sum(),
@@ -125,17 +131,17 @@ def _reply(users: UserModel, sums: Sums, by_touch: Floats, by_rating: Floats, ta
         "interest": found.interest.sum(axis=0, dtype=np.float64),
         "interest_moments": (active.astype(np.float32) @ interest_moments).astype(np.float64),
         "taste_moments": (raters.astype(np.float32) @ taste_moments).astype(np.float64),
-        "habit_moments": weighted_habits @ found.habits,
-        "habit_taste": weighted_habits @ found.taste,
+        "covariate_moments": weighted_covariates @ found.covariates,
+        "covariate_taste": weighted_covariates @ found.taste,
     }
 
 
 def _learn_priors(users: UserModel, totals: Statistics) -> UserModel:
     """Empirical Bayes: regress taste on habits, and take the residuals' covariance."""
-    ridge = np.diag([1e-3, *np.full(len(totals["habit_moments"]) - 1, _HABIT_RIDGE)])
-    weights = np.linalg.solve(totals["habit_moments"] + ridge, totals["habit_taste"])
-    residual = unpack(totals["taste_moments"]) - weights.T @ totals["habit_taste"]
-    belief = _BELIEF_IN_LAST_PRIOR
-    covariance = (residual + belief * np.linalg.inv(users.taste_prior)) / (totals["raters"] + belief)
+    ridge = np.diag([1e-3, *np.full(len(totals["covariate_moments"]) - 1, _COVARIATE_RIDGE)])
+    weights = np.linalg.solve(totals["covariate_moments"] + ridge, totals["covariate_taste"])
+    residual = unpack(totals["taste_moments"]) - weights.T @ totals["covariate_taste"]
+    weight = _BELIEF_IN_LAST_PRIOR
+    covariance = (residual + weight * np.linalg.inv(users.taste_prior)) / (totals["raters"] + weight)
     noise = max(totals["raters"] / totals["noise_precision"], 1e-3)
-    return replace(users, taste_by_habit=weights, taste_prior=np.linalg.inv(covariance), noise=float(noise))
+    return replace(users, taste_by_covariate=weights, taste_prior=np.linalg.inv(covariance), noise=float(noise))

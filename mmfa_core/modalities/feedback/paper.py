@@ -9,15 +9,15 @@ from functools import partial
 import numpy as np
 
 from mmfa_core.arrays import Floats, Integers
-from mmfa_core.engine.compiled import kernel
+from mmfa_core.engine.latents import Evidence, Latents
 from mmfa_core.engine.modality import Statistics
-from mmfa_core.engine.packed import add_outer, multiplicity, pack, unpack
-from mmfa_core.engine.scores import Evidence, Scores
-from mmfa_core.engine.solve import solve_in_place
-from mmfa_core.engine.sparse import Links
+from mmfa_core.kernels.compiled import kernel
+from mmfa_core.kernels.packed import add_outer, multiplicity, pack, unpack
+from mmfa_core.kernels.solve import solve_in_place
+from mmfa_core.kernels.sparse import SparsePattern
 from mmfa_core.modalities.feedback.histories import Histories
 from mmfa_core.modalities.feedback.population import Population, Shard
-from mmfa_core.modalities.feedback.scale import RatingScale
+from mmfa_core.modalities.feedback.scale import RatingSummary
 from mmfa_core.modalities.feedback.users import Influence, Posteriors
 from mmfa_core.modalities.gaussian import entry_variance
 from mmfa_core.storable import storable
@@ -28,25 +28,25 @@ _FOLD_IN_ROUNDS = 4
 class Step:
     """One update of some users' posteriors, and then of their entries' variances."""
 
-    def __init__(self, histories: Histories, scores: Scores, rows: Integers, variances: Floats | None) -> None:
+    def __init__(self, histories: Histories, latents: Latents, rows: Integers, variances: Floats | None) -> None:
         items, picks = np.unique(histories.items, return_inverse=True)
-        users, size = np.arange(len(histories), dtype=np.int32), scores.mean.shape[1]
-        self.links = Links(histories.starts, picks.astype(np.int32), rows[items], users)
+        users, size = np.arange(len(histories), dtype=np.int32), latents.mean.shape[1]
+        self.links = SparsePattern(histories.starts, picks.astype(np.int32), rows[items], users)
         self.rated, self.ratings = ~np.isnan(histories.ratings), np.nan_to_num(histories.ratings)
         self.weights = (self.rated / (1 if variances is None else variances)).astype(np.float32)
 
         # B = (Σ c cᵀ / σ² + I)⁻¹,  a = B Σ y c / σ²
         self.covariance = np.tile(pack(np.eye(size, dtype=np.float32)), (len(users), 1))
         self.mean = np.zeros((len(users), size), np.float32)
-        self.links.add_sums(scores.moments, self.covariance, self.weights)
-        self.links.add_sums(scores.mean, self.mean, self.weights * self.ratings)
+        self.links.add_sums(latents.moments, self.covariance, self.weights)
+        self.links.add_sums(latents.mean, self.mean, self.weights * self.ratings)
         self.log_determinant = solve_in_place(self.covariance, self.mean)
         self.moments = self.covariance.copy()
         add_outer(self.moments, self.mean)
 
         owners, item_rows = histories.users, rows[histories.items]
-        predicted = _row_products(self.mean, owners, scores.mean, item_rows)
-        square = _row_products(self.moments * multiplicity(size), owners, scores.moments, item_rows)
+        predicted = _row_products(self.mean, owners, latents.mean, item_rows)
+        square = _row_products(self.moments * multiplicity(size), owners, latents.moments, item_rows)
         self.error = np.maximum(self.ratings**2 - 2 * self.ratings * predicted + square, 0)
         self.variances = entry_variance(self.error)
 
@@ -56,14 +56,14 @@ class Step:
 class PaperUsers:
     """Fold-in: the training update, repeated until the variances settle. Interest is the constant 1."""
 
-    def fold_in(self, histories: Histories, scale: RatingScale, items: Scores) -> Posteriors:
+    def fold_in(self, histories: Histories, scale: RatingSummary, items: Latents) -> Posteriors:
         step, users = _settle(histories, items), len(histories)
         total = np.bincount(histories.users, step.variances, users) + entry_variance(np.ones(1))
         noise = total / (histories.lengths + 1)
-        spread, nothing = step.covariance / noise[:, None], np.zeros((users, 1))
-        return Posteriors(nothing + 1, nothing, step.mean, spread, noise, nothing, nothing[:, 0])
+        covariance, nothing = step.covariance / noise[:, None], np.zeros((users, 1))
+        return Posteriors(nothing + 1, nothing, step.mean, covariance, noise, nothing, nothing[:, 0])
 
-    def influence(self, history: Histories, scale: RatingScale, items: Scores) -> Influence:
+    def influence(self, history: Histories, scale: RatingSummary, items: Latents) -> Influence:
         step = _settle(history, items)
         shifts = (step.weights * step.ratings)[:, None] * items.mean[history.items]
         interest = np.append(np.zeros(len(shifts)), 1)[:, None]
@@ -75,13 +75,13 @@ class PaperRatings:
     rows: Integers  # (catalogue,) int32: each item's row in the scores
     totals: Statistics = field(default_factory=dict)
 
-    def statistics(self, data: Population, scores: Scores) -> Statistics:
-        return data.total(partial(_visit, self.rows, scores, not self.totals))
+    def statistics(self, data: Population, latents: Latents) -> Statistics:
+        return data.total(partial(_visit, self.rows, latents, not self.totals))
 
     def update(self, statistics: Statistics) -> None:
         self.totals = statistics
 
-    def add_evidence(self, data: Population, scores: Scores, evidence: Evidence) -> None:
+    def add_evidence(self, data: Population, latents: Latents, evidence: Evidence) -> None:
         evidence.precision[:] += self.totals["precision"]
         evidence.shift[:] += self.totals["shift"]
 
@@ -90,7 +90,7 @@ class PaperRatings:
         return 0.0
 
 
-def _settle(histories: Histories, items: Scores) -> Step:
+def _settle(histories: Histories, items: Latents) -> Step:
     rows, variances = np.arange(len(items.mean), dtype=np.int32), None
     for _ in range(_FOLD_IN_ROUNDS):
         step = Step(histories, items, rows, variances)
@@ -98,12 +98,12 @@ def _settle(histories: Histories, items: Scores) -> Step:
     return step
 
 
-def _visit(rows: Integers, scores: Scores, is_first: bool, shard: Shard) -> Statistics:
-    size = scores.mean.shape[1]
-    evidence = Evidence.none(len(scores.mean), size, np.float32)
+def _visit(rows: Integers, latents: Latents, is_first: bool, shard: Shard) -> Statistics:
+    size = latents.mean.shape[1]
+    evidence = Evidence.none(len(latents.mean), size, np.float32)
     totals: Statistics = defaultdict(float)
     for number, part in enumerate(shard.parts):
-        step = Step(part, scores, rows, None if is_first else shard.variances.get(number))
+        step = Step(part, latents, rows, None if is_first else shard.variances.get(number))
         shard.variances[number] = step.variances
         back, order = step.links.reversed()
         weights = (step.rated / step.variances).astype(np.float32)

@@ -9,11 +9,11 @@ from typing import Protocol
 import numpy as np
 
 from mmfa_core.arrays import Floats
-from mmfa_core.engine.compiled import parallel_map
 from mmfa_core.engine.modality import Statistics
+from mmfa_core.kernels.compiled import parallel_map
 from mmfa_core.modalities.feedback.block import UserBlock
 from mmfa_core.modalities.feedback.histories import Histories
-from mmfa_core.modalities.feedback.scale import RatingScale
+from mmfa_core.modalities.feedback.scale import RatingSummary
 
 USERS_A_BLOCK = 2048
 
@@ -24,13 +24,16 @@ class Shard:
     def __init__(self, parts: Sequence[Histories]) -> None:
         self.parts = [span for part in parts for span in part.spans(USERS_A_BLOCK)]
         self._blocks: list[list[UserBlock]] = []
-        self._layout: tuple[RatingScale, int] | None = None
+        self._layout: tuple[RatingSummary, int] | None = None
         self.variances: dict[int, Floats] = {}  # of each entry, by block: the one state of the paper's method
 
-    def blocks(self, scale: RatingScale, groups: int, only: int | None = None) -> Iterator[UserBlock]:
+    def blocks(self, scale: RatingSummary, groups: int, only: int | None = None) -> Iterator[UserBlock]:
         """The users dealt by lot into `groups`: all of those, or `only` one."""
         if self._layout != (scale, groups):
-            dealt = [(lots * groups).astype(int) for lots in parallel_map(Histories.lots, self.parts)]
+            dealt = [
+                (hash_fractions * groups).astype(int)
+                for hash_fractions in parallel_map(Histories.hash_fractions, self.parts)
+            ]
 
             def lay_out(group: int) -> list[UserBlock]:
                 chosen = [part.take(np.flatnonzero(own == group)) for part, own in zip(self.parts, dealt, strict=True)]

@@ -14,7 +14,7 @@ LIKED, NOT_LIKED, UNRATED = range(3)
 
 @storable("rating_scale")
 @dataclass(frozen=True)
-class RatingScale:
+class RatingSummary:
     """The training ratings' summary. With none at all, "ratings" are on 0–1 and every prediction is the middle."""
 
     mean: float = 0.5

@@ -18,12 +18,12 @@ import numpy as np
 from scipy.special import gammaln
 
 from mmfa_core.arrays import Floats, Integers
-from mmfa_core.engine.packed import pack, packed_size, positions, unpack
-from mmfa_core.engine.scores import Scores
-from mmfa_core.engine.solve import solve_in_place
+from mmfa_core.engine.latents import Latents
+from mmfa_core.kernels.packed import pack, packed_size, positions, unpack
+from mmfa_core.kernels.solve import solve_in_place
 from mmfa_core.modalities.feedback.block import UserBlock
 from mmfa_core.modalities.feedback.histories import Histories
-from mmfa_core.modalities.feedback.scale import UNRATED, RatingScale
+from mmfa_core.modalities.feedback.scale import UNRATED, RatingSummary
 from mmfa_core.storable import storable
 
 
@@ -39,9 +39,9 @@ class Posteriors(NamedTuple):
     interest: Floats  # (users, shared size)
     interest_covariance: Floats  # (users, packed shared size)
     taste: Floats  # (users, size)
-    taste_spread: Floats  # (users, packed size): the covariance, in units of the user's noise variance
+    taste_unit_covariance: Floats  # (users, packed size): the covariance, in units of the user's noise variance
     noise: Floats  # (users,): the variance of a rating, 1 / E[t]
-    habits: Floats  # (users, shared size + 2): what the prior mean of taste is regressed on
+    covariates: Floats  # (users, shared size + 2): what the prior mean of taste is regressed on
     evidence: Floats  # (users,): the bound on the log-likelihood of their feedback
 
 
@@ -52,9 +52,9 @@ class Influence(NamedTuple):
     taste: Floats  # (entries + 1, size)
 
 
-def sum_histories(block: UserBlock, scores: Scores, rows: Integers) -> Sums:
-    rated = block.sum_items(scores.mean, rows, by_rating=True).sum(axis=1)
-    return Sums(block.sum_items(scores.moments, rows), rated, block.squares)
+def sum_histories(block: UserBlock, latents: Latents, rows: Integers) -> Sums:
+    rated = block.sum_items(latents.mean, rows, by_rating=True).sum(axis=1)
+    return Sums(block.sum_items(latents.moments, rows), rated, block.squares)
 
 
 @storable("user_model")
@@ -65,7 +65,7 @@ class UserModel:
     gram: Floats  # (shared size, shared size): Σ E[z zᵀ] over all items, which stands in for the untouched ones
     interest_prior: Floats  # (shared size, shared size)
     taste_prior: Floats  # (size, size)
-    taste_by_habit: Floats  # (shared size + 2, size): m = habits @ taste_by_habit
+    taste_by_covariate: Floats  # (shared size + 2, size): m = habits @ taste_by_habit
     noise: float  # of a typical user
     noise_weight: float  # how many ratings' worth of belief in `noise`
     log_length_range: tuple[float, float]
@@ -73,16 +73,16 @@ class UserModel:
     def update(self, sums: Sums) -> Posteriors:
         counts = sums.moments[:, :, 0]
         interest, interest_covariance, interest_evidence = self._interest(sums.moments)
-        habits = self._habits(interest, counts.sum(axis=1))
+        covariates = self._covariates(interest, counts.sum(axis=1))
 
         # precision = taste_prior + Σ E[z zᵀ],  shift = taste_prior m + Σ rating E[z]
-        spread = sums.moments[:, 0] + sums.moments[:, 1]
-        spread += pack(self.taste_prior).astype(np.float32)
-        prior_mean = habits @ self.taste_by_habit
+        covariance = sums.moments[:, 0] + sums.moments[:, 1]
+        covariance += pack(self.taste_prior).astype(np.float32)
+        prior_mean = covariates @ self.taste_by_covariate
         prior_shift = prior_mean @ self.taste_prior
         shift = prior_shift + sums.rated
         taste = shift.astype(np.float32)
-        log_determinant = solve_in_place(spread, taste)
+        log_determinant = solve_in_place(covariance, taste)
 
         misfit = np.maximum(sums.squares + np.vecdot(prior_mean, prior_shift) - np.vecdot(taste, shift), 0)
         rated = counts[:, :UNRATED].sum(axis=1, dtype=np.float64)
@@ -90,19 +90,21 @@ class UserModel:
         evidence = interest_evidence + (np.linalg.slogdet(self.taste_prior)[1] - log_determinant) / 2
         evidence += _gamma_normaliser(shape, rate) - rated / 2 * np.log(2 * np.pi)
         evidence -= _gamma_normaliser(self.noise_weight / 2, self.noise_weight * self.noise / 2)
-        return Posteriors(interest, interest_covariance, taste, spread, rate / shape, habits, evidence)
+        return Posteriors(interest, interest_covariance, taste, covariance, rate / shape, covariates, evidence)
 
-    def fold_in(self, histories: Histories, scale: RatingScale, items: Scores) -> Posteriors:
+    def fold_in(self, histories: Histories, scale: RatingSummary, items: Latents) -> Posteriors:
         block = UserBlock(histories, scale)
         return self.update(sum_histories(block, items, block.items))
 
-    def influence(self, history: Histories, scale: RatingScale, items: Scores) -> Influence:
+    def influence(self, history: Histories, scale: RatingSummary, items: Latents) -> Influence:
         found, means = self.fold_in(history, scale, items), items.mean[history.items].astype(np.float64)
         pull = self.touch_weights()[1][scale.kinds(history.ratings)]
         touches = np.vstack([pull[:, None] * means[:, : len(self.gram)], np.zeros(len(self.gram))])
-        prior_shift = found.habits @ self.taste_by_habit @ self.taste_prior
+        prior_shift = found.covariates @ self.taste_by_covariate @ self.taste_prior
         ratings = np.vstack([scale.standardise(history.ratings)[:, None] * means, prior_shift])
-        return Influence(touches @ unpack(found.interest_covariance[0]), ratings @ unpack(found.taste_spread[0]))
+        return Influence(
+            touches @ unpack(found.interest_covariance[0]), ratings @ unpack(found.taste_unit_covariance[0])
+        )
 
     def touch_weights(self, kinds: int = 3) -> tuple[Floats, Floats]:
         """By kind of entry: the weight of its item's moments in interest's precision, and of its mean in the shift."""
@@ -119,7 +121,7 @@ class UserModel:
         log_ratio = np.linalg.slogdet(self.interest_prior)[1] - solve_in_place(covariance, mean)
         return mean, covariance, (np.vecdot(mean, shift) - shift[:, 0] + log_ratio) / 2
 
-    def _habits(self, interest: Floats, length: Floats) -> Floats:
+    def _covariates(self, interest: Floats, length: Floats) -> Floats:
         """A constant, the log length of the history, and the direction of interest."""
         direction = interest @ np.linalg.cholesky(self.gram)
         direction /= np.linalg.norm(direction, axis=1, keepdims=True) + 1e-12

@@ -1,0 +1,124 @@
+"""What a request must pass before it reaches a route: host, token, content type, size and nesting."""
+
+from __future__ import annotations
+
+import hashlib
+import hmac
+import re
+from urllib.parse import unquote
+
+import numpy as np
+from fastapi import Response
+from pydantic import SecretStr
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+from mmfa.api.problems import problem
+from mmfa.api.settings import ServerSettings, is_loopback
+from mmfa.domain import limits
+
+# The console's and the reference's own files hold no data, and a browser cannot send a token for a page.
+_OPEN_PATHS = ("/", "/docs", "/openapi.json", "/health/live", "/health/ready")
+_JSON_TEXT = re.compile(rb'"(?:[^"\\]++|\\.)*+"?', re.DOTALL)
+_PORT = re.compile(r":\d*$")
+_TOO_LARGE = f"body: it is over {limits.BODY_BYTES:,} bytes; send it in parts"
+
+
+def is_open(path: str) -> bool:
+    return path in _OPEN_PATHS or path.startswith("/static/")
+
+
+class Gate:
+    def __init__(self, app: ASGIApp, settings: ServerSettings) -> None:
+        self._app = app
+        self._admin, self._api = _digest_of(settings.admin_token), _digest_of(settings.api_token)
+        self._hosts = {host.lower() for host in settings.allowed_hosts}
+        # A page elsewhere can point its own name at 127.0.0.1, and then read whatever no token guards.
+        self._checks_host = bool(self._hosts) or (is_loopback(settings.host) and self._api is None)
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if scope["type"] != "http":
+            return await self._app(scope, receive, send)
+        headers = dict(scope["headers"])
+        refusal = _keep_slashes_encoded(scope) or self._check_host(headers) or self._check_token(scope["path"], headers)
+        if refusal is None and scope["method"] in ("POST", "PUT", "PATCH"):
+            body = await _read_body(headers, receive)
+            if isinstance(body, Response):
+                refusal = body
+            else:
+                receive = _replay(body, receive)
+        return await (refusal or self._app)(scope, receive, send)
+
+    def _check_host(self, headers: dict[bytes, bytes]) -> Response | None:
+        if not self._checks_host:
+            return None
+        host = _PORT.sub("", headers.get(b"host", b"").decode("latin-1")).lower()
+        if host == "127.0.0.1" or host in self._hosts or is_loopback(host):
+            return None
+        return problem(400, "Host: this server does not answer to that name; MMFA_ALLOWED_HOSTS adds one")
+
+    def _check_token(self, path: str, headers: dict[bytes, bytes]) -> Response | None:
+        needs_admin = path.startswith("/admin")
+        if not needs_admin and (self._api is None or is_open(path)):
+            return None
+        scheme, _, token = headers.get(b"authorization", b"").partition(b" ")
+        given = hashlib.sha256(token.strip()).digest()  # digests, so that not even the length shows in the time
+        is_admin, is_api = (hmac.compare_digest(given, known or b"") for known in (self._admin, self._api))
+        if scheme.lower() == b"bearer" and (is_admin or (is_api and not needs_admin)):
+            return None
+        if scheme.lower() == b"bearer" and is_api:
+            return problem(403, "Authorization: this route needs the admin token")
+        detail = f"Authorization: send `Bearer` and the {'admin' if needs_admin else 'API'} token"
+        return problem(401, detail, {"WWW-Authenticate": "Bearer"})
+
+
+def _digest_of(token: SecretStr | None) -> bytes | None:
+    return None if token is None else hashlib.sha256(token.get_secret_value().strip().encode()).digest()
+
+
+def _keep_slashes_encoded(scope: Scope) -> Response | None:
+    """An id may hold `/`, so route on a path in which that and `%` are still escaped. `PathId` undoes it."""
+    if b"%" in scope["raw_path"]:
+        try:
+            parts = [unquote(part, errors="strict") for part in scope["raw_path"].decode().split("/")]
+        except UnicodeDecodeError:
+            return problem(422, "path: it is not percent-encoded UTF-8")
+        scope["path"] = "/".join(part.replace("%", "%25").replace("/", "%2F") for part in parts)
+    return None
+
+
+async def _read_body(headers: dict[bytes, bytes], receive: Receive) -> bytes | Response:
+    if int(headers.get(b"content-length", 0)) > limits.BODY_BYTES:
+        return problem(413, _TOO_LARGE)
+    body, more = bytearray(), True
+    while more:
+        message = await receive()
+        if message["type"] == "http.disconnect":
+            return problem(400, "body: the connection closed before its end")
+        body += message.get("body", b"")
+        more = message.get("more_body", False)
+        if len(body) > limits.BODY_BYTES:
+            return problem(413, _TOO_LARGE)
+    # A foreign page can post a form or plain text without the browser asking first, but not JSON.
+    if body and headers.get(b"content-type", b"").partition(b";")[0].strip().lower() not in _JSON_TYPES:
+        return problem(415, "Content-Type: it must be application/json")
+    if _nesting(body) > limits.NESTING:
+        return problem(422, f"body: it is nested more than {limits.NESTING} deep")
+    return bytes(body)
+
+
+_JSON_TYPES = (b"application/json", b"application/merge-patch+json")
+
+
+def _nesting(body: bytearray) -> int:
+    marks = np.frombuffer(_JSON_TEXT.sub(b"", body), np.uint8) | 0x20  # which makes [ and ] into { and }
+    marks = marks[(marks == ord("{")) | (marks == ord("}"))]
+    return int(np.cumsum(np.where(marks == ord("{"), np.int8(1), np.int8(-1)), dtype=np.int32).max(initial=0))
+
+
+def _replay(body: bytes, receive: Receive) -> Receive:
+    waiting = [{"type": "http.request", "body": body}]
+
+    async def replay() -> Message:
+        return waiting.pop() if waiting else await receive()
+
+    return replay

@@ -1,0 +1,41 @@
+"""Training and model versions."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from fastapi import APIRouter
+
+from mmfa.api import answers
+from mmfa.api.service import PathNumber, ServiceOf
+from mmfa.store import jobs, models
+from mmfa.store.database import read_state
+from mmfa.training.options import TrainingOptions
+
+router = APIRouter(prefix="/admin", tags=["Admin"])
+
+
+@router.post("/retrain", status_code=202, response_model=answers.Job)
+def retrain(service: ServiceOf, body: TrainingOptions | None = None) -> Any:
+    """Train a new version in another process; while a job runs, that job. With no body, as the active version was."""
+    return service.retrainer.start(body)
+
+
+@router.get("/jobs/{id}", response_model=answers.Job)
+def read_job(id: PathNumber, service: ServiceOf) -> Any:
+    """A job's status and progress."""
+    return service.retrainer.job(id)
+
+
+@router.get("/models", response_model=answers.Versions)
+def list_models(service: ServiceOf) -> Any:
+    """The stored versions, the newest first."""
+    with service.database.read() as connection:
+        versions = models.list_versions(connection)
+        return {"active": read_state(connection)[1], "models": versions, "job": jobs.latest_job(connection)}
+
+
+@router.post("/models/{version}/activate", response_model=answers.Version)
+def activate_model(version: PathNumber, service: ServiceOf) -> Any:
+    """Roll back or forward. Whatever was written since that version was trained still counts."""
+    return models.switch_to(service.database, version)

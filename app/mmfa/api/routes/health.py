@@ -1,0 +1,52 @@
+"""Probes, metrics and the state of the service."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from fastapi import APIRouter, Response
+from fastapi.responses import PlainTextResponse
+from prometheus_client import CONTENT_TYPE_LATEST
+
+from mmfa.api import answers
+from mmfa.api.service import ServiceOf
+from mmfa.domain.scale import rating_scale
+from mmfa.store.items import count_items
+from mmfa.store.ratings import first_rater
+
+router = APIRouter(tags=["Service"])
+
+_GENRES_SHOWN = 50
+
+
+@router.get("/health/live", response_model=answers.Health, response_model_exclude_none=True)
+async def live() -> Any:
+    """The process answers."""
+    return {}
+
+
+@router.get("/health/ready", response_model=answers.Health)
+def ready(service: ServiceOf) -> Any:
+    """The database answers, and the active model is loaded."""
+    return {"model": service.live.current().version}
+
+
+@router.get("/metrics", response_class=PlainTextResponse)
+def metrics(service: ServiceOf) -> Response:
+    """Prometheus metrics, summed over this server's workers."""
+    return Response(service.metrics.text(), media_type=CONTENT_TYPE_LATEST)
+
+
+@router.get("/status", response_model=answers.Status)
+def status(service: ServiceOf) -> Any:
+    """What a client needs to know to begin, with or without a model."""
+    snapshot = service.live.if_any()
+    with service.database.read() as connection:
+        return {
+            "model": snapshot and snapshot.version,
+            "items": count_items(connection),
+            "example_user": first_rater(connection),
+            "scale": rating_scale(connection, service.settings.rating_scale),
+            "predicts_ratings": snapshot is None or snapshot.model.summary.has_ratings,
+            "genres": snapshot.catalogue.commonest_genres(_GENRES_SHOWN) if snapshot else [],
+        }

@@ -1,0 +1,49 @@
+"""Users and their ratings."""
+
+from __future__ import annotations
+
+import time
+from typing import Annotated, Any
+
+from fastapi import APIRouter, Body, Query
+
+from mmfa.api import answers, bodies
+from mmfa.api.service import PathId, ServiceOf
+from mmfa.store import ratings as store
+
+router = APIRouter(tags=["Ratings"])
+
+
+@router.post("/ratings", status_code=201, response_model=answers.Stored)
+def add_ratings(body: Annotated[bodies.OneOrBatch[bodies.NewRating], Body()], service: ServiceOf) -> Any:
+    """Store one rating or a list, all or nothing. They change the users' very next lists."""
+    now = int(time.time())
+    ratings = [
+        store.Rating(entry.user, entry.item, entry.rating, now if entry.timestamp is None else entry.timestamp)
+        for entry in (body if isinstance(body, list) else [body])
+    ]
+    with service.database.change() as change:
+        service.check_scale(change.connection, (entry.rating for entry in ratings))
+        return {"stored": store.store_ratings(change, ratings)}
+
+
+@router.get("/users/{id}/ratings", response_model=answers.History)
+def read_history(id: PathId, page: Annotated[bodies.LongPage, Query()], service: ServiceOf) -> Any:
+    """A user's ratings, the latest first."""
+    with service.database.read() as connection:
+        ratings, total = store.user_ratings(connection, id, page.n, page.offset)
+    return {"user": id, "total": total, "ratings": ratings}
+
+
+@router.delete("/users/{id}/ratings/{item}", status_code=204)
+def delete_rating(id: PathId, item: PathId, service: ServiceOf) -> None:
+    """Erase one rating."""
+    with service.database.change() as change:
+        store.delete_rating(change, id, item)
+
+
+@router.delete("/users/{id}", status_code=204)
+def delete_user(id: PathId, service: ServiceOf) -> None:
+    """Erase a user: their ratings, and their posteriors in every model version."""
+    with service.database.change() as change:
+        store.delete_user(change, id)

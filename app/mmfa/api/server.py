@@ -1,0 +1,92 @@
+"""Running the application under uvicorn."""
+
+from __future__ import annotations
+
+import os
+import secrets
+import socket
+import tempfile
+from collections.abc import Callable
+from contextlib import ExitStack
+from typing import TYPE_CHECKING
+
+import uvicorn
+from uvicorn.supervisors import Multiprocess
+
+from mmfa.api.settings import ServerSettings, is_loopback
+from mmfa.domain.scale import RatingScale
+from mmfa.errors import InvalidInputError
+from mmfa.logs import log_as_json
+from mmfa.settings import read_settings
+from mmfa.store.database import Database
+
+if TYPE_CHECKING:
+    from fastapi import FastAPI
+
+_GRACE_SECONDS = 20
+
+
+def check_settings(settings: ServerSettings) -> None:
+    if not is_loopback(settings.host) and settings.api_token is None and not settings.allow_no_token:
+        raise InvalidInputError(
+            f"On {settings.host} anyone could read and change the data: set MMFA_API_TOKEN, or pass --allow-no-token"
+        )
+    for name, token in (("MMFA_API_TOKEN", settings.api_token), ("MMFA_ADMIN_TOKEN", settings.admin_token)):
+        if token is not None and not token.get_secret_value().strip():
+            raise InvalidInputError(f"{name} is only spaces")
+    if settings.rating_scale is not None:
+        RatingScale.parse(settings.rating_scale)
+
+
+def serve(settings: ServerSettings, announce: Callable[[str], None]) -> None:
+    """Until a signal stops it. Workers are new processes, so they are told everything through the environment."""
+    check_settings(settings)
+    with Database(settings.database_url) as database:  # migrates once, and fails here with a clear message
+        os.environ |= {"MMFA_DATABASE_URL": database.url, "MMFA_HOST": settings.host}
+    with ExitStack() as stack:
+        listener = stack.enter_context(_listen(settings.host, settings.port))
+        host = f"[{settings.host}]" if ":" in settings.host else settings.host
+        announce(f"Serving on http://{host}:{listener.getsockname()[1]}")
+        if settings.admin_token is None:
+            os.environ["MMFA_ADMIN_TOKEN"] = secrets.token_urlsafe(24)
+            announce(f"Admin token, until this server stops: {os.environ['MMFA_ADMIN_TOKEN']}")
+        if settings.workers > 1:
+            os.environ["PROMETHEUS_MULTIPROC_DIR"] = stack.enter_context(tempfile.TemporaryDirectory(prefix="mmfa-"))
+        log_as_json(settings.log_level)
+        _run(listener, settings.workers)
+
+
+def worker_app() -> FastAPI:
+    from mmfa.api.application import create_app
+
+    settings = read_settings(ServerSettings)
+    log_as_json(settings.log_level)
+    return create_app(settings)
+
+
+def _listen(host: str, port: int) -> socket.socket:
+    try:
+        listener = socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
+    except OSError as error:
+        raise InvalidInputError(f"Cannot listen on {host}, port {port}: {error.strerror}. Try another --port") from None
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    return listener
+
+
+def _run(listener: socket.socket, workers: int) -> None:
+    config = uvicorn.Config(
+        f"{__name__}:worker_app",
+        factory=True,
+        workers=workers,
+        ws="none",
+        log_config=None,
+        access_log=False,
+        server_header=False,
+        proxy_headers=False,
+        timeout_graceful_shutdown=_GRACE_SECONDS,
+        timeout_worker_healthcheck=60,  # a first start compiles the kernels
+    )
+    if workers == 1:
+        uvicorn.Server(config).run([listener])
+    else:
+        Multiprocess(config, sockets=[listener]).run()

@@ -1,0 +1,56 @@
+"""What the routes work with."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Annotated, Any
+from urllib.parse import unquote
+
+import sqlalchemy as sa
+from fastapi import Depends, Path, Request
+from pydantic import BeforeValidator, WithJsonSchema
+
+from mmfa.api.metrics import Metrics
+from mmfa.api.settings import ServerSettings
+from mmfa.domain import limits
+from mmfa.domain.fields import Id
+from mmfa.domain.scale import rating_scale
+from mmfa.errors import InvalidInputError
+from mmfa.serving.live import LiveModel
+from mmfa.serving.retraining import Retrainer
+from mmfa.store.database import Database
+
+
+@dataclass(frozen=True)
+class Service:
+    settings: ServerSettings
+    database: Database
+    live: LiveModel
+    retrainer: Retrainer
+    metrics: Metrics
+
+    @classmethod
+    def open(cls, settings: ServerSettings) -> Service:
+        database = Database(settings.database_url)
+        return cls(settings, database, LiveModel(database), Retrainer(database, settings), Metrics(database))
+
+    def check_scale(self, connection: sa.Connection, ratings: Iterable[float | None]) -> None:
+        scale = rating_scale(connection, self.settings.rating_scale)
+        for rating in ratings:
+            if rating is not None and not scale.holds(rating):
+                raise InvalidInputError(f"rating: {rating:g} is outside the scale, {scale}")
+
+
+async def _service(request: Request) -> Any:
+    return request.app.state.service
+
+
+ServiceOf = Annotated[Service, Depends(_service)]
+PathId = Annotated[
+    Id,
+    BeforeValidator(unquote),
+    WithJsonSchema({"type": "string", "minLength": 1, "maxLength": limits.ID_LENGTH}),
+    Path(description="Percent-encoded, `/` included", examples=["1"]),
+]
+PathNumber = Annotated[int, Path(ge=1, lt=2**31, examples=[1])]

@@ -1,0 +1,40 @@
+"""A server's settings."""
+
+from __future__ import annotations
+
+import ipaddress
+from typing import Annotated, Literal
+
+from pydantic import BeforeValidator, Field, SecretStr
+from pydantic_settings import NoDecode
+
+from mmfa.settings import StoreSettings
+from mmfa.training.options import TrainingSettings
+
+
+def _split(value: object) -> object:
+    return value.replace(",", " ").split() if isinstance(value, str) else value
+
+
+Names = Annotated[tuple[str, ...], NoDecode, BeforeValidator(_split)]
+
+
+class ServerSettings(StoreSettings, TrainingSettings):
+    host: str = "127.0.0.1"
+    port: int = Field(8000, ge=0, le=65535)
+    workers: int = Field(1, ge=1, le=256)
+    admin_token: SecretStr | None = None
+    api_token: SecretStr | None = None
+    allow_no_token: bool = False
+    allowed_hosts: Names = ()
+    cors_origins: Names = ()
+    retrain_interval: float | None = Field(None, gt=0)  # seconds
+    access_log: bool = False
+    log_level: Literal["debug", "info", "warning", "error"] = "info"
+
+
+def is_loopback(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host.strip("[]")).is_loopback
+    except ValueError:
+        return host.lower() == "localhost"

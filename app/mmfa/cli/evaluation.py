@@ -1,0 +1,51 @@
+"""`mmfa evaluate`."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Annotated, Literal
+
+import typer
+
+from mmfa.cli import common
+from mmfa.cli.common import DatabaseOption, JsonOption, notices, open_database, output, print_json, print_table
+from mmfa.cli.reading import with_reading_flags
+from mmfa.files.options import ReadOptions
+
+
+@with_reading_flags
+def evaluate(
+    options: ReadOptions,
+    path: Annotated[Path | None, typer.Argument(help="A MovieLens folder or zip. Default: the database.")] = None,
+    ratings: Annotated[Path | None, typer.Option(help="A table of ratings, in place of PATH.")] = None,
+    items: Annotated[Path | None, typer.Option(help="A table of items.")] = None,
+    split: Annotated[Literal["warm", "cold", "time"] | None, typer.Option(help="Default: warm and cold.")] = None,
+    repeats: Annotated[int, typer.Option(min=1, max=100, help="How many random splits.")] = 3,
+    report: Annotated[Path | None, typer.Option(metavar="F.html", help="Also write a page with charts.")] = None,
+    factors: common.FactorsOption = None,
+    seed: common.SeedOption = 0,
+    db: DatabaseOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Measure the model on held-out ratings, beside the paper's method, most-popular and chance."""
+    from mmfa.evaluation import figures, running
+
+    write_report = running.report_writer(report) if report else None
+    if path or ratings or items:
+        subject = running.from_files(path, ratings, items, options)
+    else:
+        with open_database(db) as database:
+            subject = running.from_database(database)
+    with common.stages() as progress:
+        result = running.run(subject, [split] if split else ["warm", "cold"], repeats, factors, seed, progress)
+    if as_json:
+        print_json(result)
+    else:
+        for study in result["splits"].values():
+            output.print(figures.caption(study))
+            print_table(("Model", *figures.MEASURES.values()), figures.rows(study))
+            output.print()
+        output.print(figures.LEGEND)
+    if write_report:
+        write_report(result)
+        notices.print(f"Wrote {report}")

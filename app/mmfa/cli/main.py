@@ -1,0 +1,41 @@
+"""The `mmfa` command. Each command imports what it needs when it runs, so that `--help` is quick."""
+
+from __future__ import annotations
+
+import io
+import sys
+
+import typer
+
+from mmfa.cli import data, evaluation, serving, tables, training
+from mmfa.cli.common import notices
+from mmfa.errors import AppError
+from mmfa_core.errors import FitError, InputError
+
+cli = typer.Typer(
+    help="Recommendations from a catalogue and some ratings.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+)
+cli.command("demo")(serving.demo)
+cli.command("import")(data.import_data)
+cli.command("export")(data.export_data)
+cli.command("download")(data.download_data)
+cli.command("train")(training.train_model)
+cli.command("models")(training.list_models)
+cli.command("attributes")(training.list_attributes)
+cli.command("recommend")(serving.recommend)
+cli.command("evaluate")(evaluation.evaluate)
+cli.command("serve")(serving.serve)
+cli.add_typer(tables.cli, name="table")
+
+
+def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a title may not fit the terminal's encoding
+    try:
+        cli(prog_name="mmfa")
+    except (AppError, InputError, FitError, OSError) as error:
+        notices.print(f"Error: {error}", style="red")
+        sys.exit(1)

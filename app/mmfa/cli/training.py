@@ -1,0 +1,113 @@
+"""`mmfa train`, `mmfa models` and `mmfa attributes`."""
+
+from __future__ import annotations
+
+from dataclasses import asdict
+from datetime import UTC, datetime
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+import typer
+
+from mmfa.cli import common
+from mmfa.cli.common import DatabaseOption, JsonOption, notices, open_database, output, print_json, print_table
+from mmfa.training.priority import yield_processor
+from mmfa_core.column_names import IGNORE
+
+if TYPE_CHECKING:
+    from mmfa.store.database import Database
+
+
+def train_model(
+    factors: common.FactorsOption = None,
+    tune: Annotated[bool, typer.Option("--tune", help="First search the weights on a validation split.")] = False,
+    method: Annotated[Literal["default", "paper"], typer.Option(help="`paper` is Algorithm 1 as printed.")] = "default",
+    seed: common.SeedOption = 0,
+    dask_workers: common.DaskWorkersOption = None,
+    dask_scheduler: common.DaskSchedulerOption = None,
+    db: DatabaseOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Fit, store and activate a new model version."""
+    yield_processor()
+    with open_database(db) as database:
+        options = {"factors": factors, "method": method, "seed": seed, "tune": tune}
+        version = train_with_progress(database, options, dask_workers=dask_workers, dask_scheduler=dask_scheduler)
+    if as_json:
+        print_json(version)
+        return
+    for name, reason in (version["tuning"] or {}).get("reasons", {}).items():
+        output.print(f"{name}: {reason}")
+    output.print(trained(version))
+
+
+def train_with_progress(database: Database, options: dict[str, Any], **where: Any) -> dict[str, Any]:
+    from mmfa.settings import read_settings
+    from mmfa.training.options import TrainingOptions, TrainingSettings
+    from mmfa.training.trainer import train
+
+    settings = read_settings(TrainingSettings)
+    if any(where.values()):  # either flag overrides both settings
+        settings = settings.model_copy(update=where)
+    with common.stages() as progress:
+        version = train(database, TrainingOptions(**options), settings, progress)
+    for use in version["attributes"]:
+        if use["family"] == IGNORE and use["reason"] != "chosen":
+            notices.print(f"Note: attribute {use['name']!r} is left out: {use['reason']}. See `mmfa attributes`.")
+    return version
+
+
+def trained(version: dict[str, Any]) -> str:
+    sizes = version["sizes"]
+    return (
+        f"Model {version['version']} is active: {sizes['ratings']:,} ratings, {sizes['users']:,} users, "
+        f"{sizes['items']:,} items ({sizes['cold_items']:,} cold), in {version['figures']['seconds']:.1f} s"
+    )
+
+
+def list_models(
+    activate: Annotated[int | None, typer.Option(metavar="VERSION", help="Roll back or forward to it.")] = None,
+    db: DatabaseOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """List the stored model versions."""
+    from mmfa.store.models import list_versions, switch_to
+
+    with open_database(db) as database:
+        if activate is not None:
+            switch_to(database, activate)
+        with database.read() as connection:
+            versions = list_versions(connection)
+    if as_json:
+        print_json({"models": versions})
+        return
+    rows = [
+        (
+            f"{version['version']}{' (active)' * version['active']}",
+            f"{datetime.fromtimestamp(version['created_at'], UTC):%Y-%m-%d %H:%M}",
+            *(version["settings"][name] for name in ("method", "factors")),
+            *(f"{version['sizes'][name]:,}" for name in ("ratings", "users", "items")),
+        )
+        for version in versions
+    ]
+    print_table(("Version", "Trained (UTC)", "Method", "Factors", "Ratings", "Users", "Items"), rows)
+
+
+def list_attributes(
+    choices: Annotated[
+        list[str] | None,
+        typer.Option("--set", metavar="NAME=FAMILY", help="A family, `ignore` or `auto`, from the next training on."),
+    ] = None,
+    db: DatabaseOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Show and set which item attributes training uses, and with what family."""
+    from mmfa.training.attributes import choose_families, planned_attributes
+
+    with open_database(db) as database:
+        if choices:
+            choose_families(database, common.named_values(choices, "--set"))
+        uses = planned_attributes(database)
+    if as_json:
+        print_json({"attributes": [asdict(use) for use in uses]})
+    else:
+        print_table(("Attribute", "Family", "Because"), [(use.name, use.family, use.reason) for use in uses])

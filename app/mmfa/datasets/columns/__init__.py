@@ -1,0 +1,1 @@
+"""What each of a table's columns means, and how its cells are read."""

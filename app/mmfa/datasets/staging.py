@@ -1,0 +1,71 @@
+"""Ratings on their way to the database: numbered, sorted and freed of repeats on disk, so that memory stays flat."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from mmfa.datasets.ratings import latest_of_each_pair
+
+PART_ROWS = 500_000
+_ROW_GROUP = 16_384
+
+
+class Numbering:
+    """Numbers ids from 0, in the order in which they first come."""
+
+    def __init__(self) -> None:
+        self.ids = pl.Series("id", [], pl.String)
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+    def number(self, ids: pl.Series) -> pl.Series:
+        distinct = ids.unique(maintain_order=True).alias("id")
+        known = self.ids.to_frame().with_row_index("number").filter(pl.col("id").is_in(distinct.implode()))
+        new = distinct.filter(~distinct.is_in(known["id"].implode()))
+        numbered = pl.concat([known, new.to_frame().with_row_index("number", offset=len(self))])
+        # Through Python, because a Polars string would keep its whole batch's text alive.
+        self.ids.extend(pl.Series(new.to_list(), dtype=pl.String))
+        return ids.replace_strict(numbered["id"], numbered["number"], return_dtype=pl.UInt32)
+
+
+class StagedRatings:
+    """An external sort. Each batch is saved sorted by user; a part then takes its range of users from every batch."""
+
+    def __init__(self, folder: Path, described_items: pl.Series) -> None:
+        self.users, self.items = Numbering(), Numbering()
+        self.items.number(described_items)
+        self.rows = 0
+        self.range: tuple[float, float] | None = None
+        self._folder = folder
+        self._batches: list[tuple[Path, range]] = []
+        self._rows_a_user = np.zeros(0, np.int64)
+
+    def add(self, batch: pl.DataFrame) -> None:
+        if batch.is_empty():
+            return
+        batch = batch.with_columns(user=self.users.number(batch["user"]), item=self.items.number(batch["item"]))
+        batch = batch.sort("user", maintain_order=True)
+        path = self._folder / f"batch-{len(self._batches)}.parquet"
+        batch.write_parquet(path, compression="lz4", row_group_size=_ROW_GROUP)
+        self._batches.append((path, range(batch["user"][0], batch["user"][-1] + 1)))
+        counts = np.bincount(batch["user"].to_numpy(), minlength=len(self.users))
+        counts[: len(self._rows_a_user)] += self._rows_a_user
+        self._rows_a_user = counts
+        self.rows += batch.height
+        if len(ratings := batch["rating"].drop_nulls().to_numpy()):
+            ends = (float(ratings.min()), float(ratings.max()), *(self.range or ()))
+            self.range = min(ends), max(ends)
+
+    def parts(self) -> Iterator[pl.DataFrame]:
+        """Each pair once, in order of user and item. All of a user's ratings are in one part."""
+        part_of_user = (self._rows_a_user.cumsum() - self._rows_a_user) // PART_ROWS
+        starts = np.unique(part_of_user, return_index=True)[1].tolist()
+        for start, stop in zip(starts, [*starts[1:], len(self.users)], strict=False):
+            paths = [path for path, users in self._batches if users.start < stop and start < users.stop]
+            part = pl.scan_parquet(paths, glob=False).filter(pl.col("user").is_between(start, stop - 1))
+            yield latest_of_each_pair(part.collect())

@@ -1,0 +1,77 @@
+"""From files or the database to the study's figures."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Callable, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import polars as pl
+
+from mmfa.datasets.frames import read_dataset
+from mmfa.errors import InvalidInputError, MissingExtraError
+from mmfa.files.options import ReadOptions
+from mmfa.files.writing import check_folder
+from mmfa.store.bulk_ratings import all_ratings
+from mmfa.store.database import Database
+from mmfa.store.items import changed_items
+from mmfa.store.preferences import ATTRIBUTE_FAMILIES, read_preference
+from mmfa_core.evaluation.study import evaluate
+from mmfa_core.recommender.data.facts import ItemFacts, release_year
+from mmfa_core.recommender.data.inputs import numbered_inputs
+from mmfa_core.recommender.settings import Settings
+
+
+class Subject(NamedTuple):
+    name: str
+    ratings: pl.DataFrame  # each pair once
+    facts: dict[str, ItemFacts]
+    families: dict[str, str]
+
+
+def from_files(path: Path | None, ratings: Path | None, items: Path | None, options: ReadOptions) -> Subject:
+    rated, catalogue = read_dataset(path, ratings=ratings, items=items, options=options)
+    rows = catalogue.select("item", "release_date", "genres", "attributes").iter_rows()
+    facts = {item: ItemFacts(release_year(date), genres, json.loads(text or "{}")) for item, date, genres, text in rows}
+    return Subject((path or ratings or Path()).resolve().name, rated, facts, {})
+
+
+def from_database(database: Database) -> Subject:
+    with database.read() as connection:
+        facts = {item.id: item.facts for item in changed_items(connection)}
+        families = read_preference(connection, ATTRIBUTE_FAMILIES, {})
+        return Subject("the database", pl.concat(all_ratings(connection)), facts, families)
+
+
+def run(
+    subject: Subject,
+    modes: Sequence[str],
+    repeats: int,
+    factors: int | None,
+    seed: int,
+    progress: Callable[[str, float], None],
+) -> dict[str, Any]:
+    if subject.ratings.is_empty():
+        raise InvalidInputError(f"There are no ratings in {subject.name}: name a folder or a file, or import some")
+    inputs = numbered_inputs(subject.ratings, subject.facts)
+    times = None
+    if "time" in modes:  # histories are in the order of the ids
+        times = subject.ratings.sort("user", "item")["timestamp"].cast(pl.Float64).to_numpy()
+    settings, splits = Settings(factors, seed=seed, attributes=subject.families), {}
+    for mode in modes:
+        report = partial(progress, f"Evaluating the {mode} split")
+        splits[mode] = evaluate(inputs.histories, inputs.facts, settings, mode, repeats, times, report)
+    sizes = {"ratings": subject.ratings.height, "users": len(inputs.users), "items": len(inputs.items)}
+    return {"data": subject.name, **sizes, "seed": seed, "splits": splits}
+
+
+def report_writer(target: Path) -> Callable[[dict[str, Any]], None]:
+    """Asked for first, so that a missing extra or folder does not waste a run."""
+    try:
+        from mmfa.evaluation.report import write_report
+    except ImportError:
+        raise MissingExtraError("The report", "report") from None
+    check_folder(target)
+    return partial(write_report, target)

@@ -1,0 +1,131 @@
+"""CSV and its kin. Polars parses each well-formed block; any other block is split line by line."""
+
+from __future__ import annotations
+
+import itertools
+from collections import Counter
+from collections.abc import Iterable, Iterator
+
+import polars as pl
+
+from mmfa.files.header import SAMPLE_ROWS, Header, find_header
+from mmfa.files.reading import LINE, IsHeader, Reading, Table, shown
+from mmfa.files.records import UNQUOTED_SEPARATOR, Record, Splitter
+from mmfa.files.spreadsheet import unguarded
+from mmfa.files.text import Block
+
+_SEPARATORS = (UNQUOTED_SEPARATOR, "\t", ";", ",", "|")
+_STAND_IN = b"\x1f"  # for a separator of several bytes, since Polars takes one
+_SAMPLE_BYTES = 2**18
+_WIDEST_CHECKED = 200  # columns; the pattern of a well-formed row grows with them
+
+
+def read_delimited(first: Block, following: Iterator[Block], is_header: IsHeader, reading: Reading) -> Table:
+    end = first.data.find(b"\n", _SAMPLE_BYTES) + 1
+    head = first._replace(data=first.data[:end]) if end else first
+    separator = reading.options.separator or _find_separator(head, is_header)
+    reading.layout |= {"format": "delimited text", "separator": separator}
+    header = find_header(_sample(head, separator), is_header, reading, usual=separator != UNQUOTED_SEPARATOR)
+    table = Table(reading, iter(()), header.present, unnamed=header.unnamed)
+    table.batches = _Parser(table, header, separator).batches(first, following)
+    return table
+
+
+def tidy_cells(rows: pl.DataFrame) -> pl.DataFrame:
+    """Without stray spaces or the apostrophes that guard text in a spreadsheet. An empty cell is null."""
+    return rows.with_columns(unguarded(pl.exclude(LINE).str.strip_chars()).replace("", None))
+
+
+def data_rows(rows: pl.DataFrame, header: Header) -> pl.DataFrame:
+    """Without empty rows, and without the copies of the header that joining two exports leaves."""
+    empty = pl.all_horizontal(pl.exclude(LINE).is_null())
+    if not header.present or len(header.names) == 1:
+        return rows.filter(~empty)
+    return rows.filter(~empty, ~pl.all_horizontal(pl.nth(n).eq_missing(name) for n, name in enumerate(header.names)))
+
+
+def _sample(head: Block, separator: str) -> list[Record]:
+    records = Splitter(separator).records(head, iter(()))
+    return list(itertools.islice((record for record in records if "".join(record.cells).strip()), SAMPLE_ROWS))
+
+
+def _find_separator(head: Block, is_header: IsHeader) -> str:
+    def evidence(separator: str) -> tuple[bool, float, float, bool, int]:
+        rows = [record.cells for record in _sample(head, separator) if len(record.cells) > 1]
+        width, regular = Counter(map(len, rows)).most_common(1)[0] if rows else (1, 0)
+        return any(map(is_header, rows[:50])), len(rows), regular, separator == UNQUOTED_SEPARATOR, width
+
+    best = max(_SEPARATORS, key=evidence)
+    named, split, *_ = evidence(best)
+    lines = len(_sample(head, ","))
+    if named or 2 * split > lines:
+        return best
+    named, _, regular, _, width = evidence(" ")
+    return " " if regular == lines and (named or width > 2) else ","
+
+
+class _Parser:
+    def __init__(self, table: Table, header: Header, separator: str) -> None:
+        self.table, self.header, self.separator = table, header, separator
+        self.schema = dict.fromkeys(header.names, pl.String)
+
+    def batches(self, first: Block, following: Iterator[Block]) -> Iterator[pl.DataFrame]:
+        # An empty batch first lets the caller see the columns, and say which are indispensable.
+        yield self._frame(())
+        splitter = Splitter(self.separator)
+        for block in itertools.chain([first], following):
+            rows = self._parse_well_formed(block)
+            if rows is None:
+                records = splitter.records(block, following)
+                rows = self._frame(record for record in records if self.header.is_above(record.line))
+            yield data_rows(rows, self.header)
+
+    def _parse_well_formed(self, block: Block) -> pl.DataFrame | None:
+        """None unless every line is one row with all its cells, which is when Polars and `Splitter` agree."""
+        data, separator, width = block.data, self.separator.encode(), len(self.schema)
+        if b"\r" in data:
+            data = data.replace(b"\r\n", b"\n")
+        if b"\r" in data or _STAND_IN in data or width == 1:
+            return None
+        if len(separator) > 1:
+            data, separator = data.replace(separator, _STAND_IN), _STAND_IN
+        quoted = self.separator != UNQUOTED_SEPARATOR and b'"' in data
+        if quoted and (separator == _STAND_IN or not _is_well_quoted(data, separator[0], width)):
+            return None
+        if not quoted and data.count(separator) != block.lines * (width - 1):
+            return None
+        try:
+            rows = pl.read_csv(
+                data, has_header=False, separator=separator.decode(), quote_char='"' if quoted else None,
+                schema=self.schema, truncate_ragged_lines=False,
+            )  # fmt: skip
+        except pl.exceptions.PolarsError:  # a long line and a short one can add up to the right count
+            return None
+        if rows.height != block.lines:
+            return None
+        rows = rows.with_columns(pl.int_range(block.first_line, block.first_line + block.lines).alias(LINE))
+        rows = rows.slice(max(self.header.line + self.header.present - block.first_line, 0))
+        untidy = not data.isascii() or any(mark in data for mark in b" '\"\t\v\f".replace(separator, b""))
+        return tidy_cells(rows) if untidy else rows
+
+    def _frame(self, records: Iterable[Record]) -> pl.DataFrame:
+        names, width = self.header.names, len(self.header.names)
+        least = max([min(width - 1, 2), *(names.index(name) + 1 for name in self.table.indispensable)])
+        rows = []
+        for line, cells, unclosed_quote in records:
+            if unclosed_quote:
+                self.table.reading.reject(line, f"a quote never closes in {shown(self.separator.join(cells))}")
+            elif least <= len(cells) and not "".join(cells[width:]).strip():
+                rows.append([*cells[:width], *[""] * (width - len(cells)), line])
+            elif "".join(cells).strip():
+                found = shown(self.separator.join(cells))
+                self.table.reading.reject(line, f"the table has {width} columns, but {found} has {len(cells)}")
+        return tidy_cells(pl.DataFrame(rows, schema={**self.schema, LINE: pl.Int64}, orient="row"))
+
+
+def _is_well_quoted(data: bytes, separator: int, width: int) -> bool:
+    if width > _WIDEST_CHECKED:
+        return False
+    mark = rf"\x{separator:02x}"
+    cell = rf'(?:"(?:[^"\n]|"")*"|[^"\n{mark}]*)'
+    return bool(pl.Series([data.decode()]).str.contains(rf"\A(?:{cell}(?:{mark}{cell}){{{width - 1}}}\n)*\z").item())

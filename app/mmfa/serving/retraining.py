@@ -1,0 +1,81 @@
+"""Retraining from a server: each job runs in a process of its own, while the old model serves."""
+
+from __future__ import annotations
+
+import logging
+import os
+import subprocess
+import sys
+import threading
+from contextlib import suppress
+from typing import Any
+
+from mmfa.errors import StorageError
+from mmfa.store import jobs
+from mmfa.store.database import Database, clock, read_state
+from mmfa.store.models import list_versions, newest_revision
+from mmfa.store.ratings import first_rater
+from mmfa.training.options import TrainingOptions, TrainingSettings
+from mmfa_core.kernels.compiled import thread_count
+
+log = logging.getLogger("mmfa")
+
+
+class Retrainer:
+    def __init__(self, database: Database, settings: TrainingSettings) -> None:
+        self._database, self._settings = database, settings
+        self._running: dict[subprocess.Popen[bytes], threading.Thread] = {}
+
+    def start(self, options: TrainingOptions | None = None) -> dict[str, Any]:
+        """A new job, or the one that is open. Without options, those that the active model was trained with."""
+        options = options or self._active_options()
+        job, is_new = jobs.queue_job(self._database, options.model_dump(), self._settings.job_timeout)
+        if is_new:
+            self._launch(job["id"])
+        return job
+
+    def job(self, job_id: int) -> dict[str, Any]:
+        return jobs.get_job(self._database, job_id, self._settings.job_timeout)
+
+    def start_if_due(self, interval: float) -> None:
+        """If the data has changed, and no worker or host has started a job within `interval` seconds."""
+        with self._database.read() as connection:
+            latest, now = jobs.latest_job(connection), clock(connection)
+            has_news = read_state(connection)[0] != newest_revision(connection) and first_rater(connection) is not None
+        if has_news and (latest is None or now - latest["created_at"] >= interval):
+            self.start()
+
+    def stop(self) -> None:
+        for process, watcher in list(self._running.items()):
+            process.terminate()
+            watcher.join(10)
+            process.kill()
+
+    def _active_options(self) -> TrainingOptions:
+        with self._database.read() as connection:
+            for version in list_versions(connection):
+                if version["active"]:
+                    kept = {name: version["settings"][name] for name in ("factors", "method", "seed")}
+                    return TrainingOptions(**kept, tune=version["tuning"] is not None)
+        return TrainingOptions()
+
+    def _launch(self, job_id: int) -> None:
+        # The URL may hold a password, so it stays off the command line. One core is left for serving.
+        environment = {name: value for name, value in os.environ.items() if not name.endswith("_TOKEN")}
+        environment |= {"MMFA_DATABASE_URL": self._database.url, "NUMBA_NUM_THREADS": str(max(thread_count() - 1, 1))}
+        command = [sys.executable, "-P", "-m", "mmfa.training.job", str(job_id)]
+        try:
+            process = subprocess.Popen(command, env=environment, stdin=subprocess.DEVNULL)
+        except OSError as error:
+            jobs.fail(self._database, job_id, f"Its process could not be started: {error}")
+            return
+        self._running[process] = threading.Thread(target=self._watch, args=(process, job_id), daemon=True)
+        self._running[process].start()
+        log.info("job started", extra={"fields": {"job": job_id}})
+
+    def _watch(self, process: subprocess.Popen[bytes], job_id: int) -> None:
+        code = process.wait()
+        with suppress(StorageError):
+            jobs.fail(self._database, job_id, f"Its process ended with code {code} before the job did")
+        log.info("job ended", extra={"fields": {"job": job_id, "exit_code": code}})
+        del self._running[process]

@@ -1,0 +1,159 @@
+"""Model versions: storing, listing, activating and pruning them."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, NamedTuple
+
+import numpy as np
+import sqlalchemy as sa
+
+from mmfa.errors import NotFoundError, StorageError
+from mmfa.store.database import Database, clock, read_state
+from mmfa.store.tables import model_arrays, model_versions, state, user_posteriors
+from mmfa_core.arrays import Array, Integers
+from mmfa_core.recommender.factors.model import FittedModel
+from mmfa_core.recommender.stored import FORMAT, restore_model
+from mmfa_core.storable import flatten
+
+_PART_BYTES = 4 * 2**20
+_POSTERIORS_A_DELETE = 2048
+_ITEM_KEYS = "item_keys"
+
+
+class StoredModel(NamedTuple):
+    version: int
+    revision: int  # of the data that it was trained on
+    model: FittedModel
+    item_keys: Integers  # by row
+
+
+def begin_version(database: Database, model: FittedModel, item_keys: Integers, revision: int) -> int:
+    """Store all but the users' posteriors. The version is not ready until `finish_version`."""
+    outline, arrays = flatten(model)
+    with database.write() as connection:
+        row = {"ready": False, "created_at": clock(connection), "revision": revision, "description": {}}
+        insert = model_versions.insert().values(**row, format=FORMAT, outline=outline)
+        version: int = connection.execute(insert.returning(model_versions.c.version)).scalar_one()
+    for batch in _batches(version, arrays | {_ITEM_KEYS: item_keys.astype("<i8")}):
+        with _brief_write(database) as connection:
+            connection.execute(model_arrays.insert(), batch)
+    return version
+
+
+def finish_version(connection: sa.Connection, version: int, description: dict[str, Any]) -> None:
+    connection.execute(model_versions.update().filter_by(version=version).values(ready=True, description=description))
+    connection.execute(state.update().values(active_version=version))
+
+
+def switch_to(database: Database, version: int) -> dict[str, Any]:
+    """Activate a stored version, and describe it. In turn, so that pruning cannot take it meanwhile."""
+    with database.write_in_turn() as connection:
+        for described in list_versions(connection):
+            if described["version"] == version:
+                connection.execute(state.update().values(active_version=version))
+                return described | {"active": True}
+    raise NotFoundError(f"version: there is no model version {version}")
+
+
+def load_version(connection: sa.Connection, version: int) -> StoredModel:
+    header = connection.execute(sa.select(model_versions).filter_by(version=version)).one()
+    arrays: dict[str, Array] = {}
+    filled: dict[str, int] = {}
+    parts = sa.select(model_arrays).filter_by(version=version).order_by(model_arrays.c.name, model_arrays.c.part)
+    try:
+        for row in connection.execute(parts.execution_options(yield_per=4)):
+            if row.name not in arrays:
+                arrays[row.name], filled[row.name] = np.empty(row.shape, row.dtype), 0
+            start, filled[row.name] = filled[row.name], filled[row.name] + len(row.data)
+            _bytes_of(arrays[row.name])[start : filled[row.name]] = np.frombuffer(row.data, np.uint8)
+        if any(array.nbytes != filled[name] for name, array in arrays.items()):
+            raise ValueError("an array is cut short")
+        model = restore_model(header.format, header.outline, arrays)
+        return StoredModel(version, header.revision, model, arrays[_ITEM_KEYS])
+    except (KeyError, TypeError, ValueError) as error:
+        raise StorageError(f"Model version {version} cannot be read ({error}): activate another, or retrain") from error
+
+
+def list_versions(connection: sa.Connection) -> list[dict[str, Any]]:
+    """The newest first."""
+    active, columns = read_state(connection)[1], model_versions.c["version", "created_at", "description"]
+    rows = connection.execute(sa.select(*columns).where(model_versions.c.ready).order_by(columns.version.desc()))
+    return [
+        {"version": version, "active": version == active, "created_at": created_at, **description}
+        for version, created_at, description in rows
+    ]
+
+
+def upcoming_version(connection: sa.Connection) -> int | None:
+    """The newest, if it is not ready but its arrays are whole, which its first posterior shows."""
+    newest = sa.select(sa.func.max(model_versions.c.version)).scalar_subquery()
+    has_posteriors = sa.exists().where(user_posteriors.c.version == model_versions.c.version)
+    query = sa.select(model_versions.c.version).filter_by(version=newest, ready=False).where(has_posteriors)
+    return connection.execute(query).scalar()
+
+
+def newest_revision(connection: sa.Connection) -> int | None:
+    """Of the data that any version was trained on."""
+    return connection.execute(sa.select(sa.func.max(model_versions.c.revision)).where(model_versions.c.ready)).scalar()
+
+
+def prune(database: Database, keep: int, up_to: int | None = None) -> None:
+    """Remove all but the active version and the newest `keep`, and what failed jobs left.
+
+    Without a job's slot, pass `up_to`: a later version that is not ready may be in the making.
+    """
+    version = model_versions.c.version
+    with database.write_in_turn() as connection:
+        newest = sa.select(version).where(model_versions.c.ready).order_by(version.desc()).limit(keep)
+        kept = {*connection.scalars(newest), read_state(connection)[1] or 0}
+        unwanted = version.not_in(kept) & (sa.true() if up_to is None else version <= up_to)
+        doomed = list(
+            connection.scalars(model_versions.update().where(unwanted).values(ready=False).returning(version))
+        )
+    for number in doomed:
+        _delete_in_steps(database, user_posteriors, number, ["user_key"], _POSTERIORS_A_DELETE)
+        _delete_in_steps(database, model_arrays, number, ["name", "part"], 4)
+        with database.write() as connection:
+            connection.execute(model_versions.delete().filter_by(version=number))
+
+
+def _delete_in_steps(database: Database, table: sa.Table, version: int, key: list[str], step: int) -> None:
+    columns = [table.c[name] for name in key]
+    some = sa.select(*columns).filter_by(version=version).limit(step)
+    deleted = step
+    while deleted == step:
+        with _brief_write(database) as connection:
+            deleting = table.delete().filter_by(version=version).where(sa.tuple_(*columns).in_(some))
+            deleted = connection.execute(deleting).rowcount
+
+
+@contextmanager
+def _brief_write(database: Database) -> Iterator[sa.Connection]:
+    """One of many in a row. SQLite's writers poll for the lock, so it must be left free for a while between them."""
+    with database.write() as connection:
+        started = time.perf_counter()
+        yield connection
+    if database.is_sqlite:
+        time.sleep((time.perf_counter() - started) / 2)
+
+
+def _bytes_of(array: Array) -> Array:
+    return array.reshape(-1).view(np.uint8)
+
+
+def _batches(version: int, arrays: dict[str, Array]) -> Iterator[list[dict[str, Any]]]:
+    batch, size = [], 0
+    for name, array in arrays.items():
+        row = {"version": version, "name": name, "dtype": array.dtype.str, "shape": array.shape}
+        for part, start in enumerate(range(0, max(array.nbytes, 1), _PART_BYTES)):
+            data = _bytes_of(array)[start : start + _PART_BYTES].tobytes()
+            batch.append(row | {"part": part, "data": data})
+            size += len(data)
+            if size >= _PART_BYTES:
+                yield batch
+                batch, size = [], 0
+    if batch:
+        yield batch

@@ -1,0 +1,54 @@
+"""Users' stored posteriors. One is valid as long as its user's ratings are those that the version was trained on."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+import sqlalchemy as sa
+
+from mmfa.store import bulk
+from mmfa.store.database import Database
+from mmfa.store.tables import user_posteriors, users
+from mmfa_core.arrays import Floats, Integers
+
+_STORED = np.dtype("<f4")
+_USERS_A_READ = 8192
+
+
+def store_posteriors(database: Database, version: int, revision: int, keys: Integers, table: Floats) -> None:
+    """For ascending keys. It may be repeated, and it leaves out users who were erased or changed after `revision`."""
+    span, table = (int(keys[0]), int(keys[-1])), table.astype(_STORED, copy=False)
+    with database.write_in_turn() as connection:
+        unchanged = sa.select(users.c.key).where(users.c.key.between(*span), users.c.revision <= revision)
+        valid = set(connection.scalars(unchanged))
+        earlier = user_posteriors.delete().filter_by(version=version).where(user_posteriors.c.user_key.between(*span))
+        connection.execute(earlier)
+        rows = [(version, key, row.tobytes()) for key, row in zip(keys.tolist(), table, strict=True) if key in valid]
+        driver = bulk.driver_connection(connection)
+        if database.is_sqlite:
+            driver.executemany("INSERT INTO user_posteriors VALUES (?, ?, ?)", rows)
+            return
+        with driver.cursor() as cursor, cursor.copy("COPY user_posteriors FROM STDIN (FORMAT binary)") as copy:
+            copy.set_types(["int4", "int4", "bytea"])
+            for row in rows:
+                copy.write_row(row)
+
+
+def parse_posterior(stored: bytes) -> Floats:
+    return np.frombuffer(stored, _STORED).astype(np.float32)
+
+
+def posterior_means(
+    connection: sa.Connection, version: int, revision: int, width: int
+) -> Iterator[tuple[Integers, Floats]]:
+    """The valid posteriors' first `width` numbers, with their users' keys, in batches."""
+    head = sa.func.substr(user_posteriors.c.posterior, 1, width * _STORED.itemsize)
+    query = (
+        sa.select(users.c.key, head)
+        .join_from(user_posteriors, users, users.c.key == user_posteriors.c.user_key)
+        .where(user_posteriors.c.version == version, users.c.revision <= revision)
+    )
+    for rows in connection.execute(query.execution_options(yield_per=_USERS_A_READ)).partitions():
+        keys, heads = zip(*rows, strict=True)
+        yield np.array(keys), parse_posterior(b"".join(heads)).reshape(-1, width)

@@ -1,0 +1,28 @@
+"""What a training is told."""
+
+from __future__ import annotations
+
+from typing import Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from mmfa.settings import Environment
+from mmfa_core.recommender.settings import MOST_FACTORS
+
+
+class TrainingOptions(BaseModel):
+    """Kept with the job."""
+
+    model_config = ConfigDict(extra="forbid", strict=True, json_schema_extra={"examples": [{"tune": False}]})
+
+    factors: int | None = Field(None, ge=1, le=MOST_FACTORS, description="Default: 40, or 10 for the paper's method")
+    method: Literal["default", "paper"] = "default"
+    seed: int = Field(0, ge=0, lt=2**32)
+    tune: bool = Field(False, description="Search the weights on a validation split first")
+
+
+class TrainingSettings(Environment):
+    keep_models: int = Field(5, ge=1)
+    job_timeout: float = Field(60, gt=0)  # seconds without a heartbeat
+    dask_workers: int | None = Field(None, ge=1, le=256)
+    dask_scheduler: str | None = None

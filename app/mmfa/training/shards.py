@@ -1,0 +1,80 @@
+"""The training data in the database, and the work that is done wherever a share of the users is held."""
+
+from __future__ import annotations
+
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import dataclass
+
+import numpy as np
+
+from mmfa.errors import InvalidInputError
+from mmfa.store import items as item_store
+from mmfa.store.database import Database, read_state
+from mmfa.store.histories import read_histories, rows_by_key
+from mmfa.store.posteriors import store_posteriors
+from mmfa.store.ratings import changed_user_keys
+from mmfa_core.arrays import Integers
+from mmfa_core.engine.modality import Statistics
+from mmfa_core.kernels.compiled import parallel_map
+from mmfa_core.modalities.feedback.histories import Histories
+from mmfa_core.modalities.feedback.population import USERS_A_BLOCK, Shard
+from mmfa_core.recommender.data.facts import ItemFacts
+from mmfa_core.recommender.factors.model import FittedModel
+
+
+@dataclass(frozen=True)
+class Plan:
+    """The catalogue and the users at one revision.
+
+    Their ratings are read later, and may be newer. That does no harm: no sweep keeps anything of a user for the next,
+    and whoever changed after `revision` is folded in again when served.
+    """
+
+    revision: int
+    item_keys: Integers  # by row, in the order of the ids, as `Recommender` has them
+    facts: list[ItemFacts]
+    rows: Integers  # by key, for the items that had ratings
+    user_keys: Integers
+
+
+def make_plan(database: Database) -> Plan:
+    with database.read() as connection:
+        revision = read_state(connection)[0]
+        items = sorted(item_store.changed_items(connection), key=lambda item: item.id)
+        rated, user_keys = item_store.rated_keys(connection), np.array(changed_user_keys(connection))
+    if not rated:
+        raise InvalidInputError("There are no ratings to train on: add some with `mmfa import`, or POST /ratings")
+    keys = np.array([item.key for item in items])
+    rows = np.flatnonzero(np.isin(keys, rated))
+    return Plan(revision, keys, [item.facts for item in items], rows_by_key(keys[rows], rows), user_keys)
+
+
+class StoredShard(Shard):
+    """Some users, read from the database."""
+
+    def __init__(self, url: str, user_keys: Integers, rows: Integers) -> None:
+        self.url = url
+        self.keys = [user_keys[first : first + USERS_A_BLOCK] for first in range(0, len(user_keys), USERS_A_BLOCK)]
+        with Database(url) as database:
+
+            def read(keys: Integers) -> Histories:
+                return read_histories(database, keys.tolist(), rows)
+
+            super().__init__(list(parallel_map(read, self.keys)))
+
+
+def store_users(model: FittedModel, version: int, revision: int, shard: Shard) -> Statistics:
+    """Fold the shard's users into the finished model, and store their posteriors."""
+    assert isinstance(shard, StoredShard)
+    shard.drop_blocks()
+    writing: Future[None] | None = None
+    with Database(shard.url) as database, ThreadPoolExecutor(1, "mmfa-writer") as writer:
+        for keys, histories in zip(shard.keys, shard.parts, strict=True):
+            if len(active := np.flatnonzero(histories.lengths)):
+                table = model.fold_in(histories.take(active))  # while the block before is written
+                if writing is not None:
+                    writing.result()
+                writing = writer.submit(store_posteriors, database, version, revision, keys[active], table)
+        if writing is not None:
+            writing.result()
+    return {}

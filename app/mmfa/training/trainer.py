@@ -1,0 +1,149 @@
+"""One training job, from its start to the new version's activation."""
+
+from __future__ import annotations
+
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import asdict, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from mmfa.errors import AppError, ConflictError, StorageError
+from mmfa.store import jobs, models
+from mmfa.store.database import Database
+from mmfa.store.preferences import ATTRIBUTE_FAMILIES, read_preference
+from mmfa.training.cluster import dask_client
+from mmfa.training.options import TrainingOptions, TrainingSettings
+from mmfa.training.shards import Plan, StoredShard, make_plan, store_users
+from mmfa_core.errors import FitError, InputError
+from mmfa_core.evaluation.tuning import tune
+from mmfa_core.modalities.feedback.population import Population
+from mmfa_core.recommender.factors.fit import fit_model
+from mmfa_core.recommender.factors.model import FittedModel
+from mmfa_core.recommender.settings import Settings
+
+Progress = Callable[[str, float], None]  # the stage, and the share of the whole job that is done
+
+
+def train(
+    database: Database,
+    options: TrainingOptions,
+    settings: TrainingSettings,
+    progress: Progress = lambda stage, share: None,
+) -> dict[str, Any]:
+    """Queue a job and run it here. Returns the new version's description."""
+    job, is_new = jobs.queue_job(database, options.model_dump(), settings.job_timeout)
+    if not is_new:
+        raise ConflictError(f"Job {job['id']} is training already ({job['progress']:.0%} done): wait for it to end")
+    return run_job(database, job["id"], settings, progress)
+
+
+def run_job(database: Database, job_id: int, settings: TrainingSettings, progress: Progress) -> dict[str, Any]:
+    try:
+        options = TrainingOptions(**jobs.start_job(database, job_id))
+        with _heartbeat(database, job_id, settings.job_timeout, progress) as report:
+            models.prune(database, settings.keep_models)
+            version, description = _fit_and_store(database, options, settings, report)
+        with database.write_in_turn() as connection:
+            jobs.succeed(connection, job_id, version)
+            models.finish_version(connection, version, description)
+    except BaseException as error:
+        with suppress(StorageError):  # then the missing heartbeat ends the job
+            jobs.fail(database, job_id, _cause(error))
+        raise
+    with suppress(StorageError, KeyboardInterrupt):  # the job has succeeded, and the next one prunes too
+        models.prune(database, settings.keep_models, up_to=version)
+    return {"version": version, **description}
+
+
+def _fit_and_store(
+    database: Database, options: TrainingOptions, where: TrainingSettings, report: Progress
+) -> tuple[int, dict[str, Any]]:
+    started, tuning = time.perf_counter(), None
+    report("Reading", 0.0)
+    plan = make_plan(database)
+    with database.read() as connection:
+        families = read_preference(connection, ATTRIBUTE_FAMILIES, {})
+    settings = Settings(options.factors, options.method, options.seed, attributes=families)
+    with threadpool_limits(1, "blas"), _population(database, plan, where) as population:
+        if options.tune:
+            weights, tuning = tune(population, plan.facts, settings, lambda share: report("Tuning", 0.1 + 0.6 * share))
+            settings = replace(settings, weights=weights)
+        first = 0.7 if options.tune else 0.1
+        report("Fitting", first)
+        model = fit_model(
+            population, plan.facts, settings, lambda share: report("Fitting", first + (0.9 - first) * share)
+        )
+        report("Storing", 0.9)
+        version = models.begin_version(database, model, plan.item_keys, plan.revision)
+        population.total(partial(store_users, model, version, plan.revision))
+    return version, _describe(model, time.perf_counter() - started, tuning)
+
+
+@contextmanager
+def _population(database: Database, plan: Plan, where: TrainingSettings) -> Iterator[Population]:
+    with dask_client(where.dask_workers, where.dask_scheduler) as client:
+        if client is None:
+            yield StoredShard(database.url, plan.user_keys, plan.rows)
+            return
+        from mmfa_core.engine.distributed import DaskShards
+
+        shares = np.array_split(plan.user_keys, min(len(client.nthreads()), len(plan.user_keys)))
+        yield DaskShards(client, [partial(StoredShard, database.url, keys, plan.rows) for keys in shares])
+
+
+@contextmanager
+def _heartbeat(database: Database, job_id: int, timeout: float, progress: Progress) -> Iterator[Progress]:
+    """Yields a reporter, whose last report a thread writes to the job. It raises once the job has been given up."""
+    latest, stopped = ("Starting", 0.0), threading.Event()
+    given_up: list[ConflictError] = []
+
+    def keep_beating() -> None:
+        while not stopped.wait(min(0.5, timeout / 4)) and not given_up:
+            try:
+                jobs.beat(database, job_id, *latest)
+            except ConflictError as error:
+                given_up.append(error)
+            except StorageError:
+                continue
+
+    def report(stage: str, share: float) -> None:
+        nonlocal latest
+        if given_up:
+            raise given_up[0]
+        latest = stage, share
+        progress(stage, share)
+
+    thread = threading.Thread(target=keep_beating, name="mmfa-heartbeat", daemon=True)
+    thread.start()
+    try:
+        yield report
+    finally:
+        stopped.set()
+        thread.join()
+
+
+def _cause(error: BaseException) -> str:
+    if isinstance(error, AppError | InputError | FitError):
+        return str(error)
+    return f"{type(error).__name__}: {error}" if isinstance(error, Exception) else "It was stopped"
+
+
+def _describe(model: FittedModel, seconds: float, tuning: dict[str, Any] | None) -> dict[str, Any]:
+    settings, summary = model.settings, model.summary
+    validation = {f"validation_{name}": tuning[name] for name in ("ndcg", "mse")} if tuning else {}
+    return {
+        "settings": {"method": settings.method, "factors": settings.factor_count, "seed": settings.seed}
+        | (asdict(settings.weights) if settings.method == "default" else {}),
+        "sizes": {"users": summary.users, "items": len(model.items), "ratings": summary.ratings}
+        | {"cold_items": len(model.items) - summary.items},
+        "figures": {"seconds": round(seconds, 2), "objective": summary.objective[-1], **validation},
+        "curve": summary.objective,
+        "attributes": [asdict(use) for use in summary.attributes],
+        "tuning": tuning,
+    }

@@ -1,0 +1,1 @@
+"""Compiled linear algebra. The only place that touches Numba's internals."""

@@ -1,0 +1,1 @@
+"""MMFA on feedback: the start, the fit, fold-in and rating prediction."""

@@ -1,0 +1,154 @@
+"""The sparse item-to-item term, for what no low-rank model holds: "watched part 1, so part 2".
+
+Each item is regressed on the few that co-occur with it most, so nothing grows with the square of the catalogue.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from mmfa_core.arrays import Floats, Integers
+from mmfa_core.kernels.compiled import for_each_span, kernel
+from mmfa_core.kernels.packed import packed_size, positions
+from mmfa_core.kernels.solve import solve_in_place
+from mmfa_core.kernels.sparse import SparsePattern, group_order
+from mmfa_core.modalities.feedback.histories import Histories
+from mmfa_core.modalities.feedback.scale import RatingSummary
+from mmfa_core.storable import storable
+
+NEIGHBOURS = 40
+_RIDGE = 50.0
+_CHANCE_COUNT = 3.0  # a pair seen together this often is half believed
+_SHRINKAGE = 10.0  # added to each item's count in the cosine
+_NOT_LIKED_STRENGTH = 0.4
+_ITEMS_A_TASK = 256
+
+
+@storable("neighbours")
+@dataclass(frozen=True)
+class Neighbours:
+    """For each item of a history, the items that it speaks for. Items added after the fit have none."""
+
+    starts: Integers  # (catalogue + 1,) int64
+    targets: Integers  # (links,) int32
+    interest: Floats  # (links,): its weight in the regression of the target
+    closeness: Floats  # (links,): how much its rating's residual says of the target's
+
+    @classmethod
+    def none(cls) -> Self:
+        return cls(np.zeros(1, np.int64), np.zeros(0, np.int32), np.zeros(0, np.float32), np.zeros(0, np.float32))
+
+    @classmethod
+    def fit(cls, sample: Histories, scale: RatingSummary, catalogue: int) -> Self:
+        strength = strengths(sample.ratings, scale)
+        items, users = np.arange(catalogue, dtype=np.int32), np.arange(len(sample), dtype=np.int32)
+        by_item, order = SparsePattern(sample.starts, sample.items, items, users).reversed()
+        matrix = by_item.starts, by_item.picks, strength[order], sample.starts, sample.items, strength
+        inverse_norm = (np.bincount(sample.items, strength**2, catalogue) + _SHRINKAGE).astype(np.float32) ** -0.5
+
+        chosen = np.full((catalogue, NEIGHBOURS), catalogue, np.int32)  # `catalogue` marks an empty place
+        weights = np.zeros((catalogue, NEIGHBOURS), np.float32)
+        for_each_span(
+            lambda span: _choose(matrix, inverse_norm, span.start, span.stop, chosen, weights), catalogue, _ITEMS_A_TASK
+        )
+        cosine = weights * inverse_norm[:, None] * np.append(inverse_norm, np.float32(0))[chosen]
+
+        starts, places = group_order(chosen.ravel(), catalogue + 1)
+        grams = np.zeros((catalogue, packed_size(NEIGHBOURS)), np.float32)
+        for_each_span(
+            lambda span: _fill(matrix, starts, places, chosen, span.start, span.stop, grams), catalogue, _ITEMS_A_TASK
+        )
+        grams[:, np.diagonal(positions(NEIGHBOURS))] += _RIDGE
+        weights *= weights / (weights + _CHANCE_COUNT)
+        solve_in_place(grams, weights)
+        places = places[: starts[catalogue]]
+        return cls(starts[:-1], places // np.int32(NEIGHBOURS), weights.ravel()[places], cosine.ravel()[places] ** 4)
+
+    def between(self, sources: Integers, targets: Integers) -> tuple[Floats, Floats]:
+        """`interest` and `closeness` as dense (targets, sources) tables."""
+        interest, closeness = np.zeros((2, len(targets), len(sources)), np.float32)
+        for column, source in enumerate(sources):
+            if source < len(self.starts) - 1:
+                first = self.starts[source]
+                rows, links = np.nonzero(targets[:, None] == self.targets[first : self.starts[source + 1]])
+                interest[rows, column] = self.interest[first + links]
+                closeness[rows, column] = self.closeness[first + links]
+        return interest, closeness
+
+
+def strengths(ratings: Floats, scale: RatingSummary) -> Floats:
+    """How strongly each entry counts as a touch."""
+    return np.where(ratings < np.float32(scale.liked_from), np.float32(_NOT_LIKED_STRENGTH), np.float32(1))
+
+
+@kernel
+def _count_with(matrix: tuple[Integers, ...], item: int, together: Floats, touched: Integers) -> int:
+    """Add the item's row of XᵀX to `together`, list the entries that it fills, and return how many they are."""
+    item_starts, item_users, item_values, user_starts, user_items, user_values = matrix
+    visits = 0
+    for entry in range(item_starts[item], item_starts[item + 1]):
+        visits += user_starts[item_users[entry] + 1] - user_starts[item_users[entry]]
+    is_dense, filled = visits > len(together), 0
+    for entry in range(item_starts[item], item_starts[item + 1]):
+        user, value = item_users[entry], item_values[entry]
+        for link in range(np.uint64(user_starts[user]), np.uint64(user_starts[user + 1])):
+            place = np.uint32(user_items[link])
+            if not is_dense:
+                touched[filled] = place
+                filled += together[place] == 0
+            together[place] += value * user_values[link]
+    if is_dense:
+        for other in range(len(together)):
+            touched[filled] = other
+            filled += together[other] != 0
+    return filled
+
+
+@kernel
+def _choose(
+    matrix: tuple[Integers, ...], inverse_norm: Floats, first: int, last: int, chosen: Integers, counts: Floats
+) -> None:
+    together, touched = np.zeros(len(chosen), np.float32), np.empty(len(chosen) + 1, np.int32)
+    for item in range(first, last):
+        best = np.zeros(NEIGHBOURS, np.float32)
+        for other in touched[: _count_with(matrix, item, together, touched)]:
+            count, together[other] = together[other], 0
+            # Rounded, with ties going to the lower row, so that the order of the users cannot matter.
+            count = np.float32(np.rint(count * 25) / 25)
+            cosine, place = count * inverse_norm[other], NEIGHBOURS
+            if other == item:
+                continue
+            while place and (cosine, -other) > (best[place - 1], -chosen[item, place - 1]):
+                place -= 1
+                if place + 1 < NEIGHBOURS:
+                    best[place + 1], chosen[item, place + 1] = best[place], chosen[item, place]
+                    counts[item, place + 1] = counts[item, place]
+            if place < NEIGHBOURS:
+                best[place], chosen[item, place], counts[item, place] = cosine, other, count
+
+
+@kernel
+def _fill(
+    matrix: tuple[Integers, ...],
+    starts: Integers,
+    places: Integers,
+    chosen: Integers,
+    first: int,
+    last: int,
+    grams: Floats,
+) -> None:
+    """Write each item's row into the Gram matrix of every item that chose it."""
+    together, touched = np.zeros(len(chosen), np.float32), np.empty(len(chosen) + 1, np.int32)
+    for item in range(first, last):
+        if starts[item] == starts[item + 1]:
+            continue
+        filled = _count_with(matrix, item, together, touched)
+        for place in places[starts[item] : starts[item + 1]]:
+            target, row = divmod(place, NEIGHBOURS)
+            for column in range(row + 1):
+                grams[target, row * (row + 1) // 2 + column] = together[chosen[target, column]]
+        for other in touched[:filled]:
+            together[other] = 0

@@ -1,0 +1,61 @@
+"""Starting scores from truncated SVDs, with which ten sweeps do the work of a hundred."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from mmfa_core.arrays import Floats, Integers
+from mmfa_core.kernels.sparse import SparsePattern
+from mmfa_core.modalities.feedback.histories import Histories
+from mmfa_core.modalities.feedback.scale import NOT_LIKED
+from mmfa_core.recommender.data.counts import FeedbackCounts
+
+_POWER_ITERATIONS = 3
+_SPARE_COLUMNS = 16
+_SHRINKAGE = 10  # pseudo-ratings at the mean
+
+
+def starting_latents(sample: Histories, counted: FeedbackCounts, shared: int, factors: int, seed: int) -> Floats:
+    """(items with feedback, factors), standardised: who touches an item, then how it is rated, and last its bias."""
+    rng, scale, users = np.random.default_rng(seed), counted.scale, sample.users
+    items = np.arange(len(counted.counts), dtype=np.int32)
+    links = SparsePattern(sample.starts, sample.items, items, np.arange(len(sample), dtype=np.int32))
+    back, order = links.reversed()
+    lengths = sample.lengths[users]
+
+    touches = np.where(scale.kinds(sample.ratings) == NOT_LIKED, 0.6, 1) * lengths**-0.25
+    columns = [_item_vectors(links, back, order, touches, shared, rng)]
+    if factors > shared:
+        bias = item_bias(counted)
+        rated = ~np.isnan(sample.ratings)
+        residual = (scale.standardise(sample.ratings) - bias[sample.items]) * rated
+        residual -= (np.bincount(users, residual, len(sample)) / (sample.lengths + _SHRINKAGE))[users] * rated
+        residual *= ((lengths + _SHRINKAGE) * (counted.counts[sample.items] + _SHRINKAGE)) ** -0.25
+        columns += [_item_vectors(links, back, order, residual, factors - shared - 1, rng), bias[:, None]]
+    latents = np.hstack(columns)[counted.counts > 0]
+    latents -= latents.mean(axis=0)
+    return np.asarray(latents / np.maximum(latents.std(axis=0), 1e-6), np.float32)
+
+
+def item_bias(counted: FeedbackCounts) -> Floats:
+    """(catalogue,): each item's mean standard rating, shrunk."""
+    excess = counted.rating_sums - counted.scale.mean * counted.rated
+    return np.asarray(excess / counted.scale.deviation / (counted.rated + _SHRINKAGE))
+
+
+def _item_vectors(
+    links: SparsePattern, back: SparsePattern, order: Integers, values: Floats, count: int, rng: np.random.Generator
+) -> Floats:
+    """(catalogue, count): the leading right singular vectors of the users × items matrix; zeros beyond its rank."""
+    values = values.astype(np.float32)
+    by_item = values[order]
+    basis = rng.standard_normal((len(links.sources), count + _SPARE_COLUMNS), np.float32)
+    for _ in range(_POWER_ITERATIONS + 1):
+        by_user, image = np.zeros((len(links.targets), basis.shape[1]), np.float32), np.zeros_like(basis)
+        links.add_sums(basis, by_user, values)
+        back.add_sums(by_user, image, by_item)
+        wide = image.astype(np.float64)
+        strengths, turn = (part[..., ::-1] for part in np.linalg.eigh(wide.T @ wide))
+        real = strengths > max(1e-10 * strengths[0], 1e-20)
+        basis = (wide @ (turn * real / np.sqrt(np.where(real, strengths, 1)))).astype(np.float32)
+    return basis[:, :count]

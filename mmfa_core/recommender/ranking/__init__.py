@@ -1,0 +1,1 @@
+"""From signals to lists: candidates, the learned blend, diversity, exploration and explanation."""

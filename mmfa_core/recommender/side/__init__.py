@@ -1,0 +1,1 @@
+"""Side information: its families, its encoders, text, and cold start."""
