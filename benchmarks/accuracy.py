@@ -21,9 +21,11 @@ from mmfa_core.evaluation.study import holdout_of, most_popular
 from mmfa_core.modalities.feedback.histories import Histories
 from mmfa_core.modalities.feedback.population import Shard
 from mmfa_core.recommender.data.counts import count_feedback
+from mmfa_core.recommender.data.events import Events
 from mmfa_core.recommender.data.facts import ItemFacts
 from mmfa_core.recommender.data.inputs import numbered_inputs
-from mmfa_core.recommender.factors.fit import fit_model
+from mmfa_core.recommender.data.shards import EventShard
+from mmfa_core.recommender.fit import fit_model
 from mmfa_core.recommender.settings import Settings
 
 SEEDS = (0, 1, 2)
@@ -38,7 +40,7 @@ def measure(histories: Histories, items: Sequence[ItemFacts], mode: str = "warm"
         counted = count_feedback(Shard([parts.train]), len(items))
         holdout = holdout_of(parts, parts.test, counted)
         both = (
-            holdout.answers_of(fit_model(Shard([parts.train]), items, Settings(seed=seed))),
+            holdout.answers_of(fit_model(EventShard([Events.of_histories(parts.train)]), items, Settings(seed=seed))),
             most_popular(holdout, counted),
         )
         rows.append([holdout.figures(answers)[name].value for answers in both for name in ("mse", "ndcg")])
@@ -77,7 +79,9 @@ def clicks_only(histories: Histories, items: Sequence[ItemFacts]) -> None:
         for peer in peers:
             peer.fit(matrix, show_progress=False)
         theirs = ndcg(max(peers, key=lambda peer: ndcg(peer, validation)), test)
-    ours = test.ndcg(test.lists_of(fit_model(Shard([train]), [ItemFacts()] * len(items), Settings()))).mean()
+    ours = test.ndcg(
+        test.lists_of(fit_model(EventShard([Events.of_histories(train)]), [ItemFacts()] * len(items), Settings()))
+    ).mean()
     print_table(("Clicks only: NDCG@10", "implicit ALS, tuned", "Ratio"), [(ours, theirs, ours / theirs)])
 
 

@@ -11,7 +11,9 @@ import numpy as np
 from mmfa_core.arrays import Floats, Integers, Mask
 from mmfa_core.modalities.feedback.histories import Histories
 from mmfa_core.modalities.feedback.scale import NOT_LIKED, RatingSummary
-from mmfa_core.recommender.factors.model import FittedModel, Prediction
+from mmfa_core.recommender.data.events import Events
+from mmfa_core.recommender.factors.model import Prediction
+from mmfa_core.recommender.model import FittedModel
 from mmfa_core.recommender.ranking.lists import ListOptions, rank
 
 LIST_LENGTH = 10
@@ -54,12 +56,14 @@ class Holdout:
         return np.sort(np.random.default_rng(0).permutation(np.flatnonzero(self.likes))[:_MOST_JUDGED_USERS])
 
     def answers_of(self, model: FittedModel) -> Answers:
-        prediction = model.predict(self.known, self.held_out.users, self.held_out.items)
+        prediction = model.predict(Events.of_histories(self.known), self.held_out.users, self.held_out.items)
         return Answers(prediction, prediction.mean, self.lists_of(model))
 
     def lists_of(self, model: FittedModel) -> Integers:
         lists = np.full((len(self.judged), LIST_LENGTH), -1)
-        for entries, (_, profile) in zip(lists, model.profiles(self.known, self.judged), strict=True):
+        for entries, (_, profile) in zip(
+            lists, model.profiles(Events.of_histories(self.known), self.judged), strict=True
+        ):
             rows = rank(model, profile, self.candidates, ListOptions(LIST_LENGTH)).rows
             entries[: len(rows)] = rows
         return lists

@@ -11,10 +11,11 @@ from mmfa_core.evaluation.metrics import Holdout
 from mmfa_core.evaluation.splits import position_within
 from mmfa_core.evaluation.study import most_popular
 from mmfa_core.modalities.feedback.histories import Histories
-from mmfa_core.modalities.feedback.population import Shard
 from mmfa_core.recommender.data.counts import count_feedback
+from mmfa_core.recommender.data.events import Events
 from mmfa_core.recommender.data.facts import ItemFacts
-from mmfa_core.recommender.factors.fit import fit_model
+from mmfa_core.recommender.data.shards import EventShard
+from mmfa_core.recommender.fit import fit_model
 from mmfa_core.recommender.settings import Settings
 
 _LEFT_OUT = 0.25
@@ -26,7 +27,10 @@ def by_history_length(
     """NDCG@10 of users left out of training, from that many folded-in ratings; and most-popular's beside it."""
     rng = np.random.default_rng(seed)
     is_new = rng.random(len(histories)) < _LEFT_OUT
-    train, newcomers = Shard([histories.take(np.flatnonzero(~is_new))]), histories.take(np.flatnonzero(is_new))
+    train, newcomers = (
+        EventShard([Events.of_histories(histories.take(np.flatnonzero(~is_new)))]),
+        histories.take(np.flatnonzero(is_new)),
+    )
     model, counted = fit_model(train, items, Settings()), count_feedback(train, len(items))
     turn, results = _turns(newcomers.users, rng), {}
     for length in lengths:
@@ -47,14 +51,14 @@ def by_first_ratings(
     rng = np.random.default_rng(seed)
     is_new_item = rng.random(len(items)) < _LEFT_OUT
     is_new, turn, rows = is_new_item[histories.items], _turns(histories.items, rng), np.flatnonzero(is_new_item)
-    model = fit_model(Shard([histories.keep(~is_new)]), items, Settings())
+    model = fit_model(EventShard([Events.of_histories(histories.keep(~is_new))]), items, Settings())
     holdout = Holdout(histories.keep(~is_new), histories.keep(is_new & (turn >= max(counts))), is_new_item, model.scale)
     results = {}
     for count in counts:
         raters = histories.keep(~is_new | (turn < count))
-        learned = model.with_cold_items(rows, [items[row] for row in rows.tolist()], [raters])
+        learned = model.with_items(rows, [items[row] for row in rows.tolist()], [Events.of_histories(raters)])
         results[count] = holdout.mse(
-            learned.predict(holdout.known, holdout.held_out.users, holdout.held_out.items)
+            learned.predict(Events.of_histories(holdout.known), holdout.held_out.users, holdout.held_out.items)
         ).value
     return results
 

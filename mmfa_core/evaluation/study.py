@@ -18,10 +18,12 @@ from mmfa_core.evaluation.splits import Split, split
 from mmfa_core.modalities.feedback.histories import Histories
 from mmfa_core.modalities.feedback.population import Shard
 from mmfa_core.recommender.data.counts import FeedbackCounts, count_feedback
+from mmfa_core.recommender.data.events import Events
 from mmfa_core.recommender.data.facts import ItemFacts
-from mmfa_core.recommender.factors.fit import fit_model
+from mmfa_core.recommender.data.shards import EventShard
 from mmfa_core.recommender.factors.model import Prediction
 from mmfa_core.recommender.factors.start import item_bias
+from mmfa_core.recommender.fit import fit_model
 from mmfa_core.recommender.settings import Settings
 
 MODELS = ("default", "paper", "most_popular", "chance")
@@ -104,7 +106,9 @@ def _answers(
         return most_popular(holdout, counted)
     if name == "chance":
         return _chance(holdout, counted, settings.seed)
-    return holdout.answers_of(fit_model(Shard([holdout.known]), items, replace(settings, method=name)))
+    return holdout.answers_of(
+        fit_model(EventShard([Events.of_histories(holdout.known)]), items, replace(settings, method=name))
+    )
 
 
 def _interval(figures: Sequence[Figure]) -> dict[str, float | None]:

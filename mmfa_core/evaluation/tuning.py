@@ -12,11 +12,13 @@ from mmfa_core.arrays import Floats
 from mmfa_core.errors import InputError
 from mmfa_core.evaluation.metrics import Holdout, mean_over
 from mmfa_core.evaluation.splits import position_within
-from mmfa_core.modalities.feedback.population import Population, Shard
+from mmfa_core.modalities.feedback.population import Population
 from mmfa_core.recommender.data.counts import count_feedback, sample_users
+from mmfa_core.recommender.data.events import Events
 from mmfa_core.recommender.data.facts import ItemFacts
-from mmfa_core.recommender.factors.fit import fit_model
-from mmfa_core.recommender.factors.model import FittedModel
+from mmfa_core.recommender.data.shards import EventShard
+from mmfa_core.recommender.fit import fit_model
+from mmfa_core.recommender.model import FittedModel
 from mmfa_core.recommender.settings import RANKING_ONLY, Settings, Weights
 
 _STEPS = {"confidence": 2.0, "touch_precision": 2.0, "interest_ridge": 3.0, "neighbour_weight": 2.0, "like_power": 2.0}
@@ -51,7 +53,7 @@ def tune(
     holdout = Holdout(sample.keep(is_known), sample.keep(~is_known), np.ones(len(items), bool), counted.scale)
     if not len(holdout.judged):
         raise InputError("there are too few ratings to hold any out for tuning; train without it")
-    shard, trials = Shard([holdout.known]), []
+    shard, trials = EventShard([Events.of_histories(holdout.known)]), []
 
     def attempt(weights: Weights, reuse: _Trial | None = None) -> _Trial:
         model = (
@@ -60,7 +62,9 @@ def tune(
         mse = (
             reuse.mse
             if reuse
-            else holdout.mse(model.predict(holdout.known, holdout.held_out.users, holdout.held_out.items)).value
+            else holdout.mse(
+                model.predict(Events.of_histories(holdout.known), holdout.held_out.users, holdout.held_out.items)
+            ).value
         )
         trial = _Trial(model, holdout.ndcg(holdout.lists_of(model)), mse)
         trials.append({"weights": asdict(weights), **trial.figures()})

@@ -12,11 +12,13 @@ from mmfa_core.arrays import Integers
 from mmfa_core.errors import InputError
 from mmfa_core.frames import as_series, ids_as_text
 from mmfa_core.modalities.feedback.histories import Histories
-from mmfa_core.modalities.feedback.population import Shard
+from mmfa_core.recommender.data.events import Events
 from mmfa_core.recommender.data.facts import ItemFacts
 from mmfa_core.recommender.data.inputs import read_inputs
-from mmfa_core.recommender.factors.fit import fit_model
-from mmfa_core.recommender.factors.model import FittedModel, Prediction
+from mmfa_core.recommender.data.shards import EventShard
+from mmfa_core.recommender.factors.model import Prediction
+from mmfa_core.recommender.fit import fit_model
+from mmfa_core.recommender.model import FittedModel
 from mmfa_core.recommender.ranking.lists import ListOptions, rank
 from mmfa_core.recommender.settings import Settings
 
@@ -50,9 +52,11 @@ class Recommender:
         """`ratings`: user, item and perhaps rating. `items`: item, and perhaps release_date, genres and attributes."""
         inputs = read_inputs(ratings, items)
         # A last user with no history, and a last item with no facts, stand for the unknown ones.
-        self._fitted = fit_model(Shard([inputs.histories]), [*inputs.facts, ItemFacts()], self._settings)
+        self._fitted = fit_model(
+            EventShard([Events.of_histories(inputs.histories)]), [*inputs.facts, ItemFacts()], self._settings
+        )
         starts = np.append(inputs.histories.starts, inputs.histories.starts[-1])
-        self._histories = Histories(starts, inputs.histories.items, inputs.histories.ratings)
+        self._histories = Events.of_histories(Histories(starts, inputs.histories.items, inputs.histories.ratings))
         self._items = inputs.items.to_list()
         self._item_rows = {item: row for row, item in enumerate(self._items)}
         self._user_rows = {user: row for row, user in enumerate(inputs.users)}
@@ -76,7 +80,7 @@ class Recommender:
         model = self._model
         if not isinstance(n, Integral) or n < 0:
             raise InputError(f"n must be a whole number from 0 up, not {n!r}")
-        eligible = np.full(len(model.items), candidates is None)
+        eligible = np.full(len(model.cold), candidates is None)
         if candidates is not None:
             eligible[_rows(candidates, self._item_rows, "candidates")] = True
         eligible[-1] = False

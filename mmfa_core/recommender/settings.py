@@ -42,6 +42,9 @@ class Settings:
     seed: int = 0
     weights: Weights = field(default_factory=Weights)
     attributes: dict[str, str] = field(default_factory=dict)  # a family, or "ignore", by attribute name
+    time: bool = True  # False ignores timestamps
+    event_weights: dict[str, float] = field(default_factory=dict)  # by type, where the usual weight is not wanted
+    encoder: str | None = None  # a sentence encoder: its name on a model hub, or its folder
 
     def __post_init__(self) -> None:
         if self.method not in DEFAULT_FACTORS:

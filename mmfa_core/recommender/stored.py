@@ -7,15 +7,22 @@ from typing import Any
 
 from mmfa_core.arrays import Array
 from mmfa_core.errors import InputError
-from mmfa_core.recommender.factors import fit  # noqa: F401  (importing it registers every storable part)
-from mmfa_core.recommender.factors.model import FittedModel
-from mmfa_core.storable import restore
+from mmfa_core.recommender import fit  # noqa: F401  (importing it registers every storable part)
+from mmfa_core.recommender.model import FittedModel
+from mmfa_core.storable import flatten, restore
 
-FORMAT = 1
+FORMAT = 2
+
+
+def flatten_model(model: FittedModel) -> tuple[Any, dict[str, Array]]:
+    """An outline for JSON, and the arrays that it names, in the format `FORMAT`."""
+    return flatten(model)
 
 
 def restore_model(format_number: int, outline: Any, arrays: Mapping[str, Array]) -> FittedModel:
+    """The inverse of `flatten_model`. Format 1 held the factors alone, and they rank as they did then."""
     if format_number > FORMAT:
         raise InputError(f"the model has format {format_number}, and this release reads up to {FORMAT}: upgrade mmfa")
-    model: FittedModel = restore(outline, arrays)
+    restored = restore(outline, arrays)
+    model: FittedModel = FittedModel(restored) if format_number == 1 else restored
     return model

@@ -9,9 +9,11 @@ from mmfa_core.evaluation.splits import split
 from mmfa_core.evaluation.study import holdout_of, most_popular
 from mmfa_core.modalities.feedback.population import Shard
 from mmfa_core.recommender.data.counts import count_feedback
+from mmfa_core.recommender.data.events import Events
 from mmfa_core.recommender.data.facts import ItemFacts
 from mmfa_core.recommender.data.inputs import read_inputs
-from mmfa_core.recommender.factors.fit import fit_model
+from mmfa_core.recommender.data.shards import EventShard
+from mmfa_core.recommender.fit import fit_model
 from mmfa_core.recommender.settings import Settings
 
 
@@ -25,7 +27,11 @@ def warm(inputs):
     parts = split(inputs.histories, "warm", 0)
     counted = count_feedback(Shard([parts.train]), len(inputs.facts))
     holdout = holdout_of(parts, parts.test, counted)
-    return holdout, counted, holdout.answers_of(fit_model(Shard([parts.train]), inputs.facts, Settings()))
+    return (
+        holdout,
+        counted,
+        holdout.answers_of(fit_model(EventShard([Events.of_histories(parts.train)]), inputs.facts, Settings())),
+    )
 
 
 def test_it_is_far_ahead_of_most_popular_with_honest_intervals(warm):
@@ -44,7 +50,8 @@ def test_shuffled_side_information_costs_under_half_a_percent(inputs, warm):
     holdout = warm[0]
     shuffled = [inputs.facts[row] for row in np.random.default_rng(0).permutation(len(inputs.facts))]
     models = (
-        fit_model(Shard([holdout.known]), facts, Settings()) for facts in (shuffled, [ItemFacts()] * len(shuffled))
+        fit_model(EventShard([Events.of_histories(holdout.known)]), facts, Settings())
+        for facts in (shuffled, [ItemFacts()] * len(shuffled))
     )
     with_it, without = (holdout.mse(holdout.answers_of(model).prediction).value for model in models)
     assert with_it < 1.005 * without
@@ -57,7 +64,7 @@ def test_attributes_of_pure_noise_cost_under_half_a_percent(inputs, warm):
         item._replace(attributes={"a": rng.normal(), "b": f"{rng.integers(300)}", "c": rng.normal(size=16).tolist()})
         for item in inputs.facts
     ]
-    model = fit_model(Shard([holdout.known]), noisy, Settings())
+    model = fit_model(EventShard([Events.of_histories(holdout.known)]), noisy, Settings())
     prediction = holdout.answers_of(model).prediction
     assert holdout.mse(prediction).value < 1.005 * holdout.mse(answers.prediction).value
 

@@ -89,7 +89,7 @@ def test_the_papers_method_is_algorithm_1(monkeypatch):
     flags = np.random.default_rng(3).random((ITEMS, 3)) < 0.5
     flags[~flags.any(axis=1), 0] = True
     facts = [ItemFacts(genres=[genre for genre, has in zip("abc", row, strict=True) if has]) for row in flags]
-    model = fit.fit_model(Shard([histories]), facts, Settings(3, "paper"))
+    model = fit.fit_factors(Shard([histories]), facts, Settings(3, "paper"))
     expected = algorithm_1(random_latents(ITEMS, 3, 0)[:, 1:].astype(float), stars.T, flags.astype(float), 6)
     np.testing.assert_allclose(model.items.means[:, 1:], expected, atol=2e-3)
 

@@ -44,7 +44,7 @@ def test_a_damaged_or_newer_model_is_refused(database):
     retrain(database)
     with database.write() as connection:
         connection.execute(
-            tables.model_arrays.update().filter_by(version=1, name="model.items.means").values(data=b"1234")
+            tables.model_arrays.update().filter_by(version=1, name="model.factors.items.means").values(data=b"1234")
         )
         connection.execute(tables.model_versions.update().filter_by(version=2).values(format=99))
     for version, cause in ((1, "cut short"), (2, "upgrade mmfa")):
@@ -67,7 +67,7 @@ def test_pruning_keeps_the_newest_and_the_active(database):
 def test_storing_a_large_model_leaves_room_for_other_writers(database, monkeypatch):
     fill(database, factors=40)
     rows = np.arange(61, 30_000)
-    large = load(database, 1).model.with_cold_items(rows, [ItemFacts()] * len(rows))  # 110 MB
+    large = load(database, 1).model.with_items(rows, [ItemFacts()] * len(rows))  # 110 MB
     monkeypatch.setattr(database_module, "LOCK_WAIT_SECONDS", 5)
     storing = threading.Thread(target=models.begin_version, args=(database, large, np.arange(30_000), 1))
     parts_seen = set()

@@ -19,9 +19,7 @@ from mmfa.store.database import Database
 from mmfa.store.items import changed_items
 from mmfa.store.preferences import ATTRIBUTE_FAMILIES, read_preference
 from mmfa_core.evaluation.study import evaluate
-from mmfa_core.recommender.data.facts import ItemFacts, release_year
-from mmfa_core.recommender.data.inputs import numbered_inputs
-from mmfa_core.recommender.settings import Settings
+from mmfa_core.recommender import ItemFacts, Settings, numbered_inputs, release_year
 
 
 class Subject(NamedTuple):

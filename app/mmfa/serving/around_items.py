@@ -14,15 +14,12 @@ from mmfa.store.histories import read_histories
 from mmfa.store.items import no_such_item
 from mmfa.store.posteriors import posterior_means
 from mmfa_core.arrays import Floats, Integers
-from mmfa_core.recommender.factors.similarity import audience_scores, best_first, map_positions, similar_items
-from mmfa_core.recommender.factors.vectors import UserVectors
-
-_LANDMARKS = 400
+from mmfa_core.recommender import audience_scores, item_map, similar_items
 
 
 def similar(live: LiveModel, item: str, query: ItemsQuery) -> Json:
     snapshot, row = _locate(live, item)
-    eligible = snapshot.catalogue.eligible(query, snapshot.model.items.cold)
+    eligible = snapshot.catalogue.eligible(query, snapshot.model.cold)
     rows, scores = similar_items(snapshot.model, row, eligible, query.offset + query.n)
     page = list(zip(rows.tolist(), scores.tolist(), strict=True))[query.offset :]
     return {"item": item, "model": snapshot.version, "items": [shown(snapshot, r) | {"score": s} for r, s in page]}
@@ -56,11 +53,10 @@ def audience(live: LiveModel, item: str, query: AudienceQuery) -> Json:
 def catalogue_map(live: LiveModel, item: str) -> Json:
     """The item among those that the crowd is most drawn to."""
     snapshot, row = _locate(live, item)
-    model, visible = snapshot.model, np.flatnonzero(snapshot.catalogue.shown)
-    landmarks = visible[best_first((model.items.interest_factors @ model.population.interest)[visible], _LANDMARKS)]
-    rows = np.append(row, landmarks[landmarks != row])
-    positions = map_positions(model, landmarks if len(landmarks) else rows, rows).tolist()
-    first, *others = (shown(snapshot, r) | {"x": x, "y": y} for r, (x, y) in zip(rows.tolist(), positions, strict=True))
+    rows, positions = item_map(snapshot.model, row, snapshot.catalogue.shown)
+    first, *others = (
+        shown(snapshot, r) | {"x": x, "y": y} for r, (x, y) in zip(rows.tolist(), positions.tolist(), strict=True)
+    )
     return {"model": snapshot.version, "item": first, "landmarks": others}
 
 
@@ -72,7 +68,7 @@ def _locate(live: LiveModel, item: str) -> tuple[Snapshot, int]:
 
 
 def _all_user_vectors(live: LiveModel, snapshot: Snapshot) -> Iterator[tuple[Integers, Floats]]:
-    width = UserVectors.means_width(*snapshot.model.sizes)
+    width = snapshot.model.posterior_means_width
     with live.database.read() as connection:
         yield from posterior_means(connection, snapshot.version, snapshot.trained_revision, width)
         changed = rating_store.changed_user_keys(connection, snapshot.trained_revision)

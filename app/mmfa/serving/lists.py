@@ -16,11 +16,7 @@ from mmfa.store.items import items_by_id
 from mmfa.store.posteriors import parse_posterior
 from mmfa.store.ratings import changed_user_keys, user_ids, user_keys
 from mmfa_core.arrays import Floats, Integers
-from mmfa_core.modalities.feedback.histories import Histories
-from mmfa_core.recommender.data.facts import ItemFacts
-from mmfa_core.recommender.factors.model import Profile
-from mmfa_core.recommender.ranking.explanation import Explanation, explain
-from mmfa_core.recommender.ranking.lists import rank
+from mmfa_core.recommender import Events, Explanation, ItemFacts, Profile, explain, rank
 
 Json = dict[str, Any]
 
@@ -44,7 +40,9 @@ def user_list(live: LiveModel, snapshot: Snapshot, record: UserRecord, user: str
 
 def visitor_list(live: LiveModel, ratings: Sequence[tuple[str, float | None]], query: ListQuery) -> Json:
     snapshot, given = live.current(), dict(sorted(ratings, key=lambda pair: pair[1] is not None))
-    history = Histories.of_one(_rows(snapshot, list(given)), np.array(list(given.values()), float))
+    history = Events.of_entries(
+        np.zeros(len(given)), _rows(snapshot, list(given)), 1, ratings=np.array(list(given.values()), float)
+    )
     return _list(live, snapshot, snapshot.model.profile(history), None, query)
 
 
@@ -65,7 +63,7 @@ def all_lists(live: LiveModel, query: ListQuery) -> Iterator[pl.DataFrame]:
     """Every user's list, a block of users at a time."""
     snapshot = live.current()
     model, catalogue = snapshot.model, snapshot.catalogue
-    eligible = catalogue.eligible(query, model.items.cold)
+    eligible = catalogue.eligible(query, model.cold)
     with live.database.read() as connection:
         everyone = changed_user_keys(connection)
     yield _ALL_LISTS.to_frame()
@@ -83,13 +81,13 @@ def all_lists(live: LiveModel, query: ListQuery) -> Iterator[pl.DataFrame]:
 def warm_up(live: LiveModel) -> None:
     """Load the model and its kernels, so that the first request does not wait for them."""
     if snapshot := live.if_any():
-        history = Histories.of_one(np.zeros(1), np.array([snapshot.model.scale.highest]))
+        history = Events.of_none().followed_by(np.zeros(1), ratings=np.array([snapshot.model.scale.highest]))
         rank(snapshot.model, snapshot.model.profile(history), snapshot.catalogue.shown, ListQuery().options)
 
 
 def shown(snapshot: Snapshot, row: int) -> Json:
     entry = snapshot.catalogue[row]
-    cold = bool(snapshot.model.items.cold[row])
+    cold = bool(snapshot.model.cold[row])
     return {
         "id": entry.id,
         "title": entry.title,
@@ -108,7 +106,7 @@ def _rows(snapshot: Snapshot, ids: Sequence[str]) -> Integers:
 
 def _list(live: LiveModel, snapshot: Snapshot, profile: Profile, user: str | None, query: ListQuery) -> Json:
     model = snapshot.model
-    ranked = rank(model, profile, snapshot.catalogue.eligible(query, model.items.cold), query.options)
+    ranked = rank(model, profile, snapshot.catalogue.eligible(query, model.cold), query.options)
     items = [
         shown(snapshot, row) | {"score": score, "rating": rating, "sd": sd}
         for row, score, rating, sd in zip(*(column.tolist() for column in ranked), strict=True)
@@ -118,11 +116,13 @@ def _list(live: LiveModel, snapshot: Snapshot, profile: Profile, user: str | Non
             cold = items_by_id(connection, [item["id"] for item in items if item["cold"]])
         facts = [cold[item["id"]].facts if item["id"] in cold else ItemFacts() for item in items]
         for item, explanation in zip(items, explain(model, profile, ranked.rows, facts), strict=True):
-            item["explanation"] = _explanation(snapshot, profile.history, explanation)
-    return {"user": user, "model": snapshot.version, "personalized": len(profile.history.items) > 0, "items": items}
+            item["explanation"] = _explanation(snapshot, profile, explanation)
+    return {"user": user, "model": snapshot.version, "personalized": profile.is_personal, "items": items}
 
 
-def _explanation(snapshot: Snapshot, history: Histories, explanation: Explanation) -> Json:
+def _explanation(snapshot: Snapshot, profile: Profile, explanation: Explanation) -> Json:
+    history = profile.history
+
     def pair(numbers: Floats) -> Json:
         return {"interest": float(numbers[0]), "rating": float(numbers[1])}
 

@@ -18,9 +18,8 @@ from mmfa.store.histories import UserRecord, read_histories, read_user
 from mmfa.store.models import load_version, upcoming_version
 from mmfa.store.ratings import rater_keys
 from mmfa_core.arrays import Integers
-from mmfa_core.modalities.feedback.histories import Histories
 from mmfa_core.modalities.feedback.population import USERS_A_BLOCK
-from mmfa_core.recommender.factors.model import FittedModel
+from mmfa_core.recommender import Events, FittedModel
 
 FIRST_RATINGS = 100  # that a cold item learns from
 
@@ -76,7 +75,7 @@ class LiveModel:
             if snapshot.version == record.active_version:  # otherwise it was swapped just now
                 return snapshot, record
 
-    def histories(self, user_keys: Sequence[int], rows: Integers) -> Iterator[tuple[Sequence[int], Histories]]:
+    def histories(self, user_keys: Sequence[int], rows: Integers) -> Iterator[tuple[Sequence[int], Events]]:
         """In blocks, each with its users' keys."""
         for first in range(0, len(user_keys), USERS_A_BLOCK):
             keys = user_keys[first : first + USERS_A_BLOCK]
@@ -103,7 +102,7 @@ class LiveModel:
         for item in item_store.changed_items(connection, snapshot.revision):
             entries.append(Entry.of(item))
             row = snapshot.catalogue.row_of_key(item.key)
-            if item.revision > snapshot.trained_revision and (row < 0 or model.items.cold[row]):
+            if item.revision > snapshot.trained_revision and (row < 0 or model.cold[row]):
                 to_place.append(item)
         catalogue = snapshot.catalogue.updated(entries, item_store.deleted_keys(connection, snapshot.revision))
         if to_place:
@@ -112,10 +111,10 @@ class LiveModel:
                 row: rater_keys(connection, item.key, FIRST_RATINGS) for row, item in zip(rows, to_place, strict=True)
             }
             first_ratings = self._first_ratings(raters, catalogue)
-            model = model.with_cold_items(rows, [item.facts for item in to_place], first_ratings)
+            model = model.with_items(rows, [item.facts for item in to_place], first_ratings)
         return replace(snapshot, revision=revision, model=model, catalogue=catalogue)
 
-    def _first_ratings(self, raters: dict[int, list[int]], catalogue: Catalogue) -> Iterator[Histories]:
+    def _first_ratings(self, raters: dict[int, list[int]], catalogue: Catalogue) -> Iterator[Events]:
         """The raters' histories. Each item hears its own chosen raters only, whichever others are placed with it."""
         stride = len(catalogue.entries)
         chosen = np.array([key * stride + int(row) for row, keys in raters.items() for key in keys], np.int64)

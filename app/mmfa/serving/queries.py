@@ -8,7 +8,7 @@ from pydantic import BaseModel, Field
 
 from mmfa.domain import limits
 from mmfa.domain.fields import Id, Name
-from mmfa_core.recommender.ranking.lists import ListOptions
+from mmfa_core.recommender import ListOptions
 
 Share = Annotated[float, Field(ge=0, le=1, allow_inf_nan=False)]
 Year = Annotated[int, Field(ge=0, le=9999)]

@@ -10,7 +10,7 @@ import numpy as np
 
 from mmfa.store.database import Database
 from mmfa_core.arrays import Integers
-from mmfa_core.modalities.feedback.histories import Histories
+from mmfa_core.recommender import Events
 
 # Ratings travel doubled: half stars are then integers, which SQLite prints several times faster.
 _DOUBLED = "iif(rating * 2 = CAST(rating * 2 AS INT), CAST(rating * 2 AS INT), ifnull(rating * 2, 'nan'))"
@@ -51,13 +51,13 @@ def read_user_alone(database: Database, user: str) -> UserRecord:
     return UserRecord(*database.fetch_alone(_ONE[True], [user])[0])
 
 
-def read_histories(database: Database, user_keys: Sequence[int | None], rows: Integers) -> Histories:
+def read_histories(database: Database, user_keys: Sequence[int | None], rows: Integers) -> Events:
     """In the order of `user_keys`; empty for None. See `parse_histories`."""
     texts = dict(database.fetch(_MANY[database.is_sqlite], [json.dumps(list(set(user_keys) - {None}))]))
     return parse_histories([texts.get(key) for key in user_keys], rows)
 
 
-def parse_histories(texts: Sequence[str | None], rows: Integers) -> Histories:
+def parse_histories(texts: Sequence[str | None], rows: Integers) -> Events:
     """`rows` gives each item key's row, and ends with -1. Entries whose item has -1, or a later key, are left out."""
     halves = [text.partition(" ") for text in texts if text]
     keys = np.fromstring(",".join([half[0] for half in halves]), np.int64, sep=",")
@@ -65,7 +65,8 @@ def parse_histories(texts: Sequence[str | None], rows: Integers) -> Histories:
     is_whole = "." not in doubled and "n" not in doubled.lower() and "e" not in doubled
     ratings = np.fromstring(doubled, np.int64 if is_whole else np.float64, sep=",") / 2
     lengths = [(text.count(",") >> 1) + 1 if text else 0 for text in texts]
-    histories = Histories.of_lengths(lengths, rows.take(keys, mode="clip"), ratings)
+    users = np.repeat(np.arange(len(texts)), lengths)
+    histories = Events.of_entries(users, rows.take(keys, mode="clip"), len(texts), ratings=ratings)
     return histories if histories.items.min(initial=0) >= 0 else histories.keep(histories.items >= 0)
 
 

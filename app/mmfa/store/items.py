@@ -13,7 +13,7 @@ from mmfa.errors import ConflictError, NotFoundError
 from mmfa.store import bulk
 from mmfa.store.database import Change
 from mmfa.store.tables import deleted_items, items, ratings, users
-from mmfa_core.recommender.data.facts import ItemFacts, release_year
+from mmfa_core.recommender import ItemFacts, release_year
 
 
 class Item(NamedTuple):

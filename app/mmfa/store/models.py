@@ -14,9 +14,7 @@ from mmfa.errors import NotFoundError, StorageError
 from mmfa.store.database import Database, clock, read_state
 from mmfa.store.tables import model_arrays, model_versions, state, user_posteriors
 from mmfa_core.arrays import Array, Integers
-from mmfa_core.recommender.factors.model import FittedModel
-from mmfa_core.recommender.stored import FORMAT, restore_model
-from mmfa_core.storable import flatten
+from mmfa_core.recommender import FORMAT, FittedModel, flatten_model, restore_model
 
 _PART_BYTES = 4 * 2**20
 _POSTERIORS_A_DELETE = 2048
@@ -32,7 +30,7 @@ class StoredModel(NamedTuple):
 
 def begin_version(database: Database, model: FittedModel, item_keys: Integers, revision: int) -> int:
     """Store all but the users' posteriors. The version is not ready until `finish_version`."""
-    outline, arrays = flatten(model)
+    outline, arrays = flatten_model(model)
     with database.write() as connection:
         row = {"ready": False, "created_at": clock(connection), "revision": revision, "description": {}}
         insert = model_versions.insert().values(**row, format=FORMAT, outline=outline)

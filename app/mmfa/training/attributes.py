@@ -8,7 +8,7 @@ from mmfa.errors import InvalidInputError
 from mmfa.store.database import Database
 from mmfa.store.items import changed_items, rated_keys
 from mmfa.store.preferences import ATTRIBUTE_FAMILIES, read_preference, write_preference
-from mmfa_core.recommender.side.attributes import AttributeUse, describe_attributes
+from mmfa_core.recommender import AttributeUse, describe_attributes
 
 INFERRED = "auto"
 

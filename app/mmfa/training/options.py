@@ -7,7 +7,7 @@ from typing import Literal
 from pydantic import BaseModel, ConfigDict, Field
 
 from mmfa.settings import Environment
-from mmfa_core.recommender.settings import MOST_FACTORS
+from mmfa_core.recommender import MOST_FACTORS
 
 
 class TrainingOptions(BaseModel):

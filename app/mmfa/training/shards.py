@@ -16,10 +16,8 @@ from mmfa.store.ratings import changed_user_keys
 from mmfa_core.arrays import Integers
 from mmfa_core.engine.modality import Statistics
 from mmfa_core.kernels.compiled import parallel_map
-from mmfa_core.modalities.feedback.histories import Histories
 from mmfa_core.modalities.feedback.population import USERS_A_BLOCK, Shard
-from mmfa_core.recommender.data.facts import ItemFacts
-from mmfa_core.recommender.factors.model import FittedModel
+from mmfa_core.recommender import Events, EventShard, FittedModel, ItemFacts
 
 
 @dataclass(frozen=True)
@@ -49,7 +47,7 @@ def make_plan(database: Database) -> Plan:
     return Plan(revision, keys, [item.facts for item in items], rows_by_key(keys[rows], rows), user_keys)
 
 
-class StoredShard(Shard):
+class StoredShard(EventShard):
     """Some users, read from the database."""
 
     def __init__(self, url: str, user_keys: Integers, rows: Integers) -> None:
@@ -57,7 +55,7 @@ class StoredShard(Shard):
         self.keys = [user_keys[first : first + USERS_A_BLOCK] for first in range(0, len(user_keys), USERS_A_BLOCK)]
         with Database(url) as database:
 
-            def read(keys: Integers) -> Histories:
+            def read(keys: Integers) -> Events:
                 return read_histories(database, keys.tolist(), rows)
 
             super().__init__(list(parallel_map(read, self.keys)))
@@ -69,7 +67,7 @@ def store_users(model: FittedModel, version: int, revision: int, shard: Shard) -
     shard.drop_blocks()
     writing: Future[None] | None = None
     with Database(shard.url) as database, ThreadPoolExecutor(1, "mmfa-writer") as writer:
-        for keys, histories in zip(shard.keys, shard.parts, strict=True):
+        for keys, histories in zip(shard.keys, shard.events, strict=True):
             if len(active := np.flatnonzero(histories.lengths)):
                 table = model.fold_in(histories.take(active))  # while the block before is written
                 if writing is not None:

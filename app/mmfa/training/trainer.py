@@ -23,9 +23,7 @@ from mmfa.training.shards import Plan, StoredShard, make_plan, store_users
 from mmfa_core.errors import FitError, InputError
 from mmfa_core.evaluation.tuning import tune
 from mmfa_core.modalities.feedback.population import Population
-from mmfa_core.recommender.factors.fit import fit_model
-from mmfa_core.recommender.factors.model import FittedModel
-from mmfa_core.recommender.settings import Settings
+from mmfa_core.recommender import FittedModel, Settings, fit_model
 
 Progress = Callable[[str, float], None]  # the stage, and the share of the whole job that is done
 
@@ -140,8 +138,8 @@ def _describe(model: FittedModel, seconds: float, tuning: dict[str, Any] | None)
     return {
         "settings": {"method": settings.method, "factors": settings.factor_count, "seed": settings.seed}
         | (asdict(settings.weights) if settings.method == "default" else {}),
-        "sizes": {"users": summary.users, "items": len(model.items), "ratings": summary.ratings}
-        | {"cold_items": len(model.items) - summary.items},
+        "sizes": {"users": summary.users, "items": len(model.cold), "ratings": summary.ratings}
+        | {"cold_items": len(model.cold) - summary.items},
         "figures": {"seconds": round(seconds, 2), "objective": summary.objective[-1], **validation},
         "curve": summary.objective,
         "attributes": [asdict(use) for use in summary.attributes],

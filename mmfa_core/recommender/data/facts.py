@@ -19,6 +19,7 @@ class ItemFacts(NamedTuple):
     release_year: float | None = None  # with the fraction of the year
     genres: Sequence[str] = ()
     attributes: Mapping[str, Any] = MappingProxyType({})  # numbers, booleans, text, or lists of them
+    title: str | None = None
 
 
 def release_year(value: object) -> float | None:

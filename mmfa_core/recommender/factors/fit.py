@@ -24,7 +24,7 @@ from mmfa_core.modalities.prior import Ridge
 from mmfa_core.modalities.regressed_prior import RegressedPrior
 from mmfa_core.recommender.data.counts import FeedbackCounts, count_feedback, sample_users
 from mmfa_core.recommender.data.facts import ItemFacts
-from mmfa_core.recommender.factors.model import ColdStart, FittedModel, Summary, Users
+from mmfa_core.recommender.factors.model import ColdStart, FactorModel, Summary, Users
 from mmfa_core.recommender.factors.neighbours import Neighbours
 from mmfa_core.recommender.factors.paper import PAPER_RIDGE, SideInversion, paper_side_modalities, random_latents
 from mmfa_core.recommender.factors.start import item_bias, starting_latents
@@ -78,9 +78,9 @@ class _Fitted:
     cold_start: ColdStart
 
 
-def fit_model(
+def fit_factors(
     population: Population, items: Sequence[ItemFacts], settings: Settings, on_progress: OnProgress = lambda share: None
-) -> FittedModel:
+) -> FactorModel:
     """The users' histories hold row numbers of `items`."""
     counted = count_feedback(population, len(items))
     is_warm = counted.counts > 0
@@ -100,7 +100,7 @@ def fit_model(
     summary = Summary(counted.users, len(warm), entries, bool(counted.rated.any()), objective, attributes)
     scale = replace(counted.scale, mean=0.0, deviation=1.0) if is_paper else counted.scale
     vectors = _whole_catalogue(fitted, items, counted)
-    model = FittedModel(
+    model = FactorModel(
         settings, summary, scale, fitted.users, fitted.population, vectors, fitted.neighbours, fitted.cold_start
     )
     if not all(np.isfinite(array).all() for array in flatten(model)[1].values()):

@@ -53,7 +53,7 @@ class Prediction(NamedTuple):
     sd: Floats
 
 
-class Profile(NamedTuple):
+class FactorProfile(NamedTuple):
     """One user, ready to be matched with any item."""
 
     history: Histories
@@ -75,7 +75,7 @@ class Summary:
 
 @storable("recommender")
 @dataclass(frozen=True)
-class FittedModel:
+class FactorModel:
     settings: Settings
     summary: Summary
     scale: RatingSummary
@@ -111,7 +111,7 @@ class FittedModel:
             found.noise, found.interest, found.taste, found.taste_unit_covariance * found.noise[:, None]
         ).table()
 
-    def profile(self, history: Histories, stored: Floats | None = None) -> Profile:
+    def profile(self, history: Histories, stored: Floats | None = None) -> FactorProfile:
         """`stored` is what `fold_in` gave for this same history."""
         vectors = UserVectors.of(self.fold_in(history)[0] if stored is None else stored, *self.sizes)
         items, neighbours = self.items, self.neighbours
@@ -126,7 +126,7 @@ class FittedModel:
             items.popularity,
             self.popularity_weight(history),
         )
-        return Profile(
+        return FactorProfile(
             history, vectors, nearby, scoring.residual_weights(history.items, residuals, items.side_components)
         )
 
@@ -139,7 +139,7 @@ class FittedModel:
         entries = _POPULAR_ENTRIES * sparseness * _SHORT_HISTORY / (_SHORT_HISTORY + len(history.items))
         return entries * (1 + self.settings.weights.confidence) if self.settings.method == "default" else 0.0
 
-    def standard_ratings(self, profile: Profile, rows: Integers) -> tuple[Floats, Floats]:
+    def standard_ratings(self, profile: FactorProfile, rows: Integers) -> tuple[Floats, Floats]:
         """Their means, and their variances without the noise."""
         items, vectors = self.items, profile.vectors
         user = vectors.taste, profile.residual_weights, profile.nearby
@@ -147,7 +147,7 @@ class FittedModel:
             (items.means, items.side_components), user, items.moments, vectors.taste_covariance, rows
         )
 
-    def rate(self, profile: Profile, rows: Integers) -> Prediction:
+    def rate(self, profile: FactorProfile, rows: Integers) -> Prediction:
         (mean, variance), scale = self.standard_ratings(profile, rows), self.scale
         rating = scoring.held_within(scale.mean + scale.deviation * mean, scale.lowest, scale.highest)
         return Prediction(rating, scale.deviation * np.sqrt(variance + profile.vectors.noise))
@@ -161,19 +161,19 @@ class FittedModel:
             prediction.mean[pairs], prediction.sd[pairs] = self.rate(profile, rows[pairs].astype(np.int64))
         return prediction
 
-    def profiles(self, histories: Histories, users: Integers) -> Iterator[tuple[int, Profile]]:
+    def profiles(self, histories: Histories, users: Integers) -> Iterator[tuple[int, FactorProfile]]:
         """Many users', folded in by blocks."""
         for first in range(0, len(users), USERS_A_BLOCK):
             block = users[first : first + USERS_A_BLOCK]
             for user, stored in zip(block.tolist(), self.fold_in(histories.take(block)), strict=True):
                 yield user, self.profile(histories.span(user, user + 1), stored)
 
-    def with_weights(self, weights: Weights) -> FittedModel:
+    def with_weights(self, weights: Weights) -> FactorModel:
         return replace(self, settings=replace(self.settings, weights=weights))
 
     def with_cold_items(
         self, rows: Integers, facts: Sequence[ItemFacts], raters: Iterable[Histories] = ()
-    ) -> FittedModel:
+    ) -> FactorModel:
         """With these rows, cold ones or the next free ones, placed anew. `self` shares the result's tables.
 
         `raters` are the whole histories of users who have rated any of them since.

@@ -60,7 +60,7 @@ def propagate(
     popularity: Floats,
     popularity_weight: float,
 ) -> Floats:
-    """See `Profile.nearby`."""
+    """See `FactorProfile.nearby`."""
     starts, targets, weights, closeness = links
     nearby = np.zeros((len(popularity), 3), np.float32)
     for row in range(len(popularity)):

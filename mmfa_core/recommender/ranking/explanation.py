@@ -10,8 +10,18 @@ import numpy as np
 from mmfa_core.arrays import Floats, Integers
 from mmfa_core.recommender.data.facts import ItemFacts
 from mmfa_core.recommender.factors import scoring
-from mmfa_core.recommender.factors.model import FittedModel, Profile
+from mmfa_core.recommender.factors.model import FactorModel, FactorProfile
+from mmfa_core.recommender.model import FittedModel, Profile
 from mmfa_core.recommender.side.cold_start import TOGETHER
+
+
+class SignalShare(NamedTuple):
+    """One signal's part of a list score."""
+
+    name: str
+    share: float
+    items: list[tuple[int, float]]  # the user's items behind it: each row with its part of `share`, the largest first
+    words: list[tuple[str, float]]  # the words that matched, likewise
 
 
 class Explanation(NamedTuple):
@@ -22,9 +32,17 @@ class Explanation(NamedTuple):
     entries: Floats  # (entries, 2): the part of each entry of the history
     order: Integers  # of the entries, by how far each raises the list score
     side: list[tuple[str, Floats]]  # for a cold item, a second way to split `total`
+    signals: Sequence[SignalShare] = ()  # the largest first; the shares add up to the list score. None without a blend
 
 
 def explain(model: FittedModel, profile: Profile, rows: Integers, facts: Sequence[ItemFacts]) -> list[Explanation]:
+    """For each of `rows`, whose `facts` are read for cold items only. Entries are those of `profile.history`."""
+    return _explain(model.factors, profile.factors, rows, facts)
+
+
+def _explain(
+    model: FactorModel, profile: FactorProfile, rows: Integers, facts: Sequence[ItemFacts]
+) -> list[Explanation]:
     history, vectors, scale, items = profile.history, profile.vectors, model.scale, model.items
     influence = model.users.influence(history, scale, model.latents)
     influence.interest[-1] += model.borrowed_interest
@@ -62,7 +80,9 @@ def explain(model: FittedModel, profile: Profile, rows: Integers, facts: Sequenc
     return explanations
 
 
-def _side_parts(model: FittedModel, profile: Profile, facts: ItemFacts, total: Floats) -> list[tuple[str, Floats]]:
+def _side_parts(
+    model: FactorModel, profile: FactorProfile, facts: ItemFacts, total: Floats
+) -> list[tuple[str, Floats]]:
     def effect(means: Floats, interest_factors: Floats) -> Floats:
         return np.array(
             [interest_factors @ profile.vectors.interest, model.scale.deviation * means @ profile.vectors.taste]

@@ -8,9 +8,11 @@ import numpy as np
 
 from mmfa_core.arrays import Floats, Integers, Mask
 from mmfa_core.kernels.packed import unpack
+from mmfa_core.recommender.data.events import Events
 from mmfa_core.recommender.factors import scoring
-from mmfa_core.recommender.factors.model import FittedModel, Profile
+from mmfa_core.recommender.factors.model import FactorModel, FactorProfile
 from mmfa_core.recommender.factors.similarity import similarities
+from mmfa_core.recommender.model import FittedModel, Profile
 
 DIVERSITY_POOL = 200
 
@@ -22,6 +24,7 @@ class ListOptions(NamedTuple):
     diversity: float = 0.0
     explore: float = 0.0
     seed: int | None = None
+    repeats: bool = False  # what the user has had may be offered again, unless they disliked it
 
 
 class Ranked(NamedTuple):
@@ -32,9 +35,22 @@ class Ranked(NamedTuple):
 
 
 def rank(model: FittedModel, profile: Profile, eligible: Mask, options: ListOptions) -> Ranked:
-    """The user's own items are left out whatever `eligible` says."""
+    """One user's list, from among the `eligible` items."""
+    return _rank(model.factors, profile.factors, eligible, options)
+
+
+def rank_many(model: FittedModel, events: Events, eligible: Mask, options: ListOptions) -> tuple[Integers, Ranked]:
+    """What `rank` gives for each user of `events`, one list after another, and the length of each."""
+    lists = [rank(model, profile, eligible, options) for _, profile in model.profiles(events, np.arange(len(events)))]
+    empty = Ranked(np.zeros(0, np.int64), np.zeros(0), np.zeros(0), np.zeros(0))
+    lengths = np.array([len(ranked.rows) for ranked in lists], np.int64)
+    return lengths, Ranked(*map(np.concatenate, zip(empty, *lists, strict=True)))
+
+
+def _rank(model: FactorModel, profile: FactorProfile, eligible: Mask, options: ListOptions) -> Ranked:
     eligible = eligible.copy()
-    eligible[profile.history.items] = False
+    if not options.repeats:
+        eligible[profile.history.items] = False
     end = min(options.offset + options.n, len(eligible))
     ranker = _thompson_sample(model, profile, options.explore, options.seed) if options.explore else profile
     if options.cold_slots:
@@ -50,7 +66,7 @@ def rank(model: FittedModel, profile: Profile, eligible: Mask, options: ListOpti
     return Ranked(rows[page], scores[page], *model.rate(profile, rows[page]))
 
 
-def best_items(model: FittedModel, profile: Profile, eligible: Mask, count: int) -> tuple[Integers, Floats]:
+def best_items(model: FactorModel, profile: FactorProfile, eligible: Mask, count: int) -> tuple[Integers, Floats]:
     items, vectors, weights = model.items, profile.vectors, model.settings.weights
     return scoring.best_items(
         (items.interest_factors, items.means, items.side_components, items.rating_variance, items.norm_bound),
@@ -63,7 +79,7 @@ def best_items(model: FittedModel, profile: Profile, eligible: Mask, count: int)
     )
 
 
-def _thompson_sample(model: FittedModel, profile: Profile, share: float, seed: int | None) -> Profile:
+def _thompson_sample(model: FactorModel, profile: FactorProfile, share: float, seed: int | None) -> FactorProfile:
     """The user moved `share` of the way to a draw from their posterior."""
     rng, vectors = np.random.default_rng(seed), profile.vectors
 
@@ -79,7 +95,7 @@ def _thompson_sample(model: FittedModel, profile: Profile, share: float, seed: i
     )
 
 
-def rerank_mmr(model: FittedModel, rows: Integers, scores: Floats, diversity: float, count: int) -> Integers:
+def rerank_mmr(model: FactorModel, rows: Integers, scores: Floats, diversity: float, count: int) -> Integers:
     """Maximal marginal relevance: each pick trades its score against its likeness to the nearest earlier pick."""
     if not len(rows):
         return rows

@@ -14,7 +14,7 @@ from mmfa.errors import InvalidInputError
 from mmfa.serving import around_items
 from mmfa.serving.queries import AudienceQuery, ItemsQuery
 from mmfa.store import items as store
-from mmfa_core.recommender.side.information import SideInformation
+from mmfa_core.recommender import SideInformation
 
 router = APIRouter(prefix="/items", tags=["Items"])
 
@@ -22,7 +22,7 @@ router = APIRouter(prefix="/items", tags=["Items"])
 def _learned(service: Service) -> SideInformation:
     """Asked before the write, so that nothing can fail after it."""
     snapshot = service.live.if_any()
-    return SideInformation([]) if snapshot is None else snapshot.model.cold_start.side
+    return SideInformation([]) if snapshot is None else snapshot.model.factors.cold_start.side
 
 
 def _written(items: Sequence[store.Item], side: SideInformation) -> list[dict[str, Any]]:

@@ -1,0 +1,71 @@
+"""Tables with a varying number of entries for each user, laid out as the rows of a CSR matrix are."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import ClassVar, Self
+
+import numpy as np
+
+from mmfa_core.arrays import Array, Integers, Mask
+
+
+def starts_of(lengths: Integers | Sequence[int]) -> Integers:
+    """(users + 1,): where each user's entries begin, and where the last user's end."""
+    starts = np.zeros(len(lengths) + 1, np.int64)
+    np.cumsum(lengths, out=starts[1:])
+    return starts
+
+
+@dataclass(frozen=True)
+class Ragged:
+    """One user's entries after another's. A subclass names its columns."""
+
+    starts: Integers  # (users + 1,) int64
+
+    BY_ENTRY: ClassVar[tuple[str, ...]] = ()
+    BY_USER: ClassVar[tuple[str, ...]] = ()
+
+    @classmethod
+    def joined(cls, parts: Sequence[Self]) -> Self:
+        """The users of all the parts, in turn."""
+        names = cls.BY_ENTRY + cls.BY_USER
+        columns = {name: np.concatenate([getattr(part, name) for part in parts]) for name in names}
+        return cls(starts_of(np.concatenate([part.lengths for part in parts])), **columns)
+
+    def __len__(self) -> int:
+        return len(self.starts) - 1
+
+    @property
+    def lengths(self) -> Integers:
+        return self.starts[1:] - self.starts[:-1]
+
+    @property
+    def users(self) -> Integers:
+        """(entries,): whose each entry is."""
+        return np.repeat(np.arange(len(self), dtype=np.int32), self.lengths)
+
+    def span(self, first: int, last: int) -> Self:
+        """Users `first` up to `last`, without a copy."""
+        entries = slice(self.starts[first], self.starts[last])
+        return self.select(self.starts[first : last + 1] - entries.start, entries, slice(first, last))
+
+    def spans(self, size: int) -> Iterator[Self]:
+        return (self.span(first, min(first + size, len(self))) for first in range(0, len(self), size))
+
+    def take(self, users: Integers, lengths: Integers | None = None) -> Self:
+        """These users, who may repeat; with `lengths`, only that many of the first entries of each."""
+        lengths = self.starts[users + 1] - self.starts[users] if lengths is None else lengths
+        starts = starts_of(lengths)
+        return self.select(starts, np.repeat(self.starts[users] - starts[:-1], lengths) + np.arange(starts[-1]), users)
+
+    def keep(self, entries: Mask) -> Self:
+        """The same users, with only these entries."""
+        kept = np.flatnonzero(entries)
+        return self.select(np.searchsorted(kept, self.starts), kept)
+
+    def select(self, starts: Integers, entries: Array | slice, users: Array | slice = slice(None)) -> Self:
+        """The general form of `span`, `take` and `keep`."""
+        columns = {name: getattr(self, name)[entries] for name in self.BY_ENTRY}
+        return replace(self, starts=starts, **columns, **{name: getattr(self, name)[users] for name in self.BY_USER})

@@ -1,0 +1,37 @@
+"""What each type of event says of a user's interest in the item."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+from functools import lru_cache
+
+# Guesses that follow the usual funnel, where a plain interaction counts 1. None was tuned.
+_USUAL_NAMES = {
+    0.0: "impression shown scroll search",
+    0.3: "view viewed pageview pv visit read seen open detail browse",
+    0.4: "click clicked tap select",
+    0.7: "cart addtocart basket wishlist save saved bookmark share comment checkout",
+    1.0: "purchase purchased buy bought order ordered transaction like liked love star favorite favourite fav",
+    -0.3: "remove removefromcart skip skipped",
+    -0.5: "return returned refund refunded cancel cancelled canceled cancellation",
+    -1.0: "dislike disliked hate hide block thumbsdown downvote notinterested",
+}
+_WEIGHTS = {name: weight for weight, names in _USUAL_NAMES.items() for name in names.split()}
+
+
+def event_weight(name: str | None, chosen: Mapping[str, float]) -> float:
+    """The weight of a type of event: the chosen one, or else the usual one for its name, or else 1.
+
+    A negative weight counts against the item, and 0 ignores the type.
+    """
+    if name is None:
+        return 1.0
+    return chosen[name] if name in chosen else _usual_weight(name)
+
+
+@lru_cache(maxsize=4096)
+def _usual_weight(name: str) -> float:
+    """By the whole name (`thumbs_down`), or else by its most negative or weakest known word (`ProductViewed`)."""
+    words = [word.lower() for word in re.findall(r"[A-Z]?[a-z]+|[A-Z]+", name)]
+    return _WEIGHTS.get("".join(words), min((_WEIGHTS[word] for word in words if word in _WEIGHTS), default=1.0))
