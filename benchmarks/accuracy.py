@@ -114,7 +114,8 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path, help="a MovieLens folder or zip")
     subject = from_files(parser.parse_args().data, None, None, ReadOptions())
-    *_, histories, described = numbered_inputs(subject.ratings, subject.facts)
+    inputs = numbered_inputs(subject.ratings, subject.facts)
+    histories, described = inputs.histories, inputs.facts
     items = [item._replace(attributes={}) for item in described]
     side_information(histories, items)
     by_length = by_history_length(histories, items, (3, 5, 10))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from numbers import Integral
 from typing import Any, NamedTuple, Self
 
@@ -11,8 +12,6 @@ import numpy as np
 from mmfa_core.arrays import Integers
 from mmfa_core.errors import InputError
 from mmfa_core.frames import as_series, ids_as_text
-from mmfa_core.modalities.feedback.histories import Histories
-from mmfa_core.recommender.data.events import Events
 from mmfa_core.recommender.data.facts import ItemFacts
 from mmfa_core.recommender.data.inputs import read_inputs
 from mmfa_core.recommender.data.shards import EventShard
@@ -44,19 +43,31 @@ class Recommender:
         seed: int = 0,
         method: str = "default",
         attributes: Mapping[str, str] | None = None,
+        time: bool = True,
+        event_weights: Mapping[str, float] | None = None,
+        encoder: str | None = None,
     ) -> None:
-        self._settings = Settings(factors, method, seed, attributes=dict(attributes or {}))
+        self._settings = Settings(
+            factors,
+            method,
+            seed,
+            attributes=dict(attributes or {}),
+            time=time,
+            event_weights=dict(event_weights or {}),
+            encoder=encoder,
+        )
         self._fitted: FittedModel | None = None
 
-    def fit(self, ratings: Any, items: Any = None) -> Self:
-        """`ratings`: user, item and perhaps rating. `items`: item, and perhaps release_date, genres and attributes."""
-        inputs = read_inputs(ratings, items)
+    def fit(self, events: Any = None, items: Any = None, users: Any = None, *, ratings: Any = None) -> Self:
+        """`events`: user, item and perhaps rating, timestamp, event and value. `ratings` is its older name."""
+        inputs = read_inputs(ratings if events is None else events, items, users, self._settings)
+        log = inputs.events
+        active = log if log.lengths.all() else log.take(np.flatnonzero(log.lengths))
         # A last user with no history, and a last item with no facts, stand for the unknown ones.
-        self._fitted = fit_model(
-            EventShard([Events.of_histories(inputs.histories)]), [*inputs.facts, ItemFacts()], self._settings
+        self._fitted = fit_model(EventShard([active]), [*inputs.facts, ItemFacts()], self._settings)
+        self._histories = replace(
+            log, starts=np.append(log.starts, log.starts[-1]), attributes=np.append(log.attributes, [None])
         )
-        starts = np.append(inputs.histories.starts, inputs.histories.starts[-1])
-        self._histories = Events.of_histories(Histories(starts, inputs.histories.items, inputs.histories.ratings))
         self._items = inputs.items.to_list()
         self._item_rows = {item: row for row, item in enumerate(self._items)}
         self._user_rows = {user: row for row, user in enumerate(inputs.users)}
@@ -75,7 +86,9 @@ class Recommender:
             raise InputError(f"predict takes pairs, but got {len(user_rows)} users and {len(item_rows)} items")
         return model.predict(self._histories, user_rows, item_rows)
 
-    def recommend(self, user: str | int, n: int = 10, candidates: Iterable[Any] | None = None) -> list[Recommendation]:
+    def recommend(
+        self, user: str | int, n: int = 10, candidates: Iterable[Any] | None = None, repeats: bool = False
+    ) -> list[Recommendation]:
         """The best first, without what the user has rated or touched. Unknown candidates are passed over."""
         model = self._model
         if not isinstance(n, Integral) or n < 0:
@@ -85,7 +98,9 @@ class Recommender:
             eligible[_rows(candidates, self._item_rows, "candidates")] = True
         eligible[-1] = False
         row = int(_rows([user], self._user_rows, "user")[0])
-        ranked = rank(model, model.profile(self._histories.span(row, row + 1)), eligible, ListOptions(int(n)))
+        ranked = rank(
+            model, model.profile(self._histories.span(row, row + 1)), eligible, ListOptions(int(n), repeats=repeats)
+        )
         entries = zip(*(column.tolist() for column in ranked), strict=True)
         return [Recommendation(self._items[item], *figures) for item, *figures in entries]
 
