@@ -6,6 +6,7 @@ NAME_LENGTH = 200  # a genre, or an attribute's name
 GENRES_AN_ITEM = 100
 ATTRIBUTES_AN_ITEM = 1_000
 ATTRIBUTE_LIST_LENGTH = 4_096  # tags, or an embedding
+EVENT_TYPES = 1_000
 
 # Of a request.
 BODY_BYTES = 8 * 2**20

@@ -87,7 +87,7 @@ class RatingWriter:
                 self._build(index)
 
     def write(self, compared: pl.DataFrame) -> None:
-        compared = compared.sort("pair")
+        compared = compared.sort("pair").with_columns(revision=pl.lit(self._change.revision))
         replaced = compared.filter(outcome="replaced")
         driver = bulk.driver_connection(self._connection)
         if bulk.is_sqlite(self._connection):

@@ -9,6 +9,7 @@ import sqlalchemy as sa
 from mmfa.store.tables import preferences
 
 ATTRIBUTE_FAMILIES = "attribute_families"
+EVENT_WEIGHTS = "event_weights"
 
 
 def read_preference(connection: sa.Connection, name: str, default: Any = None) -> Any:

@@ -36,7 +36,9 @@ def store_ratings(change: Change, given: Sequence[Rating]) -> int:
     for row, *pair in sorted(
         zip(given, user_keys, item_keys, strict=True), key=lambda each: each[0].rating is not None
     ):
-        rows[pair[0], pair[1]] = dict(zip(ratings.c.keys(), (*pair, row.rating, row.timestamp), strict=True))
+        rows[pair[0], pair[1]] = dict(
+            zip(ratings.c.keys(), (*pair, row.rating, row.timestamp, change.revision), strict=True)
+        )
     insert = (sqlite if bulk.is_sqlite(connection) else postgresql).insert(ratings)
     replacing = insert.on_conflict_do_update(
         index_elements=list(ratings.primary_key),

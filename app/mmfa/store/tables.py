@@ -24,6 +24,7 @@ state = sa.Table(
     sa.Column("id", sa.Integer, primary_key=True, autoincrement=False),
     sa.Column("revision", sa.BigInteger, nullable=False),
     sa.Column("active_version", sa.Integer),
+    sa.Column("assigned_microseconds", sa.BigInteger, nullable=False, server_default="0"),  # an event's latest time
 )
 
 # What the owner of the data has chosen, or an import has found, such as the rating scale.
@@ -39,7 +40,8 @@ users = sa.Table(
     metadata,
     sa.Column("key", sa.Integer, primary_key=True),
     sa.Column("id", sa.Text, nullable=False, unique=True),
-    sa.Column("revision", sa.BigInteger, nullable=False, index=True),  # of the last change to their ratings
+    sa.Column("revision", sa.BigInteger, nullable=False, index=True),  # of the last change to them or their history
+    sa.Column("attributes", sa.JSON(none_as_null=True)),  # NULL if there are none
     sqlite_autoincrement=True,
 )
 
@@ -53,7 +55,7 @@ items = sa.Table(
     sa.Column("genres", sa.JSON, nullable=False),
     sa.Column("attributes", sa.JSON, nullable=False),
     sa.Column("hidden", sa.Boolean, nullable=False),
-    sa.Column("revision", sa.BigInteger, nullable=False, index=True),  # of the last change to it or to its ratings
+    sa.Column("revision", sa.BigInteger, nullable=False, index=True),  # of the last change to it or to its feedback
     sqlite_autoincrement=True,
 )
 
@@ -72,7 +74,34 @@ ratings = sa.Table(
     sa.Column("user_key", sa.Integer, primary_key=True, autoincrement=False),
     sa.Column("item_key", sa.Integer, primary_key=True, autoincrement=False, index=True),
     sa.Column("rating", sa.Double),  # NULL for a plain interaction
-    sa.Column("timestamp", sa.BigInteger),  # seconds since 1970, UTC
+    sa.Column("timestamp", sa.BigInteger),  # whole seconds since 1970, UTC
+    sa.Column("revision", sa.BigInteger),  # NULL if it was stored under schema 0002
+    sqlite_with_rowid=False,
+)
+
+# Whoever adds or deletes events keeps `count` true, so that reading it scans nothing.
+event_types = sa.Table(
+    "event_types",
+    metadata,
+    sa.Column("key", sa.Integer, primary_key=True),
+    sa.Column("name", sa.Text, nullable=False, unique=True),  # "" for events that have no type
+    sa.Column("count", sa.BigInteger, nullable=False),
+)
+
+# A user's events lie together, in the order in which they came.
+_HAS_ID = sa.text("id IS NOT NULL")
+events = sa.Table(
+    "events",
+    metadata,
+    sa.Column("user_key", sa.Integer, primary_key=True, autoincrement=False),
+    sa.Column("revision", sa.BigInteger, primary_key=True, autoincrement=False),  # of the change that stored it
+    sa.Column("place", sa.Integer, primary_key=True, autoincrement=False),  # in that change's batch or file
+    sa.Column("item_key", sa.Integer, nullable=False, index=True),
+    sa.Column("type_key", sa.Integer, nullable=False),
+    sa.Column("value", sa.Double),
+    sa.Column("timestamp", sa.Double),  # seconds since 1970, UTC, with their fraction
+    sa.Column("id", sa.Text),  # the sender's, so that a retry counts once
+    sa.Index("ix_events_id", "id", unique=True, sqlite_where=_HAS_ID, postgresql_where=_HAS_ID),
     sqlite_with_rowid=False,
 )
 
