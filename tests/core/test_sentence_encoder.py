@@ -1,0 +1,126 @@
+"""The sentence encoder, on the real Xenova/all-MiniLM-L6-v2, which the first run downloads."""
+
+import json
+import os
+import sqlite3
+import subprocess
+import sys
+from contextlib import closing
+
+import numpy as np
+import pytest
+
+from mmfa_core.errors import InputError
+from mmfa_core.recommender.side import embedding_cache, sentence_encoder
+from mmfa_core.recommender.side.sentence_encoder import embed
+from tests.support import unavailable
+
+MODEL = "Xenova/all-MiniLM-L6-v2"
+
+
+@pytest.fixture(scope="module")
+def model_folder():
+    try:
+        return sentence_encoder._from_hub(MODEL)
+    except InputError as error:
+        unavailable(str(error))
+
+
+@pytest.fixture(autouse=True)
+def cache_file(model_folder, tmp_path, monkeypatch):
+    monkeypatch.setenv("MMFA_CACHE_DIR", str(tmp_path / "cache"))
+    return tmp_path / "cache" / "embeddings.sqlite"
+
+
+@pytest.fixture
+def encoded(monkeypatch):
+    """Every text that the model is run on, in order."""
+    embed(MODEL, [])
+    seen, encode = [], sentence_encoder._Encoder.encode
+    monkeypatch.setattr(
+        sentence_encoder._Encoder, "encode", lambda self, texts: seen.extend(texts) or encode(self, texts)
+    )
+    return seen
+
+
+def copy_of(model_folder, folder, pooling):
+    (folder / "1_Pooling").mkdir(parents=True)
+    (folder / "1_Pooling" / "config.json").write_text(json.dumps(pooling))
+    (folder / "model.onnx").symlink_to(model_folder / "onnx" / "model.onnx")
+    (folder / "tokenizer.json").symlink_to(model_folder / "tokenizer.json")
+    return str(folder)
+
+
+def test_embeddings_are_those_that_the_model_card_gives():
+    rows = embed(MODEL, ["This is an example sentence", "Each sentence is converted"])
+    card = [[0.04593, 0.07328, 0.05401], [0.08188, 0.10760, -0.01324]]
+    np.testing.assert_allclose(rows[:, :3], card, atol=0.025)  # the card's are of the quantized model
+
+
+def test_like_meanings_are_near_and_any_text_gives_a_unit_row():
+    texts = ["a sofa", "a couch", "quarterly tax return", "猫の弁当箱", "x\0\ud800", "word " * 100_000, "", " \n"]
+    rows = embed(MODEL, texts)
+    assert rows.dtype == np.float32
+    np.testing.assert_allclose(np.linalg.norm(rows, axis=1), [1, 1, 1, 1, 1, 1, 0, 0], atol=1e-5)
+    assert rows[0] @ rows[1] > 0.7 > 0.3 > rows[0] @ rows[2]
+    assert embed(MODEL, []).shape == (0, 384)
+
+
+def test_a_text_is_embedded_once_and_progress_rises_to_one(encoded):
+    texts, shares = [f"mug {'x' * n}" for n in range(1, 41)], []
+    first = embed(MODEL, texts + texts, shares.append)
+    again = embed(MODEL, ["teapot", *texts])
+    assert encoded == [*reversed(texts), "teapot"]
+    np.testing.assert_array_equal(again[1:], first[:40])
+    assert 0 == shares[0] < shares[1] < shares[2] == 1
+
+
+@pytest.mark.parametrize("pooling", [{"pooling_mode_cls_token": True}, {"pooling_mode": "max"}])
+def test_a_folder_has_its_own_pooling_which_ignores_padding(model_folder, tmp_path, cache_file, pooling):
+    folder = copy_of(model_folder, tmp_path / "model", pooling)
+    mean, own = embed(MODEL, ["a sofa"])[0], embed(folder, ["a sofa"])[0]
+    assert mean @ own < 0.95
+    cache_file.unlink()
+    np.testing.assert_allclose(embed(folder, ["a sofa", "a much longer text, which pads the first"])[0], own, atol=1e-5)
+
+
+def test_processes_share_the_cache_and_need_no_network(encoded):
+    texts = [f"plate {n}" for n in range(70)]
+    script = f"from {sentence_encoder.__name__} import embed; embed({MODEL!r}, {texts!r})"
+    # Nothing listens on port 0, so any request would fail.
+    environment = os.environ | {"HF_ENDPOINT": "http://127.0.0.1:0"}
+    writers = [subprocess.Popen([sys.executable, "-c", script], env=environment) for _ in range(2)]
+    assert [writer.wait(120) for writer in writers] == [0, 0]
+    assert embed(MODEL, texts).any(axis=1).all()
+    assert encoded == []
+
+
+def test_the_cache_is_bounded(cache_file, monkeypatch):
+    monkeypatch.setattr(embedding_cache, "MAX_ENTRIES", 5)
+    assert embed(MODEL, [f"cup {n}" for n in range(9)]).any(axis=1).all()
+    with closing(sqlite3.connect(cache_file)) as database:
+        assert database.execute("SELECT count(*) FROM embeddings").fetchone() == (5,)
+
+
+def test_a_damaged_cache_costs_only_time(cache_file, caplog):
+    expected = embed(MODEL, ["a sofa"])
+    cache_file.write_bytes(b"not a database" * 100)
+    np.testing.assert_array_equal(embed(MODEL, ["a sofa"]), expected)
+    assert "MMFA_CACHE_DIR" in caplog.text
+
+
+def test_what_is_missing_is_named(model_folder, tmp_path, monkeypatch):
+    with pytest.raises(InputError, match="is not a folder, and could not be fetched"):
+        embed(str(tmp_path / "nowhere"), ["a"])
+    with pytest.raises(InputError, match=r"lacks tokenizer\.json or onnx/model\.onnx"):
+        embed(str(tmp_path), ["a"])
+    with pytest.raises(InputError, match="its pooling is 'weightedmean'"):
+        embed(copy_of(model_folder, tmp_path / "odd", {"pooling_mode_weightedmean_tokens": True}), ["a"])
+    (tmp_path / "odd" / "tokenizer.json").unlink()
+    (tmp_path / "odd" / "tokenizer.json").write_text("{")
+    (tmp_path / "odd" / "1_Pooling" / "config.json").unlink()
+    with pytest.raises(InputError, match="cannot be loaded"):
+        embed(str(tmp_path / "odd"), ["a"])
+    monkeypatch.setitem(sys.modules, "onnxruntime", None)
+    with pytest.raises(InputError, match=r"pip install '\.\[encoder\]'"):
+        embed("any/model", ["a"])
