@@ -10,27 +10,30 @@ import os
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cache
 from typing import Any, TypeVar, cast
 
 import numba
 
+from mmfa_core.kernels.disk_cache import KernelCache
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 Task = TypeVar("Task")
 Result = TypeVar("Result")
 
+_OPTIONS = {"nogil": True, "error_model": "numpy"}
 # Not "nnan" or "ninf": kernels rely on NaN and infinity keeping their meaning.
-_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "reassoc", "nsz", "arcp"}}
+_FASTMATH = ("contract", "reassoc", "nsz", "arcp")
 _local = threading.local()
 
 
 def kernel(function: Function) -> Function:
     """Compile on first use, and cache on disk where any cache folder can be written."""
-    try:
-        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
-    except RuntimeError:
-        return cast(Function, numba.njit(**_OPTIONS)(function))
+    compiled = numba.njit(**_OPTIONS, fastmath=set(_FASTMATH))(function)
+    with suppress(OSError, RuntimeError):
+        compiled._cache = KernelCache(function, repr((_OPTIONS, _FASTMATH)))
+    return cast(Function, compiled)
 
 
 def thread_count() -> int:
