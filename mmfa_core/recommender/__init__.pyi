@@ -2,6 +2,8 @@ from .data.event_types import event_weight as event_weight
 from .data.events import Events as Events
 from .data.facts import ItemFacts as ItemFacts
 from .data.facts import release_year as release_year
+from .data.filters import AttributeIndex as AttributeIndex
+from .data.filters import Condition as Condition
 from .data.inputs import numbered_inputs as numbered_inputs
 from .data.shards import EventShard as EventShard
 from .factors.similarity import best_first as best_first

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 from fastapi import APIRouter, Body, Query
 
-from mmfa.api import answers, bodies
+from mmfa.api import bodies, item_schemas, list_schemas
 from mmfa.api.service import PathId, Service, ServiceOf
 from mmfa.domain import limits
 from mmfa.errors import InvalidInputError
@@ -30,7 +30,7 @@ def _written(items: Sequence[store.Item], side: SideInformation) -> list[dict[st
     return [item._asdict() | {"unlearned": unknown} for item, unknown in zip(items, unlearned, strict=True)]
 
 
-def _change(service: Service, item_id: str, body: bodies.ItemFields, *, merge: bool) -> Any:
+def _change(service: Service, item_id: str, body: item_schemas.ItemFields, *, merge: bool) -> Any:
     if body.id not in (None, item_id):
         raise InvalidInputError("id: it differs from the path's, and an item's id cannot change")
     side, fields = _learned(service), body.columns() | {"id": item_id}
@@ -46,8 +46,8 @@ def _change(service: Service, item_id: str, body: bodies.ItemFields, *, merge: b
     return _written([item], side)[0]
 
 
-@router.post("", status_code=201, response_model=answers.WrittenItem | answers.WrittenItems)
-def add_items(body: Annotated[bodies.OneOrBatch[bodies.NewItem], Body()], service: ServiceOf) -> Any:
+@router.post("", status_code=201, response_model=item_schemas.WrittenItem | item_schemas.WrittenItems)
+def add_items(body: Annotated[bodies.OneOrBatch[item_schemas.NewItem], Body()], service: ServiceOf) -> Any:
     """Add one item or a list, all or nothing. The very next request can recommend them."""
     side = _learned(service)
     with service.database.change() as change:
@@ -55,29 +55,29 @@ def add_items(body: Annotated[bodies.OneOrBatch[bodies.NewItem], Body()], servic
     return {"items": _written(added, side)} if isinstance(body, list) else _written(added, side)[0]
 
 
-@router.get("", response_model=answers.Items)
-def search_items(query: Annotated[bodies.Search, Query()], service: ServiceOf) -> Any:
+@router.get("", response_model=item_schemas.Items)
+def search_items(query: Annotated[item_schemas.Search, Query()], service: ServiceOf) -> Any:
     """Search and page the catalogue, hidden items included."""
     with service.database.read() as connection:
         items, total = store.search_items(connection, query.q, query.n, query.offset)
     return {"total": total, "items": [item._asdict() for item in items]}
 
 
-@router.get("/{id}", response_model=answers.Item)
+@router.get("/{id}", response_model=item_schemas.Item)
 def read_item(id: PathId, service: ServiceOf) -> Any:
     """One item."""
     with service.database.read() as connection:
         return store.get_item(connection, id)._asdict()
 
 
-@router.put("/{id}", response_model=answers.WrittenItem)
-def replace_item(id: PathId, body: bodies.ItemFields, service: ServiceOf) -> Any:
+@router.put("/{id}", response_model=item_schemas.WrittenItem)
+def replace_item(id: PathId, body: item_schemas.ItemFields, service: ServiceOf) -> Any:
     """Replace all of an item's fields. Its ratings stay."""
     return _change(service, id, body, merge=False)
 
 
-@router.patch("/{id}", response_model=answers.WrittenItem)
-def change_item(id: PathId, body: bodies.ItemFields, service: ServiceOf) -> Any:
+@router.patch("/{id}", response_model=item_schemas.WrittenItem)
+def change_item(id: PathId, body: item_schemas.ItemFields, service: ServiceOf) -> Any:
     """Change the given fields. Attributes are merged by name, and null removes one."""
     return _change(service, id, body, merge=True)
 
@@ -89,19 +89,19 @@ def delete_item(id: PathId, service: ServiceOf) -> None:
         store.delete_item(change, id)
 
 
-@router.get("/{id}/similar", response_model=answers.Neighbours)
+@router.get("/{id}/similar", response_model=list_schemas.Neighbours)
 def similar_items(id: PathId, query: Annotated[ItemsQuery, Query()], service: ServiceOf) -> Any:
     """The items that users respond to most alike."""
     return around_items.similar(service.live, id, query)
 
 
-@router.get("/{id}/audience", response_model=answers.Audience)
+@router.get("/{id}/audience", response_model=list_schemas.Audience)
 def audience(id: PathId, query: Annotated[AudienceQuery, Query()], service: ServiceOf) -> Any:
     """The users most likely to watch and enjoy it, of those who have not yet."""
     return around_items.audience(service.live, id, query)
 
 
-@router.get("/{id}/map", response_model=answers.Map)
+@router.get("/{id}/map", response_model=list_schemas.Map)
 def place_on_map(id: PathId, service: ServiceOf) -> Any:
     """Its place on a plane, among the best-known items."""
     return around_items.catalogue_map(service.live, id)

@@ -10,7 +10,7 @@ from fastapi import APIRouter, Query, Request, Response
 from fastapi.concurrency import run_in_threadpool
 from starlette.routing import Route
 
-from mmfa.api import answers, bodies
+from mmfa.api import list_schemas as schemas
 from mmfa.api.service import Service, ServiceOf
 from mmfa.domain.fields import validated
 from mmfa.serving import lists
@@ -43,7 +43,7 @@ def _json(body: object) -> Response:
     return Response(orjson.dumps(body), media_type="application/json")
 
 
-@router.get("/recommend/{user}", response_model=answers.Recommendations, openapi_extra={"parameters": _parameters()})
+@router.get("/recommend/{user}", response_model=schemas.Recommendations, openapi_extra={"parameters": _parameters()})
 async def recommend(request: Request) -> Response:
     """A user's top items. An unknown user gets the population's, with `personalized` false."""
     service: Service = request.app.state.service
@@ -62,8 +62,8 @@ async def recommend(request: Request) -> Response:
 shortcut = Route("/recommend/{user}", recommend, methods=["GET"], include_in_schema=False)
 
 
-@router.post("/recommend", response_model=answers.Recommendations)
-def recommend_to_visitor(body: bodies.Visitor, query: Annotated[ListQuery, Query()], service: ServiceOf) -> Response:
+@router.post("/recommend", response_model=schemas.Recommendations)
+def recommend_to_visitor(body: schemas.Visitor, query: Annotated[ListQuery, Query()], service: ServiceOf) -> Response:
     """The same for a visitor, from the ratings in the body. Nothing is stored. Options go in the query or the body."""
     with service.database.read() as connection:
         service.check_scale(connection, (entry.rating for entry in body.ratings))
@@ -71,7 +71,7 @@ def recommend_to_visitor(body: bodies.Visitor, query: Annotated[ListQuery, Query
     return _json(lists.visitor_list(service.live, [(entry.item, entry.rating) for entry in body.ratings], options))
 
 
-@router.post("/predict", response_model=answers.Predictions)
-def predict(body: bodies.Pairs, service: ServiceOf) -> Response:
+@router.post("/predict", response_model=schemas.Predictions)
+def predict(body: schemas.Pairs, service: ServiceOf) -> Response:
     """The rating that each user would give each item."""
     return _json(lists.predict(service.live, [(pair.user, pair.item) for pair in body.pairs]))

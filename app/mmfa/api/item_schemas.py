@@ -1,0 +1,70 @@
+"""What the catalogue's routes take, and what they answer."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from pydantic import BaseModel, Field, StrictBool
+
+from mmfa.api.bodies import LongPage, strictly
+from mmfa.domain.fields import Attributes, Genres, Id, ReleaseDate, Text
+
+
+class ItemFields(BaseModel):
+    model_config = strictly({"title": "Low Orbit", "release_date": "2019-03-08", "genres": ["Sci-Fi"], "hidden": False})
+
+    id: Id | None = Field(None, description="If given, the id in the path")
+    title: Text | None = None
+    release_date: ReleaseDate | None = Field(None, description="A date, a month or a year")
+    genres: Genres | None = None
+    attributes: Attributes | None = Field(None, description="Numbers, booleans, text, or lists of numbers or of text")
+    hidden: StrictBool = Field(False, description="A hidden item is on no list")
+
+    def columns(self) -> dict[str, Any]:
+        attributes = {name: value for name, value in (self.attributes or {}).items() if value is not None}
+        return dict(self) | {"title": self.title or None, "genres": self.genres or [], "attributes": attributes}
+
+
+class NewItem(ItemFields):
+    model_config = strictly(
+        {
+            "id": "new-1",
+            "title": "Low Orbit",
+            "release_date": 2019,
+            "genres": ["Sci-Fi"],
+            "attributes": {"runtime": 104},
+        }
+    )
+
+    id: Id
+
+
+class Search(LongPage):
+    q: Text = Field("", description="An id, or words of a title in any case")
+
+
+class Item(BaseModel):
+    id: str
+    title: str | None
+    release_date: str | None
+    genres: list[str]
+    attributes: dict[str, Any]
+    hidden: bool
+
+
+class Unlearned(BaseModel):
+    genres: list[str]
+    attributes: list[str]
+
+
+class WrittenItem(Item):
+    unlearned: Unlearned = Field(description="Accepted, but not yet learned: they count after a retrain with ratings")
+
+
+class WrittenItems(BaseModel):
+    items: list[WrittenItem]
+
+
+class Items(BaseModel):
+    total: int
+    items: list[Item]

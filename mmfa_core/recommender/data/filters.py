@@ -1,0 +1,163 @@
+"""Filters on items' attributes: the syntax of `where`, and an inverted index that answers it.
+
+    colour:red        equal, in any case; a list attribute matches by any entry
+    colour:red|blue   any of these
+    colour:!red|blue  none of these; an item without the attribute passes
+    price:<=20        also >=, < and >, against a number or an ISO date
+
+A backslash makes the next of `\\ | : ! < >` plain text. `genres` and `year` stand for the items' genres and release
+year, unless an attribute has that name.
+"""
+
+from __future__ import annotations
+
+import difflib
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mmfa_core.arrays import Integers, Mask
+from mmfa_core.errors import InputError
+from mmfa_core.recommender.data import postings
+from mmfa_core.recommender.data.facts import ItemFacts
+from mmfa_core.recommender.data.postings import GENRES, YEAR, Postings, Span
+from mmfa_core.storable import storable
+
+_BUILT_IN = {"genres": GENRES, "year": YEAR}
+_ITEMS_A_SEGMENT = 50_000  # bounds the Python objects that indexing holds at once
+_MASKS_KEPT = 16
+_VALUES_DESCRIBED = 50
+
+_NAME_AND_REST = re.compile(r"((?:\\.|[^\\:])+):(.*)", re.DOTALL)
+_COMPARISON = re.compile(r"\s*([<>]=?)(.*)", re.DOTALL)
+_VALUE = re.compile(r"(?:\\.?|[^\\|])+", re.DOTALL)
+_ESCAPE = re.compile(r"\\([\\|:!<>])")
+
+
+class Condition(NamedTuple):
+    """Holds for an item that has a value of the attribute in any of the spans, or in none if it is negated."""
+
+    name: str
+    spans: tuple[Span, ...]
+    is_negated: bool = False
+
+    @classmethod
+    def parse(cls, text: str) -> Condition:
+        """From one `where`, such as `price:<=20`."""
+        if not (found := _NAME_AND_REST.fullmatch(text)):
+            raise InputError(f"where: {text[:100]!r} must be name:value, as in colour:red or price:<=20")
+        name, rest = _ESCAPE.sub(r"\1", found[1]), found[2]
+        if compared := _COMPARISON.fullmatch(rest):
+            if spans := postings.spans_compared(compared[1], compared[2]):
+                return cls(name, spans)
+            if "=" in compared[1]:
+                raise InputError(f"where: in {text[:100]!r}, {compared[1]} needs a number or an ISO date after it")
+        values = [_ESCAPE.sub(r"\1", value) for value in _VALUE.findall(rest.removeprefix("!"))]
+        if not values:
+            raise InputError(f"where: {text[:100]!r} has no value")
+        return cls(name, postings.spans_equal(values), rest.startswith("!"))
+
+    @classmethod
+    def any_genre(cls, genres: Iterable[str]) -> Condition:
+        return cls(GENRES, postings.spans_equal(genres))
+
+    @classmethod
+    def released(cls, first_year: int | None, last_year: int | None) -> Condition:
+        """Both are inclusive, and None is no bound."""
+        low, high = -np.inf if first_year is None else first_year, np.inf if last_year is None else last_year
+        return cls(YEAR, (Span(postings.NUMBER, low, high),))
+
+
+@storable("attribute_index")
+@dataclass(frozen=True)
+class AttributeIndex:
+    """Which item rows have which values. It never changes, so threads may share it.
+
+    It is log-structured: a change adds a small segment that overrides the earlier ones, and segments of like size
+    merge, so the cost of a change does not depend on the size of the catalogue.
+
+    >>> index = AttributeIndex.of([ItemFacts(attributes={"price": 5}), ItemFacts(attributes={"price": 50})])
+    >>> index.where(["price:<=20"]).tolist()
+    [True, False]
+    """
+
+    length: int = 0
+    segments: tuple[Postings, ...] = ()
+    _masks: dict[tuple[Condition, ...], Mask] = field(default_factory=dict, init=False, repr=False, compare=False)
+
+    @classmethod
+    def of(cls, facts: Sequence[ItemFacts]) -> AttributeIndex:
+        """With a row for each of `facts`, in turn."""
+        return cls().with_items(np.arange(len(facts)), facts).compacted()
+
+    def with_items(self, rows: Integers, facts: Sequence[ItemFacts]) -> AttributeIndex:
+        """With these distinct rows added or replaced."""
+        segments = list(self.segments)
+        for first in range(0, len(rows), _ITEMS_A_SEGMENT):
+            share = slice(first, first + _ITEMS_A_SEGMENT)
+            segments.append(Postings.of(rows[share], facts[share]))
+            while len(segments) > 1 and 2 * len(segments[-1].covered) >= len(segments[-2].covered):
+                segments[-2:] = [segments[-2].overridden_by(segments[-1])]
+        return AttributeIndex(max(self.length, int(rows.max(initial=-1)) + 1), tuple(segments))
+
+    def compacted(self) -> AttributeIndex:
+        """The same in one segment."""
+        segments = list(self.segments)
+        while len(segments) > 1:
+            segments[-2:] = [segments[-2].overridden_by(segments[-1])]
+        return AttributeIndex(self.length, tuple(segments))
+
+    def where(self, conditions: str | Iterable[str]) -> Mask:
+        """(length,): the rows that meet all the conditions, each given as text."""
+        texts = [conditions] if isinstance(conditions, str) else conditions
+        return self.matching(tuple(map(Condition.parse, texts))).copy()
+
+    def matching(self, conditions: tuple[Condition, ...]) -> Mask:
+        """(length,): the rows that meet all the conditions. Recent results are kept, so do not write to it."""
+        if (mask := self._masks.get(conditions)) is None:
+            mask = np.ones(self.length, bool)
+            for condition in conditions:
+                mask &= self._meeting(condition)
+            if len(self._masks) >= _MASKS_KEPT:
+                self._masks.clear()
+            self._masks[conditions] = mask
+        return mask
+
+    def describe(self, among: Mask) -> list[dict[str, Any]]:
+        """For JSON: each attribute that these rows have, the most widely held first, with its values or its range."""
+        whole, described = self.compacted().segments, []
+        for name, stored in self._names().items():
+            if summary := whole[0].describe(stored, among, _VALUES_DESCRIBED):
+                described.append({"name": name} | summary)
+        return sorted(described, key=lambda each: (-each["items"], each["name"]))
+
+    def _meeting(self, condition: Condition) -> Mask:
+        name, mask = self._resolve(condition.name), np.zeros(self.length, bool)
+        for place, segment in enumerate(self.segments):
+            if place:
+                mask[segment.covered] = False
+            for span in condition.spans:
+                mask[segment.rows_within(name, span)] = True
+        return ~mask if condition.is_negated else mask
+
+    def _resolve(self, name: str) -> str:
+        """The name under which the attribute is indexed."""
+        if name in (GENRES, YEAR) or any(name in segment.fields for segment in self.segments):
+            return name
+        if name in _BUILT_IN:
+            return _BUILT_IN[name]
+        if any(name in segment.embeddings for segment in self.segments):
+            raise InputError(f"where: {name!r} is an embedding, which cannot be filtered on")
+        known = {other.casefold(): other for other in self._names()}
+        nearest = difflib.get_close_matches(name[:200].casefold(), known, 1, 0)
+        hint = f"the nearest is {known[nearest[0]]!r}" if nearest else "the items have none"
+        raise InputError(f"where: no item has an attribute {name[:200]!r}; {hint}")
+
+    def _names(self) -> dict[str, str]:
+        """Each name that `where` takes, with the name under which it is indexed."""
+        stored = {name for segment in self.segments for name in segment.fields}
+        built_in = {name: inner for name, inner in _BUILT_IN.items() if inner in stored}
+        return built_in | {name: name for name in stored - {GENRES, YEAR}}
