@@ -45,8 +45,8 @@ def answers(url: str) -> tuple[np.ndarray, float]:
     with Database(url) as database, database.read() as connection:
         _, _, model, keys = load_version(connection, read_state(connection)[1])
         users = changed_user_keys(connection)[:6040]
-        histories = read_histories(database, users, rows_by_key(keys, np.arange(len(keys)))).histories()
-    holdout = Holdout(histories, histories, np.ones(len(keys), bool), model.scale)
+        histories = read_histories(database, users, rows_by_key(keys, np.arange(len(keys))))
+    holdout = Holdout(histories, histories, np.ones(len(keys), bool), repeats=True)
     found = holdout.answers_of(model)
     return found.lists, holdout.mse(found.prediction).value
 

@@ -1,7 +1,8 @@
-"""How good a model's answers are on held-out ratings."""
+"""Accuracy of predicted ratings and of top-N lists on held-out events."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -9,121 +10,151 @@ from typing import NamedTuple
 import numpy as np
 
 from mmfa_core.arrays import Floats, Integers, Mask
+from mmfa_core.evaluation.splits import Split, pair_keys
 from mmfa_core.modalities.feedback.histories import Histories
-from mmfa_core.modalities.feedback.scale import NOT_LIKED, RatingSummary
+from mmfa_core.modalities.feedback.scale import NOT_LIKED
+from mmfa_core.recommender.data.counts import FeedbackCounts, count_feedback
 from mmfa_core.recommender.data.events import Events
+from mmfa_core.recommender.data.facts import ItemFacts
+from mmfa_core.recommender.data.shards import EventShard
 from mmfa_core.recommender.factors.model import Prediction
+from mmfa_core.recommender.fit import fit_model
 from mmfa_core.recommender.model import FittedModel
-from mmfa_core.recommender.ranking.lists import ListOptions, rank
+from mmfa_core.recommender.ranking.lists import ListOptions, rank_many
+from mmfa_core.recommender.settings import Settings
 
 LIST_LENGTH = 10
-_MOST_JUDGED_USERS = 10_000
+_MOST_TEST_USERS = 10_000  # bounds the time that scoring takes
 _DISCOUNT = 1 / np.log2(np.arange(LIST_LENGTH) + 2)
 
 
 class Answers(NamedTuple):
-    prediction: Prediction  # for each held-out entry
-    preference: Floats  # for each held-out entry: what a user's own held-out items are ranked by
-    lists: Integers  # (judged users, LIST_LENGTH), padded with -1
+    """What a model or a baseline says about a `Holdout`."""
+
+    prediction: Prediction  # for each held-out pair
+    preference: Floats  # for each held-out pair: what a user's own held-out items are ranked by
+    lists: Integers  # (test users, LIST_LENGTH), padded with -1
 
 
-class Figure(NamedTuple):
+class Estimate(NamedTuple):
     value: float  # NaN where there was nothing to measure
     standard_error: float  # over users
 
 
 @dataclass(frozen=True)
 class Holdout:
-    """Held-out ratings, with what a model may know of the users who gave them."""
+    """Training events, and the test events of the same users on which answers are scored."""
 
-    known: Histories
-    held_out: Histories
-    candidates: Mask  # (catalogue,)
-    scale: RatingSummary
+    train: Events
+    test: Events
+    candidates: Mask  # (catalogue,): the items that lists are drawn from
+    repeats: bool = False  # whether a list may offer, and earn credit for, what the user had in training
+
+    @classmethod
+    def of(cls, parts: Split, item_count: int, *, validation: bool = False) -> Holdout:
+        """Lists are drawn from the whole catalogue, or in a cold split from the held-out items."""
+        test = parts.validation if validation else parts.test
+        is_cold = parts.kind == "cold"
+        return cls(
+            parts.train,
+            test,
+            np.bincount(test.items, minlength=item_count) > 0 if is_cold else np.ones(item_count, bool),
+        )
 
     @cached_property
-    def liked(self) -> Mask:
-        """Of the held-out entries. A plain interaction counts as a like."""
-        return np.asarray(self.scale.kinds(self.held_out.ratings) != NOT_LIKED)
+    def counts(self) -> FeedbackCounts:
+        """The training events' counts and rating scale."""
+        return count_feedback(EventShard([self.train]), len(self.candidates))
 
     @cached_property
-    def likes(self) -> Integers:
-        return np.bincount(self.held_out.users[self.liked], minlength=len(self.held_out))
+    def held_out(self) -> Histories:
+        """Each pair of a user and an item among the test events once, but for those disliked or returned."""
+        keys = pair_keys(self.test)
+        return self.test.keep(~np.isin(keys, keys[self.test.weights < 0])).histories()
 
     @cached_property
-    def judged(self) -> Integers:
-        """The users whose lists are judged: those with a held-out like, or a sample of them."""
-        return np.sort(np.random.default_rng(0).permutation(np.flatnonzero(self.likes))[:_MOST_JUDGED_USERS])
+    def is_repeat(self) -> Mask:
+        """For each held-out pair, whether it is among the training events too."""
+        return np.isin(pair_keys(self.held_out), pair_keys(self.train))
+
+    @cached_property
+    def is_relevant(self) -> Mask:
+        """For each held-out pair, whether a list should hold it: it has a high rating, or an event and no rating."""
+        is_liked = self.counts.scale.kinds(self.held_out.ratings) != NOT_LIKED
+        return np.asarray(is_liked if self.repeats else is_liked & ~self.is_repeat)
+
+    @cached_property
+    def relevant_counts(self) -> Integers:
+        return np.bincount(self.held_out.users[self.is_relevant], minlength=len(self.test))
+
+    @cached_property
+    def test_users(self) -> Integers:
+        """The users whose lists are scored: those with a relevant item, or a sample of them."""
+        return np.sort(np.random.default_rng(0).permutation(np.flatnonzero(self.relevant_counts))[:_MOST_TEST_USERS])
+
+    @cached_property
+    def has_ratings(self) -> bool:
+        return not np.isnan(self.held_out.ratings).all()
+
+    def fit(self, items: Sequence[ItemFacts], settings: Settings) -> FittedModel:
+        return fit_model(EventShard([self.train]), items, settings)
 
     def answers_of(self, model: FittedModel) -> Answers:
-        prediction = model.predict(Events.of_histories(self.known), self.held_out.users, self.held_out.items)
+        prediction = self.prediction_of(model)
         return Answers(prediction, prediction.mean, self.lists_of(model))
 
-    def lists_of(self, model: FittedModel) -> Integers:
-        lists = np.full((len(self.judged), LIST_LENGTH), -1)
-        for entries, (_, profile) in zip(
-            lists, model.profiles(Events.of_histories(self.known), self.judged), strict=True
-        ):
-            rows = rank(model, profile, self.candidates, ListOptions(LIST_LENGTH)).rows
-            entries[: len(rows)] = rows
-        return lists
+    def prediction_of(self, model: FittedModel) -> Prediction:
+        """For each held-out pair; NaN if none has a rating to compare with."""
+        if not self.has_ratings:
+            return Prediction(*np.full((2, len(self.held_out.items)), np.nan))
+        return model.predict(self.train, self.held_out.users, self.held_out.items)
 
-    def lists_by(self, order: Integers) -> Integers:
-        """Everyone gets the first candidates of `order` that they have not touched."""
-        lists, order = np.full((len(self.judged), LIST_LENGTH), -1), order[self.candidates[order]]
-        for entries, user in zip(lists, self.judged, strict=True):
-            own = self.known.span(user, user + 1).items
-            head = order[: LIST_LENGTH + len(own)]
-            rows = head[~np.isin(head, own)][:LIST_LENGTH]
-            entries[: len(rows)] = rows
+    def lists_of(self, model: FittedModel) -> Integers:
+        options = ListOptions(LIST_LENGTH, repeats=self.repeats)
+        lengths, ranked = rank_many(model, self.train.take(self.test_users), self.candidates, options)
+        lists = np.full((len(lengths), LIST_LENGTH), -1)
+        lists[np.arange(LIST_LENGTH) < lengths[:, None]] = ranked.rows
         return lists
 
     def hits(self, lists: Integers) -> Mask:
-        stride = len(self.candidates) + 1
-        wanted = self.held_out.users[self.liked].astype(np.int64) * stride + self.held_out.items[self.liked]
-        return np.isin(self.judged[:, None] * stride + lists, wanted)
+        return np.isin(self.test_users[:, None] << 32 | lists, pair_keys(self.held_out)[self.is_relevant])
 
     def ndcg(self, lists: Integers) -> Floats:
-        """For each judged user."""
-        ideal = np.cumsum(_DISCOUNT)[np.minimum(self.likes[self.judged], LIST_LENGTH) - 1]
+        """Normalised discounted cumulative gain (Järvelin and Kekäläinen, 2002) of each test user's list."""
+        ideal = np.cumsum(_DISCOUNT)[np.minimum(self.relevant_counts[self.test_users], LIST_LENGTH) - 1]
         return np.asarray(self.hits(lists) @ _DISCOUNT / ideal)
 
-    def square_errors(self, prediction: Prediction) -> Floats:
-        """For each held-out entry; NaN for a plain interaction."""
-        return np.asarray(
-            (np.clip(prediction.mean, self.scale.lowest, self.scale.highest) - self.held_out.ratings) ** 2
-        )
+    def mse(self, prediction: Prediction, among: Mask | bool = True) -> Estimate:
+        scale = self.counts.scale
+        errors = (np.clip(prediction.mean, scale.lowest, scale.highest) - self.held_out.ratings) ** 2
+        is_counted = ~np.isnan(errors) & among
+        return mean_over(errors[is_counted], self.held_out.users[is_counted])
 
-    def mse(self, prediction: Prediction, among: Mask | bool = True) -> Figure:
-        errors = self.square_errors(prediction)
-        counted = ~np.isnan(errors) & among
-        return mean_over(errors[counted], self.held_out.users[counted])
-
-    def rated_recall(self, preference: Floats) -> Figure:
+    def rated_recall(self, preference: Floats) -> Estimate:
         """The paper's recall: only a user's own held-out items are ranked. Ties fall at random."""
-        users = self.held_out.users
+        users, wanted = self.held_out.users, self.relevant_counts
         order = np.lexsort((np.random.default_rng(0).random(len(users)), -preference, users))
         is_shown = np.arange(len(users)) - self.held_out.starts[users] < LIST_LENGTH
-        found = np.bincount(users, self.liked[order] & is_shown, len(self.held_out))
-        return mean_over(found[self.likes > 0] / self.likes[self.likes > 0])
+        found = np.bincount(users, self.is_relevant[order] & is_shown, len(wanted))
+        return mean_over(found[wanted > 0] / wanted[wanted > 0])
 
-    def figures(self, answers: Answers) -> dict[str, Figure]:
+    def metrics(self, answers: Answers) -> dict[str, Estimate]:
         shown = np.unique(answers.lists[answers.lists >= 0])
-        has_values = not np.isnan(self.held_out.ratings).all()
+        ranks_ratings = self.has_ratings and not np.isnan(answers.preference).all()
         return {
             "mse": self.mse(answers.prediction),
-            "rated_recall": self.rated_recall(answers.preference) if has_values else mean_over(np.zeros(0)),
-            "recall": mean_over(self.hits(answers.lists).sum(axis=1) / self.likes[self.judged]),
+            "rated_recall": self.rated_recall(answers.preference) if ranks_ratings else Estimate(np.nan, np.nan),
+            "recall": mean_over(self.hits(answers.lists).sum(axis=1) / self.relevant_counts[self.test_users]),
             "ndcg": mean_over(self.ndcg(answers.lists)),
-            "coverage": Figure(len(shown) / max(int(self.candidates.sum()), 1), np.nan),
+            "coverage": Estimate(len(shown) / max(int(self.candidates.sum()), 1), np.nan),
         }
 
 
-def mean_over(values: Floats, users: Integers | None = None) -> Figure:
-    """With a standard error that takes a user's values together, since they are not independent."""
+def mean_over(values: Floats, users: Integers | None = None) -> Estimate:
+    """The mean, with a standard error that is clustered by user, since one user's values are not independent."""
     if not len(values):
-        return Figure(np.nan, np.nan)
+        return Estimate(np.nan, np.nan)
     deviations = values - values.mean()
     if users is not None:
         deviations = np.bincount(users, deviations)
-    return Figure(float(values.mean()), float(np.sqrt(np.sum(deviations**2)) / len(values)))
+    return Estimate(float(values.mean()), float(np.sqrt(np.sum(deviations**2)) / len(values)))

@@ -1,29 +1,33 @@
-"""A search of the few weights that matter, on a validation split."""
+"""A coordinate search of the few hyperparameters that matter, on a validation split."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import asdict, replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from mmfa_core.arrays import Floats
+from mmfa_core.engine.modality import Statistics
 from mmfa_core.errors import InputError
 from mmfa_core.evaluation.metrics import Holdout, mean_over
-from mmfa_core.evaluation.splits import position_within
-from mmfa_core.modalities.feedback.population import Population
-from mmfa_core.recommender.data.counts import count_feedback, sample_users
+from mmfa_core.evaluation.splits import pair_positions
+from mmfa_core.modalities.feedback.population import Population, Shard
+from mmfa_core.recommender.data.counts import count_feedback
 from mmfa_core.recommender.data.events import Events
 from mmfa_core.recommender.data.facts import ItemFacts
 from mmfa_core.recommender.data.shards import EventShard
-from mmfa_core.recommender.fit import fit_model
 from mmfa_core.recommender.model import FittedModel
 from mmfa_core.recommender.settings import RANKING_ONLY, Settings, Weights
 
+# The steps and the exchange rate are guesses.
 _STEPS = {"confidence": 2.0, "touch_precision": 2.0, "interest_ridge": 3.0, "neighbour_weight": 2.0, "like_power": 2.0}
 _MOST_STEPS = 3
 _MSE_WORTH = 2.5  # a percent of MSE counts as this many of NDCG
+_SAMPLE_PAIRS = 2_000_000  # of a user and an item; bounds the time of a trial
+_TRAINING_SHARE = 0.8
 
 
 class _Trial(NamedTuple):
@@ -31,11 +35,11 @@ class _Trial(NamedTuple):
     ndcg: Floats  # by user
     mse: float  # NaN with no rating values
 
-    def figures(self) -> dict[str, float | None]:
+    def metrics(self) -> dict[str, float | None]:
         return {"ndcg": float(self.ndcg.mean()), "mse": None if np.isnan(self.mse) else self.mse}
 
     def beats(self, other: _Trial) -> bool:
-        """By more than the standard error of the users' differences, so that noise moves nothing."""
+        """Whether its gain exceeds the standard error of the paired differences, so that noise moves nothing."""
         gain = mean_over((self.ndcg - other.ndcg) / max(other.ndcg.mean(), 1e-9))
         loss = self.mse / other.mse - 1 if other.mse > 0 else 0
         return gain.value - _MSE_WORTH * loss > gain.standard_error
@@ -47,40 +51,39 @@ def tune(
     """The chosen weights, and for JSON the trials and the reason for each choice. One weight moves at a time."""
     if settings.method != "default":
         raise InputError("only the default method has weights to tune")
-    counted = count_feedback(population, len(items))
-    sample = sample_users(population, counted)
-    is_known = position_within(sample.items, np.random.default_rng(settings.seed)) < 0.8
-    holdout = Holdout(sample.keep(is_known), sample.keep(~is_known), np.ones(len(items), bool), counted.scale)
-    if not len(holdout.judged):
+    share = _SAMPLE_PAIRS / count_feedback(population, len(items)).counts.sum()
+    sample = Events.joined(population.total(partial(_sample_users, share))["events"])
+    is_train = pair_positions(sample, np.random.default_rng(settings.seed)) < _TRAINING_SHARE
+    holdout, trials = Holdout(sample.keep(is_train), sample.keep(~is_train), np.ones(len(items), bool)), []
+    if not len(holdout.test_users):
         raise InputError("there are too few ratings to hold any out for tuning; train without it")
-    shard, trials = EventShard([Events.of_histories(holdout.known)]), []
 
     def attempt(weights: Weights, reuse: _Trial | None = None) -> _Trial:
-        model = (
-            reuse.model.with_weights(weights) if reuse else fit_model(shard, items, replace(settings, weights=weights))
-        )
-        mse = (
-            reuse.mse
-            if reuse
-            else holdout.mse(
-                model.predict(Events.of_histories(holdout.known), holdout.held_out.users, holdout.held_out.items)
-            ).value
-        )
+        model = reuse.model.with_weights(weights) if reuse else holdout.fit(items, replace(settings, weights=weights))
+        mse = reuse.mse if reuse else holdout.mse(holdout.prediction_of(model)).value
         trial = _Trial(model, holdout.ndcg(holdout.lists_of(model)), mse)
-        trials.append({"weights": asdict(weights), **trial.figures()})
+        trials.append({"weights": asdict(weights), **trial.metrics()})
         return trial
 
     best, reasons = attempt(settings.weights), {}
     for place, name in enumerate(_STEPS):
         before = best
-        best = _climb(name, best, attempt)
+        best = _line_search(name, best, attempt)
         reasons[name] = _reason(name, before, best)
         on_progress((place + 1) / len(_STEPS))
-    record = {"held_out": len(holdout.held_out.items), **best.figures(), "reasons": reasons, "trials": trials}
+    record = {"held_out": len(holdout.held_out.items), **best.metrics(), "reasons": reasons, "trials": trials}
     return best.model.settings.weights, record
 
 
-def _climb(name: str, start: _Trial, attempt: Callable[[Weights, _Trial | None], _Trial]) -> _Trial:
+def _sample_users(share: float, shard: Shard) -> Statistics:
+    """Users are picked by a hash of their history, so the sample is the same however they are sharded."""
+    assert isinstance(shard, EventShard)
+    blocks = zip(shard.events, shard.parts, strict=True)
+    return {"events": [events.take(np.flatnonzero(pairs.hash_fractions() < share)) for events, pairs in blocks]}
+
+
+def _line_search(name: str, start: _Trial, attempt: Callable[[Weights, _Trial | None], _Trial]) -> _Trial:
+    """Multiply one weight by its step, or else divide it, for as long as that is clearly better."""
     best = start
     for factor in (_STEPS[name], 1 / _STEPS[name]):
         for _ in range(_MOST_STEPS):

@@ -4,16 +4,12 @@ import numpy as np
 import pytest
 
 from mmfa.datasets.demo import load_demo
+from mmfa_core.evaluation.baselines import most_popular
+from mmfa_core.evaluation.metrics import Holdout
 from mmfa_core.evaluation.scenarios import by_first_ratings, by_history_length
 from mmfa_core.evaluation.splits import split
-from mmfa_core.evaluation.study import holdout_of, most_popular
-from mmfa_core.modalities.feedback.population import Shard
-from mmfa_core.recommender.data.counts import count_feedback
-from mmfa_core.recommender.data.events import Events
 from mmfa_core.recommender.data.facts import ItemFacts
 from mmfa_core.recommender.data.inputs import read_inputs
-from mmfa_core.recommender.data.shards import EventShard
-from mmfa_core.recommender.fit import fit_model
 from mmfa_core.recommender.settings import Settings
 
 
@@ -24,19 +20,13 @@ def inputs():
 
 @pytest.fixture(scope="module")
 def warm(inputs):
-    parts = split(inputs.histories, "warm", 0)
-    counted = count_feedback(Shard([parts.train]), len(inputs.facts))
-    holdout = holdout_of(parts, parts.test, counted)
-    return (
-        holdout,
-        counted,
-        holdout.answers_of(fit_model(EventShard([Events.of_histories(parts.train)]), inputs.facts, Settings())),
-    )
+    holdout = Holdout.of(split(inputs.events, "warm"), len(inputs.facts))
+    return holdout, holdout.answers_of(holdout.fit(inputs.facts, Settings()))
 
 
 def test_it_is_far_ahead_of_most_popular_with_honest_intervals(warm):
-    holdout, counted, answers = warm
-    ours, popular = holdout.figures(answers), holdout.figures(most_popular(holdout, counted))
+    holdout, answers = warm
+    ours, popular = holdout.metrics(answers), holdout.metrics(most_popular(holdout))
     assert ours["ndcg"].value > 1.5 * popular["ndcg"].value
     assert ours["mse"].value < 0.8 * popular["mse"].value
     assert (
@@ -49,31 +39,28 @@ def test_it_is_far_ahead_of_most_popular_with_honest_intervals(warm):
 def test_shuffled_side_information_costs_under_half_a_percent(inputs, warm):
     holdout = warm[0]
     shuffled = [inputs.facts[row] for row in np.random.default_rng(0).permutation(len(inputs.facts))]
-    models = (
-        fit_model(EventShard([Events.of_histories(holdout.known)]), facts, Settings())
-        for facts in (shuffled, [ItemFacts()] * len(shuffled))
-    )
+    models = (holdout.fit(facts, Settings()) for facts in (shuffled, [ItemFacts()] * len(shuffled)))
     with_it, without = (holdout.mse(holdout.answers_of(model).prediction).value for model in models)
     assert with_it < 1.005 * without
 
 
 def test_attributes_of_pure_noise_cost_under_half_a_percent(inputs, warm):
-    holdout, _, answers = warm
+    holdout, answers = warm
     rng = np.random.default_rng(0)
     noisy = [
         item._replace(attributes={"a": rng.normal(), "b": f"{rng.integers(300)}", "c": rng.normal(size=16).tolist()})
         for item in inputs.facts
     ]
-    model = fit_model(EventShard([Events.of_histories(holdout.known)]), noisy, Settings())
+    model = holdout.fit(noisy, Settings())
     prediction = holdout.answers_of(model).prediction
     assert holdout.mse(prediction).value < 1.005 * holdout.mse(answers.prediction).value
 
 
 def test_five_ratings_from_a_new_user_beat_most_popular(inputs):
-    ndcg = by_history_length(inputs.histories, inputs.facts, (5, 10))
+    ndcg = by_history_length(inputs.events, inputs.facts, (5, 10))
     assert all(ours > popular for ours, popular in ndcg.values())
 
 
 def test_a_cold_items_error_falls_as_its_first_ratings_arrive(inputs):
-    errors = list(by_first_ratings(inputs.histories, inputs.facts, (0, 1, 5, 20)).values())
+    errors = list(by_first_ratings(inputs.events, inputs.facts, (0, 1, 5, 20)).values())
     assert (np.diff(errors) < 0).all()

@@ -1,54 +1,88 @@
+"""Splits, metrics, baselines and tuning, on worked cases and synthetic data."""
+
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from mmfa_core import InputError
-from mmfa_core.evaluation import cramer_rao
+from mmfa_core.evaluation import baselines, cramer_rao, tune
 from mmfa_core.evaluation.metrics import Answers, Holdout
 from mmfa_core.evaluation.splits import split
-from mmfa_core.evaluation.tuning import tune
-from mmfa_core.modalities.feedback.histories import Histories
-from mmfa_core.modalities.feedback.population import Shard
-from mmfa_core.modalities.feedback.scale import RatingSummary
+from mmfa_core.recommender import Events, EventShard
 from mmfa_core.recommender.data.inputs import read_inputs
 from mmfa_core.recommender.factors.model import Prediction
 from mmfa_core.recommender.settings import Settings, Weights
 from tests.support import two_tastes
 
 
-def pairs(histories):
-    return set(zip(histories.users, histories.items, strict=True))
+def log(*items_by_user, **columns):
+    users = [user for user, items in enumerate(items_by_user) for _ in items]
+    return Events.of_entries(users, np.concatenate(items_by_user), len(items_by_user), **columns)
 
 
-@pytest.mark.parametrize("mode", ["warm", "cold"])
-def test_a_split_is_a_60_20_20_partition(mode):
-    histories = read_inputs(*two_tastes()).histories
-    _, *parts = split(histories, mode, 0)
-    assert set().union(*map(pairs, parts)) == pairs(histories)
-    np.testing.assert_allclose([len(part.items) / len(histories.items) for part in parts], [0.6, 0.2, 0.2], atol=0.03)
-    assert set(parts[0].items).isdisjoint(parts[2].items) == (mode == "cold")
+def pairs(events):
+    return set(zip(events.users, events.items, strict=True))
 
 
-def test_a_split_by_time_holds_out_the_latest():
-    histories = Histories.of_one(np.arange(10), np.ones(10))
-    assert split(histories, "time", 0, np.arange(10.0)[::-1]).test.items.tolist() == [0, 1]
-    with pytest.raises(InputError, match="timestamp"):
-        split(histories, "time", 0, np.full(10, np.nan))
+@pytest.mark.parametrize("kind", ["warm", "cold"])
+def test_a_random_split_is_a_60_20_20_partition_that_keeps_a_pairs_events_together(kind):
+    once = read_inputs(*two_tastes()).events
+    events = Events.of_entries(np.tile(once.users, 2), np.tile(once.items, 2), len(once))
+    _, *parts = split(events, kind)
+    assert set().union(*map(pairs, parts)) == pairs(events)
+    assert sum(len(pairs(part)) for part in parts) == len(pairs(events))
+    np.testing.assert_allclose([len(part.items) / len(events.items) for part in parts], [0.6, 0.2, 0.2], atol=0.03)
+    assert set(parts[0].items).isdisjoint(parts[2].items) == (kind == "cold")
 
 
-def test_the_measures_on_a_worked_case():
-    held_out = Histories.of_one(np.arange(12), [5, 5, *[1] * 10])
-    holdout = Holdout(Histories.of_one([], []), held_out, np.ones(40, bool), RatingSummary(3, 1, 1, 5))
+def test_a_split_by_time_holds_out_the_latest_fifth_and_trains_on_what_has_no_time():
+    parts = split(log(range(11), times=[*range(10, 0, -1), np.nan]), "time")
+    assert (parts.test.items.tolist(), len(parts.train.items)) == ([1, 0], 9)
+
+
+def test_leaving_the_last_out_takes_a_whole_basket_and_never_all_of_a_user():
+    parts = split(log([5, 6, 7], [], [1, 2], [3, 4], times=[1, 2, 2, 9, 9, np.nan, 0]), "last")
+    assert pairs(parts.test) == {(0, 6), (0, 7), (3, 4)}
+    assert pairs(parts.train) == {(0, 5), (2, 1), (2, 2), (3, 3)}
+
+
+@pytest.mark.parametrize(("kind", "cause"), [("time", "timestamps"), ("last", "timestamps"), ("later", "one of warm")])
+def test_an_impossible_split_says_why(kind, cause):
+    with pytest.raises(InputError, match=cause):
+        split(log(range(10)), kind)
+
+
+def test_the_metrics_on_a_worked_case():
+    train, test = log([38, 39], ratings=[1, 5]), log(range(12), ratings=[5, 5, *[1] * 10])
     preference, lists = np.array([9, -1, *[0] * 10]), np.array([[20, 1, *range(21, 28), -1]])
-    figures = holdout.figures(Answers(Prediction(np.full(12, 2.0), np.ones(12)), preference, lists))
-    second = 1 / np.log2(3)
+    answers = Answers(Prediction(np.full(12, 2.0), np.ones(12)), preference, lists)
+    metrics, second = Holdout(train, test, np.ones(40, bool)).metrics(answers), 1 / np.log2(3)
     expected = {"mse": 28 / 12, "rated_recall": 0.5, "recall": 0.5, "ndcg": second / (1 + second), "coverage": 9 / 40}
-    assert {name: figure.value for name, figure in figures.items()} == pytest.approx(expected)
+    assert {name: estimate.value for name, estimate in metrics.items()} == pytest.approx(expected)
+
+
+def test_a_repeat_is_relevant_only_with_repeats_and_a_returned_item_never():
+    holdout = Holdout(log([0]), log([0, 1, 1, 2, 2], weights=[1, 1, 1, 1, -0.5]), np.ones(3, bool))
+    lists = np.array([[0, 1, 2]])
+    assert holdout.hits(lists).tolist() == [[False, True, False]]
+    assert replace(holdout, repeats=True).hits(lists).tolist() == [[True, True, False]]
+
+
+def test_the_baselines_on_a_worked_case():
+    """Item 3 has the most users, 4 the latest event, and the first user had 1 twice, then 0, and disliked 2."""
+    train = log([1, 1, 0, 2], [3, 0], [3], [3, 4], [4], times=[*range(9), 8], weights=[1, 1, 1, -1, *[1] * 6])
+    holdout = Holdout(train, log([5], [], [], [], []), np.ones(6, bool))
+    assert baselines.most_popular(holdout).lists[0, :4].tolist() == [3, 4, 5, -1]
+    assert baselines.trending(holdout).lists[0, :4].tolist() == [4, 3, 5, -1]
+    assert baselines.own_favourites(replace(holdout, repeats=True)).lists[0, :6].tolist() == [1, 0, 4, 3, 5, -1]
+    assert set(baselines.chance(holdout).lists[0]) == {3, 4, 5, -1}
 
 
 def test_tuning_leaves_a_bad_weight_and_says_why():
     inputs = read_inputs(*two_tastes(users=400))
     start = Settings(4, weights=Weights(neighbour_weight=30.0))
-    weights, record = tune(Shard([inputs.histories]), inputs.facts, start, lambda share: None)
+    weights, record = tune(EventShard([inputs.events]), inputs.facts, start, lambda share: None)
     assert weights != start.weights
     assert record["ndcg"] > record["trials"][0]["ndcg"]
     assert any("validation NDCG@10 went from" in reason for reason in record["reasons"].values())

@@ -12,6 +12,11 @@ from mmfa.cli.common import DatabaseOption, JsonOption, notices, open_database, 
 from mmfa.cli.reading import with_reading_flags
 from mmfa.files.options import ReadOptions
 
+_SPLITS = (
+    "What is held out: some users of each item, some items, the latest events, or each user's last. "
+    "Default: warm and cold."
+)
+
 
 @with_reading_flags
 def evaluate(
@@ -19,7 +24,7 @@ def evaluate(
     path: Annotated[Path | None, typer.Argument(help="A MovieLens folder or zip. Default: the database.")] = None,
     ratings: Annotated[Path | None, typer.Option(help="A table of ratings, in place of PATH.")] = None,
     items: Annotated[Path | None, typer.Option(help="A table of items.")] = None,
-    split: Annotated[Literal["warm", "cold", "time"] | None, typer.Option(help="Default: warm and cold.")] = None,
+    split: Annotated[Literal["warm", "cold", "time", "last"] | None, typer.Option(help=_SPLITS)] = None,
     repeats: Annotated[int, typer.Option(min=1, max=100, help="How many random splits.")] = 3,
     report: Annotated[Path | None, typer.Option(metavar="F.html", help="Also write a page with charts.")] = None,
     factors: common.FactorsOption = None,
@@ -27,7 +32,7 @@ def evaluate(
     db: DatabaseOption = None,
     as_json: JsonOption = False,
 ) -> None:
-    """Measure the model on held-out ratings, beside the paper's method, most-popular and chance."""
+    """Measure the model on held-out data, beside simple baselines such as most popular and trending."""
     from mmfa.evaluation import figures, running
 
     write_report = running.report_writer(report) if report else None
@@ -37,15 +42,15 @@ def evaluate(
         with open_database(db) as database:
             subject = running.from_database(database)
     with common.stages() as progress:
-        result = running.run(subject, [split] if split else ["warm", "cold"], repeats, factors, seed, progress)
+        result = running.run(subject, split, repeats, factors, seed, progress)
     if as_json:
         print_json(result)
     else:
-        for study in result["splits"].values():
-            output.print(figures.caption(study))
-            print_table(("Model", *figures.MEASURES.values()), figures.rows(study))
+        for table in figures.tables(result):
+            output.print(table.caption)
+            print_table(table.header, table.rows)
             output.print()
-        output.print(figures.LEGEND)
+        output.print(figures.legend(result))
     if write_report:
         write_report(result)
         notices.print(f"Wrote {report}")

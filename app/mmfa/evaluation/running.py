@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
 import polars as pl
 
 from mmfa.datasets.frames import read_dataset
@@ -18,7 +19,7 @@ from mmfa.store.bulk_ratings import all_ratings
 from mmfa.store.database import Database
 from mmfa.store.items import changed_items
 from mmfa.store.preferences import ATTRIBUTE_FAMILIES, read_preference
-from mmfa_core.evaluation.study import evaluate
+from mmfa_core.evaluation import evaluate
 from mmfa_core.recommender import ItemFacts, Settings, numbered_inputs, release_year
 
 
@@ -31,8 +32,11 @@ class Subject(NamedTuple):
 
 def from_files(path: Path | None, ratings: Path | None, items: Path | None, options: ReadOptions) -> Subject:
     rated, catalogue = read_dataset(path, ratings=ratings, items=items, options=options)
-    rows = catalogue.select("item", "release_date", "genres", "attributes").iter_rows()
-    facts = {item: ItemFacts(release_year(date), genres, json.loads(text or "{}")) for item, date, genres, text in rows}
+    rows = catalogue.select("item", "release_date", "genres", "attributes", "title").iter_rows()
+    facts = {
+        item: ItemFacts(release_year(date), genres, json.loads(text or "{}"), title)
+        for item, date, genres, text, title in rows
+    }
     return Subject((path or ratings or Path()).resolve().name, rated, facts, {})
 
 
@@ -45,8 +49,8 @@ def from_database(database: Database) -> Subject:
 
 def run(
     subject: Subject,
-    modes: Sequence[str],
-    repeats: int,
+    kind: str | None,
+    runs: int,
     factors: int | None,
     seed: int,
     progress: Callable[[str, float], None],
@@ -54,14 +58,13 @@ def run(
     if subject.ratings.is_empty():
         raise InvalidInputError(f"There are no ratings in {subject.name}: name a folder or a file, or import some")
     inputs = numbered_inputs(subject.ratings, subject.facts)
-    times = None
-    if "time" in modes:  # histories are in the order of the ids
-        times = subject.ratings.sort("user", "item")["timestamp"].cast(pl.Float64).to_numpy()
-    settings, splits = Settings(factors, seed=seed, attributes=subject.families), {}
-    for mode in modes:
-        report = partial(progress, f"Evaluating the {mode} split")
-        splits[mode] = evaluate(inputs.histories, inputs.facts, settings, mode, repeats, times, report)
-    sizes = {"ratings": subject.ratings.height, "users": len(inputs.users), "items": len(inputs.items)}
+    log, settings, splits = inputs.events, Settings(factors, seed=seed, attributes=subject.families), {}
+    events = int(np.isnan(log.ratings).sum())
+    for each in [kind] if kind else ["warm", "cold"]:
+        splits[each] = evaluate(
+            log, inputs.facts, settings, each, runs, partial(progress, f"Evaluating the {each} split")
+        )
+    sizes = {"ratings": len(log.items), "events": events, "users": len(inputs.users), "items": len(inputs.items)}
     return {"data": subject.name, **sizes, "seed": seed, "splits": splits}
 
 

@@ -21,7 +21,7 @@ from mmfa.training.cluster import dask_client
 from mmfa.training.options import TrainingOptions, TrainingSettings
 from mmfa.training.shards import Plan, StoredShard, make_plan, store_users
 from mmfa_core.errors import FitError, InputError
-from mmfa_core.evaluation.tuning import tune
+from mmfa_core.evaluation import tune
 from mmfa_core.modalities.feedback.population import Population
 from mmfa_core.recommender import FittedModel, Settings, fit_model
 

@@ -16,7 +16,6 @@ from mmfa_core.arrays import Floats, Integers, Mask
 from mmfa_core.errors import InputError
 from mmfa_core.frames import as_polars, ids_as_text, plain
 from mmfa_core.kernels.compiled import kernel
-from mmfa_core.modalities.feedback.histories import Histories
 from mmfa_core.recommender.data.event_types import event_weight
 from mmfa_core.recommender.data.events import Events
 from mmfa_core.recommender.data.facts import ItemFacts, is_missing, release_year
@@ -36,12 +35,6 @@ class Inputs(NamedTuple):
     items: pl.Series
     events: Events
     facts: list[ItemFacts]
-
-    @property
-    def histories(self) -> Histories:
-        """With each user's items in the order of their rows."""
-        pairs = self.events.histories()
-        return pairs.select(pairs.starts, np.lexsort((pairs.items, pairs.users)))
 
 
 def read_inputs(events: Any, items: Any = None, users: Any = None, settings: Settings = _DEFAULTS) -> Inputs:

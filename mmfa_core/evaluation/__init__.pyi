@@ -1,0 +1,2 @@
+from .study import evaluate as evaluate
+from .tuning import tune as tune
