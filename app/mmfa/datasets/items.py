@@ -12,6 +12,7 @@ from mmfa.datasets.columns.inference import entry_text, infer_types
 from mmfa.datasets.columns.roles import ITEM_ROLES
 from mmfa.datasets.columns.timestamps import parse_release_dates
 from mmfa.domain import limits
+from mmfa.domain.attributes import is_storable_name
 from mmfa.domain.genres import normalise_genres
 from mmfa.files.reading import Fault, Parsed, Reading, Table, column_names
 from mmfa.files.records import UNQUOTED_SEPARATOR
@@ -79,7 +80,7 @@ def _parse_further(rows: pl.DataFrame, table: Table) -> dict[str, Parsed]:
     reading = table.reading
     if rows.width > limits.ATTRIBUTES_AN_ITEM:
         raise reading.error(f"it has more than {limits.ATTRIBUTES_AN_ITEM:,} further columns, the limit of attributes")
-    if not all(map(attributes.is_storable_name, rows.columns)):
+    if not all(map(is_storable_name, rows.columns)):
         raise reading.error(f"a column's name is empty, unprintable or over {limits.NAME_LENGTH} characters")
     typed = infer_types(rows, reading, typed=table.typed, with_dates=False)
     parsed = {f"+{column.name}": attributes.storable_column(column) for column in typed}
@@ -98,7 +99,7 @@ def _parse_genres(column: pl.Series) -> Parsed:
     lists = values.parse_lists(column if column.dtype.is_nested() else values.without_missing(values.as_text(column)))
     named = [cell and normalise_genres(entry_text(entry) for entry in cell if entry is not None) for cell in lists]
     genres = pl.Series(column.name, named, pl.List(pl.String))
-    unfit = pl.Series([not all(map(attributes.is_storable_name, cell or ())) for cell in named], dtype=pl.Boolean)
+    unfit = pl.Series([not all(map(is_storable_name, cell or ())) for cell in named], dtype=pl.Boolean)
     return Parsed(
         genres,
         [

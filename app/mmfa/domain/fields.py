@@ -18,11 +18,11 @@ from pydantic import (
     WithJsonSchema,
 )
 
-from mmfa.datasets.columns.attributes import attributes_flaw
-from mmfa.datasets.columns.timestamps import EARLIEST, LATEST
 from mmfa.domain import limits
+from mmfa.domain.attributes import attributes_flaw
 from mmfa.domain.dates import normalise_release_date
 from mmfa.domain.genres import normalise_genres
+from mmfa.domain.timestamps import EARLIEST, LATEST
 from mmfa.errors import InvalidInputError
 
 Model = TypeVar("Model", bound=BaseModel)

@@ -1,7 +1,8 @@
 """Limits on what is stored, the same for files and requests, and on a request's size."""
 
 ID_LENGTH = 256
-TEXT_LENGTH = 2_000  # a title, or one attribute's text
+TEXT_LENGTH = 2_000  # a title
+DESCRIPTION_LENGTH = 1_000_000  # one attribute's text; a shop's descriptions can be whole pages of HTML
 NAME_LENGTH = 200  # a genre, or an attribute's name
 GENRES_AN_ITEM = 100
 ATTRIBUTES_AN_ITEM = 1_000

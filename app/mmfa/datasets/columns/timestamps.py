@@ -6,10 +6,9 @@ import polars as pl
 
 from mmfa.datasets.columns.cells import as_text, without_missing
 from mmfa.domain import dates
+from mmfa.domain.timestamps import EARLIEST, LATEST, all_as_seconds
 from mmfa.files.reading import Fault, Parsed, Reading, shown
 
-EARLIEST, LATEST = -62_135_596_800, 253_402_300_799  # the years 1 to 9999
-_LATEST_IN_SECONDS = 10**11  # the year 5138; as milliseconds, 1973
 _ISO_FORMATS = "%Y-%m-%dT%H:%M:%SZ", "%Y-%m-%d %H:%M:%S", "%Y-%m-%dT%H:%M:%S"
 _SPREADSHEET_DAYS = 20_000, 80_000  # 1954 to 2119
 _SPREADSHEET_DAYS_AT_EPOCH = 25_569
@@ -71,11 +70,7 @@ def _from_numbers(numbers: pl.Series, given: pl.Series, reading: Reading) -> pl.
         return numbers.clear(len(numbers)).cast(pl.Int64)
     if len(known) and known.is_between(*_SPREADSHEET_DAYS).all():
         return _from_spreadsheet_days(numbers, reading)
-    for _ in ("milliseconds", "microseconds", "nanoseconds"):
-        finer = numbers.abs() >= _LATEST_IN_SECONDS
-        if finer.any():
-            numbers = (numbers / 1000).zip_with(finer.fill_null(False), numbers)
-    return numbers.floor().cast(pl.Int64, strict=False)
+    return all_as_seconds(numbers).floor().cast(pl.Int64, strict=False)
 
 
 def _from_spreadsheet_days(days: pl.Series, reading: Reading) -> pl.Series:
