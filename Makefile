@@ -4,7 +4,7 @@ BIN := .venv/bin
 # The tests start many processes, and each would compile every import again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint format wheel-check benchmark-tools
+.PHONY: demo test lint format check-wheel check-lowest check-git benchmark-tools
 
 demo: .venv/with-demo
 	$(BIN)/mmfa demo --port $(PORT)
@@ -22,8 +22,8 @@ format: .venv/with-lint
 	$(BIN)/ruff check --fix-only --quiet .
 	$(BIN)/ruff format .
 
-wheel-check: | $(BIN)/uv
-	.ci/check-wheel
+check-wheel check-lowest check-git: check-%: | $(BIN)/uv
+	.ci/check-install $*
 
 benchmark-tools: .venv/with-benchmark
 
