@@ -13,11 +13,16 @@ export class ApiError extends Error {
 
 export const keepToken = (isAdmin, token) => sessionStorage.setItem(isAdmin ? "admin-token" : "api-token", token);
 
+export function keptToken(prefersAdmin) {
+  const [api, admin] = ["api-token", "admin-token"].map((name) => sessionStorage.getItem(name));
+  return prefersAdmin ? (admin ?? api) : (api ?? admin);
+}
+
 export const segment = encodeURIComponent;
 
 export async function api(method, path, body) {
   const needsAdmin = path.startsWith("admin/");
-  const token = (!needsAdmin && sessionStorage.getItem("api-token")) || sessionStorage.getItem("admin-token");
+  const token = keptToken(needsAdmin);
   const headers = { ...(token && { Authorization: `Bearer ${token}` }), ...(body && { "Content-Type": "application/json" }) };
   let response;
   try {
