@@ -3,18 +3,15 @@
 from __future__ import annotations
 
 import inspect
-import json
 import warnings
-import zipfile
 from collections.abc import Callable, Mapping
 from numbers import Integral, Real
-from os import PathLike
-from pathlib import Path
-from typing import IO, Any, Self
+from typing import Any, Self
 
 import numpy as np
 import polars as pl
 
+from mmfa_core.archive import File, load_archive, save_archive
 from mmfa_core.arrays import Array, Floats
 from mmfa_core.errors import ConvergenceWarning, InputError
 from mmfa_core.frames import as_table, like, with_columns
@@ -112,30 +109,19 @@ class MMFA:
             raise InputError(f"quantile must lie between 0 and 1, of some rows; it is {quantile!r}, of {usual.height}")
         return like(table, find_anomalies(self._fitted, frame, usual, quantile), same_rows=False)
 
-    def save(self, file: str | PathLike[str] | IO[bytes]) -> None:
+    def save(self, file: File) -> None:
         """As a zip of JSON and plain arrays, so that loading it runs no code."""
         parameters = self.get_params() | {"families": self.families and dict(self.families)}
         outline, arrays = flatten([parameters, self._fitted, self.criteria_])
-        with zipfile.ZipFile(file, "w") as archive:
-            archive.writestr("model.json", json.dumps({"format": FORMAT, "outline": outline, "arrays": list(arrays)}))
-            for name, array in arrays.items():
-                with archive.open(f"{name}.npy", "w") as member:
-                    np.save(member, array, allow_pickle=False)
+        save_archive(file, "MMFA", FORMAT, {"outline": outline}, arrays)
 
     @classmethod
-    def load(cls, path: str | PathLike[str]) -> Self:
-        with Path(path).open("rb") as file:
-            try:
-                archive = np.load(file, allow_pickle=False)
-                header = json.loads(archive["model.json"])
-                if header["format"] > FORMAT:
-                    raise InputError(f"{path} has format {header['format']}, from a newer release: upgrade mmfa")
-                parameters, model, criteria = restore(header["outline"], {n: archive[n] for n in header["arrays"]})
-                return cls(**parameters)._adopt(model, criteria)
-            except InputError:
-                raise
-            except Exception as error:  # a damaged archive can fail in any way
-                raise InputError(f"{path} is not a saved MMFA model, or is damaged") from error
+    def load(cls, path: File) -> Self:
+        def build(header: dict[str, Any], arrays: dict[str, Array]) -> Self:
+            parameters, model, criteria = restore(header["outline"], arrays)
+            return cls(**parameters)._adopt(model, criteria)
+
+        return load_archive(path, "MMFA", FORMAT, build)
 
     def get_feature_names_out(self, input_features: Any = None) -> Array:
         return np.array([f"factor_{n}" for n in range(self._fitted.factors)], object)

@@ -46,9 +46,9 @@ def fit(
     as_json: JsonOption = False,
 ) -> None:
     """Fit a model, show each column's family, and save the model."""
-    from mmfa.files.spreadsheet import written_whole
     from mmfa.files.writing import check_folder
     from mmfa.training.cluster import dask_client
+    from mmfa_core.archive import written_whole
 
     check_folder(model)
     chosen = common.named_values(families, "--family")

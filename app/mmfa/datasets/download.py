@@ -16,8 +16,8 @@ from pydantic import HttpUrl
 
 from mmfa.errors import AppError, InvalidInputError
 from mmfa.files.sources import DAMAGED_ARCHIVE
-from mmfa.files.spreadsheet import written_whole
 from mmfa.settings import Environment, read_settings
+from mmfa_core.archive import written_whole
 
 # Each edition, and the file that holds its ratings.
 EDITIONS = {

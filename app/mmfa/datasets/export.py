@@ -13,11 +13,12 @@ import polars as pl
 
 from mmfa.datasets.columns.cells import MISSING
 from mmfa.datasets.items import ITEMS
-from mmfa.files.spreadsheet import write_csv, written_whole
+from mmfa.files.spreadsheet import write_csv
 from mmfa.files.writing import counted
 from mmfa.store.bulk_items import all_items
 from mmfa.store.bulk_ratings import all_ratings
 from mmfa.store.database import Database
+from mmfa_core.archive import written_whole
 
 _ITEM_CELLS = pl.Schema({**ITEMS, "genres": pl.String()})
 

@@ -13,7 +13,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from mmfa.evaluation.figures import METRICS, MODELS, Table, legend, tables
-from mmfa.files.spreadsheet import written_whole
+from mmfa_core.archive import written_whole
 
 _COLOURS = dict(zip(MODELS, ("#0b6e75", "#c2571a", "#7a5fb0", "#b8860b", "#b03a6f", "#8b8f94"), strict=True))
 _MARKERS = dict(zip(MODELS, "osDvP^", strict=True))

@@ -8,9 +8,7 @@ before such a first character, and after a last space. Text that already looks g
 from __future__ import annotations
 
 import json
-import os
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
 from pathlib import Path
 from typing import IO
 
@@ -46,24 +44,6 @@ def write_csv(frames: pl.DataFrame | Iterable[pl.DataFrame], target: Path | IO[b
 def as_json(column: pl.Series) -> pl.Series:
     texts = [None if cell is None else json.dumps(cell, ensure_ascii=False, default=str) for cell in column.to_list()]
     return pl.Series(column.name, texts, pl.String)
-
-
-@contextmanager
-def written_whole(path: Path) -> Iterator[IO[bytes]]:
-    """Write under another name, and take the path's only when all is on disk."""
-    if path.exists() and not path.is_file():  # a pipe or a device must not be replaced
-        with path.open("wb") as file:
-            yield file
-        return
-    partial = path.with_name(f"{path.name}.{os.getpid()}.partial")
-    try:
-        with partial.open("w+b") as file:
-            yield file
-            file.flush()
-            os.fsync(file.fileno())
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)
 
 
 def _cells(column: pl.Series) -> pl.Series:

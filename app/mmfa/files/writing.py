@@ -9,7 +9,8 @@ from pathlib import Path
 import polars as pl
 
 from mmfa.errors import InvalidInputError
-from mmfa.files.spreadsheet import write_csv, written_whole
+from mmfa.files.spreadsheet import write_csv
+from mmfa_core.archive import written_whole
 
 
 def check_target(target: Path) -> None:
