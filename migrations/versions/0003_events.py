@@ -10,6 +10,9 @@ down_revision = "0002"
 def upgrade() -> None:
     op.add_column("state", sa.Column("assigned_microseconds", sa.BigInteger, nullable=False, server_default="0"))
     op.add_column("users", sa.Column("attributes", sa.JSON))
+    op.add_column("items", sa.Column("rated_revision", sa.BigInteger, nullable=False, server_default="0"))
+    op.execute("UPDATE items SET rated_revision = revision")
+    op.create_index("ix_items_rated_revision", "items", ["rated_revision"])
     op.add_column("ratings", sa.Column("revision", sa.BigInteger))
     op.create_table(
         "event_types",

@@ -60,7 +60,7 @@ def test_ids_may_hold_any_printable_character(client):
 
 def test_a_rating_replaces_an_earlier_one_but_a_view_does_not(client):
     pair = {"user": "ann", "item": "m1"}
-    for change in ({}, {"rating": 2}, {"rating": 4.1, "timestamp": "2020-01-01T01:00:00+01:00"}, {}):
+    for change in ({}, {"rating": 2, "timestamp": 0}, {"rating": 4.1, "timestamp": "2020-01-01T01:00:00+01:00"}, {}):
         assert client.post("/ratings", json=pair | change).status_code == 201
     (entry,) = client.get("/users/ann/ratings").json()["ratings"]
     assert (entry["item"], entry["rating"], entry["timestamp"]) == ("m1", 4.1, 1577836800)

@@ -9,6 +9,37 @@ from pydantic import BaseModel, Field
 
 class Stored(BaseModel):
     stored: int
+    skipped: list[str] = Field([], description="The unknown items whose entries were left out, if there are any")
+
+
+class StoredEvents(Stored):
+    repeated: int = Field(0, description="How many were left out because their id was known, if any were")
+
+
+class LoggedEvent(BaseModel):
+    item: str
+    title: str | None
+    event: str | None
+    value: float | None
+    timestamp: float | None = Field(description="Seconds since 1970; null if it was imported without a time")
+    id: str | None
+
+
+class EventLog(BaseModel):
+    user: str
+    total: int
+    events: list[LoggedEvent]
+
+
+class EventType(BaseModel):
+    name: str | None = Field(description="Null for events that have no type")
+    count: int
+    weight: float = Field(description="A plain interaction counts 1; below 0 is a dislike, and 0 ignores the type")
+
+
+class User(BaseModel):
+    id: str
+    attributes: dict[str, Any]
 
 
 class Rated(BaseModel):
@@ -46,6 +77,7 @@ class Version(BaseModel):
     curve: list[float] = Field(description="The objective at each sweep, for each rating")
     attributes: list[dict[str, str]]
     tuning: dict[str, Any] | None
+    blend: dict[str, Any] | None = Field(None, description="What the ranking learned, and how it did beside baselines")
 
 
 class Versions(BaseModel):
@@ -62,7 +94,8 @@ class Health(BaseModel):
 class Status(BaseModel):
     model: int | None
     items: int
-    example_user: str | None = Field(description="Someone who has ratings; null if nobody has")
+    example_user: str | None = Field(description="Someone who has ratings or events; null if nobody has")
     scale: list[float] = Field(description="The lowest and highest rating", examples=[[0, 5]])
     predicts_ratings: bool = Field(description="False if the model was trained on plain interactions alone")
     genres: list[str] = Field(description="The commonest, of the items that the model serves")
+    event_types: list[EventType] = Field(description="The commonest first")

@@ -18,7 +18,7 @@ from threadpoolctl import threadpool_limits
 from mmfa.api.gate import Gate, is_open
 from mmfa.api.metrics import Observer
 from mmfa.api.problems import MEDIA_TYPE, Problem, handle_errors
-from mmfa.api.routes import admin, health, items, lists, ratings
+from mmfa.api.routes import admin, events, health, items, lists, ratings, users
 from mmfa.api.service import Service
 from mmfa.api.settings import ServerSettings
 from mmfa.errors import AppError
@@ -34,7 +34,7 @@ def create_app(settings: ServerSettings) -> FastAPI:
     app = FastAPI(docs_url=None, redoc_url=None, redirect_slashes=False, lifespan=_lifespan)
     app.state.service = service = Service.open(settings)
     app.router.routes.append(lists.shortcut)
-    for routes in (lists, items, ratings, admin, health):
+    for routes in (lists, items, events, ratings, users, admin, health):
         app.include_router(routes.router)
     app.openapi = cache(partial(_describe, app))  # type: ignore[method-assign]
     add_pages(app)

@@ -4,19 +4,29 @@ from __future__ import annotations
 
 from typing import Annotated, Any, TypeVar
 
+from fastapi import Query
 from pydantic import BaseModel, ConfigDict, Discriminator, Field, Tag
 
 from mmfa.domain import limits
-from mmfa.domain.fields import Id, RatingValue, Timestamp
+from mmfa.domain.fields import Attributes, EventName, EventTime, EventValue, Id, RatingValue, Timestamp, UnknownItems
 from mmfa.serving.queries import Page
 
 Entry = TypeVar("Entry")
 
-Batch = Annotated[list[Entry], Field(max_length=limits.BATCH)]
+Batch = Annotated[list[Entry], Field(max_length=limits.BATCH, fail_fast=True)]
 OneOrBatch = Annotated[
     Annotated[Entry, Tag("<one>")] | Annotated[Batch[Entry], Tag("<list>")],
     Discriminator(lambda body: "<list>" if isinstance(body, list) else "<one>"),
 ]
+UnknownItemsOption = Annotated[
+    UnknownItems, Query(description="Refuse the whole request, skip their entries, or create the items with ids alone")
+]
+
+_TIME = "Seconds or milliseconds since 1970, or ISO 8601. Default: now"
+
+
+def as_list(body: Entry | list[Entry]) -> list[Entry]:
+    return body if isinstance(body, list) else [body]
 
 
 def strictly(*examples: Any) -> ConfigDict:
@@ -34,7 +44,25 @@ class NewRating(VisitorRating):
     model_config = strictly({"user": "42", "item": "1", "rating": 4.5})
 
     user: Id
-    timestamp: Timestamp | None = Field(None, description="Seconds since 1970, or ISO 8601. Default: now")
+    timestamp: Timestamp | None = Field(None, description=_TIME)
+
+
+class NewEvent(BaseModel):
+    model_config = strictly({"user": "42", "item": "1", "event": "purchase", "value": 2, "id": "order-7/1"})
+
+    user: Id
+    item: Id
+    event: EventName | None = Field(None, description="Its type, such as view, cart, purchase or dislike")
+    value: EventValue | None = Field(None, description="A quantity, plays or seconds")
+    timestamp: EventTime | None = Field(None, description=_TIME)
+    id: Id | None = Field(None, description="An event whose id is stored already is left out, so a retry is safe")
+
+
+class UserFields(BaseModel):
+    model_config = strictly({"attributes": {"age": 31, "country": "PT"}})
+
+    id: Id | None = Field(None, description="If given, the id in the path")
+    attributes: Attributes | None = Field(None, description="Numbers, booleans, text, or lists of numbers or of text")
 
 
 class LongPage(Page):

@@ -5,7 +5,6 @@ from __future__ import annotations
 import os
 import secrets
 import socket
-import tempfile
 from collections.abc import Callable
 from contextlib import ExitStack
 from typing import TYPE_CHECKING
@@ -17,6 +16,7 @@ from mmfa.api.settings import ServerSettings, is_loopback
 from mmfa.domain.scale import RatingScale
 from mmfa.errors import InvalidInputError
 from mmfa.logs import log_as_json
+from mmfa.scratch import scratch_folder
 from mmfa.settings import read_settings
 from mmfa.store.database import Database
 
@@ -50,8 +50,9 @@ def serve(settings: ServerSettings, announce: Callable[[str], None]) -> None:
         if settings.admin_token is None:
             os.environ["MMFA_ADMIN_TOKEN"] = secrets.token_urlsafe(24)
             announce(f"Admin token, until this server stops: {os.environ['MMFA_ADMIN_TOKEN']}")
+        os.environ["MMFA_SHARED_FOLDER"] = str(stack.enter_context(scratch_folder()))
         if settings.workers > 1:
-            os.environ["PROMETHEUS_MULTIPROC_DIR"] = stack.enter_context(tempfile.TemporaryDirectory(prefix="mmfa-"))
+            os.environ["PROMETHEUS_MULTIPROC_DIR"] = str(stack.enter_context(scratch_folder()))
         log_as_json(settings.log_level)
         _run(listener, settings.workers)
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import ipaddress
+from pathlib import Path
 from typing import Annotated, Literal
 
 from pydantic import BeforeValidator, Field, SecretStr
@@ -29,6 +30,7 @@ class ServerSettings(StoreSettings, TrainingSettings):
     allowed_hosts: Names = ()
     cors_origins: Names = ()
     retrain_interval: float | None = Field(None, gt=0)  # seconds
+    shared_folder: Path | None = None  # for files that workers share; `mmfa serve` makes one
     access_log: bool = False
     log_level: Literal["debug", "info", "warning", "error"] = "info"
 

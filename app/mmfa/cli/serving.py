@@ -91,7 +91,8 @@ def _print_sample(database: Database, user: str) -> None:
     from mmfa.serving import lists
     from mmfa.serving.live import LiveModel
     from mmfa.serving.queries import ListQuery
-    from mmfa.store.ratings import user_keys, user_ratings
+    from mmfa.store.ratings import user_ratings
+    from mmfa.store.users import user_keys
 
     with database.read() as connection:
         history = user_ratings(connection, user, 1000, 0)[0] if user_keys(connection, [user])[0] else []

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from datetime import UTC, datetime
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any, Literal, TypeVar
 
 from pydantic import (
     AfterValidator,
@@ -22,12 +24,15 @@ from mmfa.domain import limits
 from mmfa.domain.attributes import attributes_flaw
 from mmfa.domain.dates import normalise_release_date
 from mmfa.domain.genres import normalise_genres
-from mmfa.domain.timestamps import EARLIEST, LATEST
+from mmfa.domain.timestamps import EARLIEST, LATEST, NO_TIME, as_seconds
 from mmfa.errors import InvalidInputError
 
 Model = TypeVar("Model", bound=BaseModel)
 
+UNREACHABLE_IDS = frozenset({".", ".."})  # clients resolve them in a path, even if percent-encoded
+
 _CAUSES_SHOWN = 5
+_NUMBER = re.compile(r"[0-9]{9,}(\.[0-9]+)?")  # eight digits are an ISO 8601 date
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 
 
@@ -86,13 +91,32 @@ def _attributes(attributes: dict[str, Any]) -> dict[str, Any]:
     return attributes
 
 
-def _seconds(value: object) -> int:
-    if isinstance(value, str):
-        moment = datetime.fromisoformat(value)
-        value = moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
-    if isinstance(value, bool) or not isinstance(value, int | float) or not EARLIEST <= value <= LATEST:
-        raise ValueError("it is neither seconds since 1970 nor an ISO 8601 time")
-    return int(value)
+def _reachable(text: str) -> str:
+    if text in UNREACHABLE_IDS:
+        raise ValueError(f"{text!r} cannot be an id, since no URL can hold it")
+    return text
+
+
+def _seconds(value: object) -> float | None:
+    """A time as files give one: ISO 8601, or seconds since 1970 or a finer unit. None if it stands for no time."""
+    seconds = math.nan
+    with suppress(ValueError, OverflowError):
+        if isinstance(value, str) and not _NUMBER.fullmatch(value):
+            moment = datetime.fromisoformat(value)
+            seconds = moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
+        elif isinstance(value, str | int | float) and not isinstance(value, bool):
+            seconds = as_seconds(float(value))
+    if not EARLIEST <= seconds < LATEST + 1:
+        raise ValueError("it is neither seconds or milliseconds since 1970 nor an ISO 8601 time")
+    return None if seconds == NO_TIME else seconds
+
+
+def _whole_seconds(value: object) -> int | None:
+    return None if (seconds := _seconds(value)) is None else math.floor(seconds)
+
+
+def _event_name(name: str) -> str | None:
+    return _printable(name).strip() or None
 
 
 _ID_SCHEMA = {"type": "string", "minLength": 1, "maxLength": limits.ID_LENGTH}
@@ -104,10 +128,15 @@ Id = Annotated[
     BeforeValidator(_integer_as_text),
     WithJsonSchema({"anyOf": [_ID_SCHEMA, {"type": "integer"}]}),
 ]
+NewId = Annotated[Id, AfterValidator(_reachable)]
 Name = Annotated[str, StringConstraints(max_length=limits.NAME_LENGTH), AfterValidator(_without_nul)]
 Text = Annotated[str, StringConstraints(max_length=limits.TEXT_LENGTH), AfterValidator(_without_nul)]
 Genres = Annotated[list[Name], Field(max_length=limits.GENRES_AN_ITEM), AfterValidator(_genres)]
 Attributes = Annotated[dict[str, Any], AfterValidator(_attributes)]
 ReleaseDate = Annotated[str, PlainValidator(_release_date, json_schema_input_type=str | int)]
-Timestamp = Annotated[int, PlainValidator(_seconds, json_schema_input_type=int | str)]
+Timestamp = Annotated[int | None, PlainValidator(_whole_seconds, json_schema_input_type=float | str)]
+EventTime = Annotated[float | None, PlainValidator(_seconds, json_schema_input_type=float | str)]
+EventName = Annotated[Name, AfterValidator(_event_name)]
+EventValue = Annotated[float, Field(strict=True, ge=-1e30, le=1e30)]  # the model holds it in single precision
+UnknownItems = Literal["refuse", "skip", "create"]
 RatingValue = Annotated[float, Field(strict=True, allow_inf_nan=False)]

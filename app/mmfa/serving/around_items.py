@@ -9,7 +9,8 @@ import numpy as np
 from mmfa.serving.lists import Json, shown
 from mmfa.serving.live import LiveModel, Snapshot
 from mmfa.serving.queries import AudienceQuery, ItemsQuery
-from mmfa.store import ratings as rating_store
+from mmfa.store import users as user_store
+from mmfa.store.feedback import rater_keys
 from mmfa.store.histories import read_histories
 from mmfa.store.items import no_such_item
 from mmfa.store.posteriors import posterior_means
@@ -29,8 +30,8 @@ def audience(live: LiveModel, item: str, query: AudienceQuery) -> Json:
     """One pass over the stored posteriors, keeping only the best so far. Those who have rated it are left out."""
     snapshot, row = _locate(live, item)
     with live.database.read() as connection:
-        left_out = rating_store.rater_keys(connection, snapshot.catalogue[row].key)
-        left_out += filter(None, rating_store.user_keys(connection, query.exclude))
+        left_out = rater_keys(connection, snapshot.catalogue[row].key)
+        left_out += filter(None, user_store.user_keys(connection, query.exclude))
     keys, scores = np.zeros(0, np.int64), np.zeros(0)
     for more_keys, vectors in _all_user_vectors(live, snapshot):
         wanted = ~np.isin(more_keys, left_out)
@@ -42,7 +43,7 @@ def audience(live: LiveModel, item: str, query: AudienceQuery) -> Json:
     histories = read_histories(live.database, page, snapshot.catalogue.rows_by_key)
     predicted = snapshot.model.predict(histories, np.arange(len(page)), np.full(len(page), row))
     with live.database.read() as connection:
-        ids = rating_store.user_ids(connection, page)
+        ids = user_store.user_ids(connection, page)
     entries = zip(page, scores[query.offset :].tolist(), predicted.mean.tolist(), predicted.sd.tolist(), strict=True)
     users = [
         {"id": ids[key], "score": score, "rating": mean, "sd": sd} for key, score, mean, sd in entries if key in ids
@@ -71,7 +72,7 @@ def _all_user_vectors(live: LiveModel, snapshot: Snapshot) -> Iterator[tuple[Int
     width = snapshot.model.posterior_means_width
     with live.database.read() as connection:
         yield from posterior_means(connection, snapshot.version, snapshot.trained_revision, width)
-        changed = rating_store.changed_user_keys(connection, snapshot.trained_revision)
+        changed = user_store.changed_user_keys(connection, snapshot.trained_revision)
     for keys, histories in live.histories(changed, snapshot.catalogue.rows_by_key):
         active = histories.lengths > 0
         yield np.array(keys)[active], snapshot.model.fold_in(histories)[active]

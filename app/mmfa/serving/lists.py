@@ -11,10 +11,10 @@ import polars as pl
 from mmfa.errors import InvalidInputError
 from mmfa.serving.live import LiveModel, Snapshot
 from mmfa.serving.queries import ListQuery
-from mmfa.store.histories import UserRecord, parse_histories, read_histories
+from mmfa.store.histories import UserRecord, read_histories
 from mmfa.store.items import items_by_id
 from mmfa.store.posteriors import parse_posterior
-from mmfa.store.ratings import changed_user_keys, user_ids, user_keys
+from mmfa.store.users import changed_user_keys, user_ids, user_keys
 from mmfa_core.arrays import Floats, Integers
 from mmfa_core.recommender import Events, Explanation, ItemFacts, Profile, explain, rank
 
@@ -32,7 +32,7 @@ def recommend(live: LiveModel, user: str, query: ListQuery) -> Json:
 
 
 def user_list(live: LiveModel, snapshot: Snapshot, record: UserRecord, user: str, query: ListQuery) -> Json:
-    history = parse_histories([record.history], snapshot.catalogue.rows_by_key)
+    history = record.events(snapshot.catalogue.rows_by_key)
     is_as_trained = record.user_revision is not None and record.user_revision <= snapshot.trained_revision
     stored = parse_posterior(record.posterior) if record.posterior and is_as_trained else None
     return _list(live, snapshot, snapshot.model.profile(history, stored), user, query)

@@ -14,9 +14,9 @@ from mmfa.errors import NoModelError
 from mmfa.serving.catalogue import Catalogue, Entry
 from mmfa.store import items as item_store
 from mmfa.store.database import Database, read_state
+from mmfa.store.feedback import rater_keys
 from mmfa.store.histories import UserRecord, read_histories, read_user
 from mmfa.store.models import load_version, upcoming_version
-from mmfa.store.ratings import rater_keys
 from mmfa_core.arrays import Integers
 from mmfa_core.modalities.feedback.population import USERS_A_BLOCK
 from mmfa_core.recommender import Events, FittedModel
@@ -102,7 +102,7 @@ class LiveModel:
         for item in item_store.changed_items(connection, snapshot.revision):
             entries.append(Entry.of(item))
             row = snapshot.catalogue.row_of_key(item.key)
-            if item.revision > snapshot.trained_revision and (row < 0 or model.cold[row]):
+            if max(item.revision, item.rated_revision) > snapshot.trained_revision and (row < 0 or model.cold[row]):
                 to_place.append(item)
         catalogue = snapshot.catalogue.updated(entries, item_store.deleted_keys(connection, snapshot.revision))
         if to_place:

@@ -13,8 +13,8 @@ from typing import Any
 from mmfa.errors import StorageError
 from mmfa.store import jobs
 from mmfa.store.database import Database, clock, read_state
+from mmfa.store.feedback import first_active_user
 from mmfa.store.models import list_versions, newest_revision
-from mmfa.store.ratings import first_rater
 from mmfa.training.options import TrainingOptions, TrainingSettings
 from mmfa_core.kernels.compiled import thread_count
 
@@ -41,7 +41,9 @@ class Retrainer:
         """If the data has changed, and no worker or host has started a job within `interval` seconds."""
         with self._database.read() as connection:
             latest, now = jobs.latest_job(connection), clock(connection)
-            has_news = read_state(connection)[0] != newest_revision(connection) and first_rater(connection) is not None
+            has_news = (
+                read_state(connection)[0] != newest_revision(connection) and first_active_user(connection) is not None
+            )
         if has_news and (latest is None or now - latest["created_at"] >= interval):
             self.start()
 

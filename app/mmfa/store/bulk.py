@@ -91,6 +91,9 @@ def added_keys(keys: pl.Series, count: int) -> pl.Series:
 
 
 def stamp(change: Change, table: sa.Table, keys: pl.Series) -> None:
+    """Record that the ratings of these users or items have changed."""
+    column = table.c.get("rated_revision", table.c.revision)
     for share in among(change.connection, table.c.key, keys):
-        unstamped = table.update().where(share, table.c.revision != change.revision)
-        change.connection.execute(unstamped.values(revision=change.revision))
+        change.connection.execute(
+            table.update().where(share, column != change.revision).values({column: change.revision})
+        )

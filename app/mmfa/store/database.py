@@ -2,40 +2,48 @@
 
 from __future__ import annotations
 
-import sqlite3
-import time
+from collections import deque
 from collections.abc import Iterator, Sequence
-from contextlib import closing, contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
 import sqlalchemy as sa
 
-from mmfa.errors import InvalidInputError, MissingExtraError, StorageError
+from mmfa.errors import InvalidInputError, StorageError
 from mmfa.store import schema
+from mmfa.store.dialects import dialect_named, dialect_of
+from mmfa.store.dialects.base import unavailable
 from mmfa.store.tables import state
 
 LOCK_WAIT_SECONDS = 15
+_CONNECTIONS_KEPT = 3  # out of the pool, for `fetch`
+
+_NEXT_REVISION = state.update().values(revision=state.c.revision + 1).returning(state.c.revision)
 
 
 class Change(NamedTuple):
-    """A transaction that changes users, items or ratings, and the revision to stamp on them."""
+    """A transaction that changes users, items or feedback, and the revision to stamp on them."""
 
     connection: sa.Connection
     revision: int
 
 
 class Database:
-    """A SQLite or PostgreSQL database, created and migrated on first use."""
+    """A SQLite or PostgreSQL database. Unless `create` is false, it is created and migrated on first use."""
 
-    def __init__(self, url: str) -> None:
-        self.engine = _create_engine(url)
+    def __init__(self, url: str, *, create: bool = True) -> None:
+        location = _parse_url(url)
+        self.dialect = dialect_named(location.get_backend_name())
+        self.engine = self.dialect.create_engine(location, LOCK_WAIT_SECONDS, create)
         self.url = self.engine.url.render_as_string(hide_password=False)
-        self._kept: Any = None
-        self.is_sqlite = self.engine.dialect.name == "sqlite"
+        self._kept: deque[Any] = deque()
         with self.read() as connection:
-            current = schema.is_current(connection)
-        if not current:
+            found = schema.stored_version(connection)
+        if found is None and not create:
+            self.engine.dispose()
+            raise StorageError(f"The database at {self.engine.url.database} holds none of mmfa's tables")
+        if create and not schema.is_current(found):
             with self.write() as connection:
                 schema.migrate(connection)
 
@@ -46,26 +54,25 @@ class Database:
         self.close()
 
     def close(self) -> None:
-        if self._kept is not None:
-            self._kept.close()
+        while self._kept:
+            self._kept.pop().close()
         self.engine.dispose()
+        with suppress(StorageError):
+            self.truncate_log(wait=0)
 
     @contextmanager
     def read(self) -> Iterator[sa.Connection]:
         """One consistent snapshot. It blocks no writer."""
-        with self.clear_errors(), self.engine.connect() as connection:
-            if self.is_sqlite:
-                connection.exec_driver_sql("BEGIN")
-            else:
-                connection.execution_options(isolation_level="REPEATABLE READ")
+        with self._clear_errors(), self.engine.connect() as connection:
+            connection.exec_driver_sql(self.dialect.begin(False, LOCK_WAIT_SECONDS))
             yield connection
+            connection.commit()  # psycopg forgets its prepared statements at a rollback
 
     @contextmanager
     def write(self) -> Iterator[sa.Connection]:
         """All or nothing. On SQLite it holds the only write lock, so keep it short."""
-        with self.clear_errors(), self.engine.begin() as connection:
-            if self.is_sqlite:
-                connection.exec_driver_sql("BEGIN IMMEDIATE")
+        with self._clear_errors(), self.engine.begin() as connection:
+            connection.exec_driver_sql(self.dialect.begin(True, LOCK_WAIT_SECONDS))
             yield connection
 
     @contextmanager
@@ -79,90 +86,68 @@ class Database:
     def change(self) -> Iterator[Change]:
         """A write to the data. Changes queue on the `state` row, so revisions commit in order."""
         with self.write() as connection:
-            advance = state.update().values(revision=state.c.revision + 1).returning(state.c.revision)
-            yield Change(connection, connection.execute(advance).scalar_one())
+            yield Change(connection, connection.execute(_NEXT_REVISION).scalar_one())
 
     def fetch(self, statement: str, parameters: Sequence[object]) -> list[Any]:
-        """One statement, with `?` for its parameters, straight through the driver. For hot paths."""
-        with self.clear_errors(), closing(self.engine.raw_connection()) as pooled:
-            driver: Any = pooled.driver_connection
-            return list(driver.execute(statement if self.is_sqlite else statement.replace("?", "%s"), parameters))
+        """The rows of one SELECT with `?` for its parameters, in one round trip. For hot paths, from any thread.
 
-    def fetch_alone(self, statement: str, parameters: Sequence[object]) -> list[Any]:
-        """`fetch` on SQLite without the pool, which takes as long as a small query. For one thread only."""
-        with self.clear_errors():
-            self._kept = self._kept or self.engine.raw_connection()
-            return list(self._kept.driver_connection.execute(statement, parameters))
+        Taking a connection from SQLAlchemy's pool costs as much as a small query, so a few are kept out of it.
+        """
+        try:
+            kept = self._kept.pop()
+        except IndexError:
+            with self._clear_errors():
+                return self._fetch_on(self.engine.raw_connection(), statement, parameters)
+        try:
+            return self._fetch_on(kept, statement, parameters)
+        except self.engine.dialect.loaded_dbapi.Error:  # it may have been closed while it was idle
+            return self.fetch(statement, parameters)
+
+    def truncate_log(self, wait: float) -> bool:
+        """Give back the write-ahead log's space and drop the old rows in it. False if it is in use after `wait` s."""
+        with self._clear_errors():
+            return self.dialect.truncate_log(self.engine, wait)
+
+    def back_up(self, target: Path) -> None:
+        """Write a consistent copy to a file that is empty or does not exist."""
+        with self._clear_errors():
+            self.dialect.back_up(self.engine, target)
+
+    def _fetch_on(self, pooled: Any, statement: str, parameters: Sequence[object]) -> list[Any]:
+        try:
+            rows = list(pooled.driver_connection.execute(self.dialect.for_driver(statement), parameters))
+        except BaseException:
+            pooled.invalidate()
+            raise
+        if len(self._kept) < _CONNECTIONS_KEPT:
+            self._kept.append(pooled)
+        else:
+            pooled.close()
+        return rows
 
     @contextmanager
-    def clear_errors(self) -> Iterator[None]:
+    def _clear_errors(self) -> Iterator[None]:
         """Turn the driver's failures into a `StorageError` that names the cause."""
-        driver = self.engine.dialect.loaded_dbapi
         try:
             yield
-        except (sa.exc.DBAPIError, sa.exc.TimeoutError, driver.Error) as error:
-            cause = getattr(error, "orig", error)
-            failures = (driver.OperationalError, driver.InterfaceError, sa.exc.TimeoutError)
-            if not isinstance(cause, failures) and type(cause) is not sqlite3.DatabaseError:
-                raise
-            raise StorageError(_describe(cause)) from error
+        except sa.exc.TimeoutError as error:
+            raise StorageError(unavailable(error)) from error
+        except (sa.exc.DBAPIError, self.engine.dialect.loaded_dbapi.Error) as error:
+            if message := self.dialect.failure(getattr(error, "orig", error)):
+                raise StorageError(message) from error
+            raise
 
 
-def _describe(error: BaseException) -> str:
-    text = str(error).strip().partition("\n")[0]
-    if "locked" in text or "lock timeout" in text:
-        return "The database is locked by another writer, such as an import: try again when it has finished"
-    if "full" in text or "No space left" in text:
-        return "The database or its disk is full: free some space and try again"
-    return f"The database is unavailable: {text}"
-
-
-def _create_engine(text: str) -> sa.Engine:
+def _parse_url(text: str) -> sa.URL:
     try:
-        url = sa.make_url(text) if "://" in text else sa.URL.create("sqlite", database=text)
+        return sa.make_url(text) if "://" in text else sa.URL.create("sqlite", database=text)
     except (sa.exc.ArgumentError, ValueError):
         raise InvalidInputError("The database URL cannot be read; it looks like sqlite:///mmfa.db") from None
-    if url.get_backend_name() == "sqlite":
-        if url.database in (None, "", ":memory:"):
-            raise InvalidInputError("The database must be a file, since training and serving share it")
-        # Absolute for other processes. No cap on connections, so that a reader never queues behind waiting writers.
-        url = url.set(database=str(Path(url.database or "").expanduser().absolute()))
-        arguments = {"timeout": LOCK_WAIT_SECONDS, "isolation_level": None}
-        engine = sa.create_engine(url, connect_args=arguments, max_overflow=-1, hide_parameters=True)
-        sa.event.listen(engine, "connect", _prepare_sqlite)
-        return engine
-    if url.get_backend_name() not in ("postgresql", "postgres"):
-        raise InvalidInputError(f"The database must be SQLite or PostgreSQL, not {url.get_backend_name()}")
-    try:
-        engine = sa.create_engine(
-            url.set(drivername="postgresql+psycopg"),
-            pool_pre_ping=True,
-            hide_parameters=True,
-            connect_args={"connect_timeout": 5, "keepalives_idle": 30, "tcp_user_timeout": 60_000},
-        )
-    except ImportError:
-        raise MissingExtraError("PostgreSQL", "postgres") from None
-    sa.event.listen(engine, "connect", _prepare_postgresql)
-    return engine
-
-
-def _prepare_sqlite(connection: sqlite3.Connection, record: object) -> None:
-    # FULL: an acknowledged write survives a power cut. secure_delete: an erased user leaves no bytes in the file.
-    for pragma in ("journal_mode = WAL", "synchronous = FULL", "foreign_keys = ON", "secure_delete = ON"):
-        connection.execute(f"PRAGMA {pragma}")
-    connection.create_function("lower", 1, lambda text: text and text.lower(), deterministic=True)  # beyond ASCII
-
-
-def _prepare_postgresql(connection: Any, record: object) -> None:
-    connection.execute(f"SET lock_timeout = '{LOCK_WAIT_SECONDS}s'")
-    connection.commit()
 
 
 def clock(connection: sa.Connection) -> float:
     """Seconds since 1970 by the database's clock, on which all hosts agree."""
-    if connection.dialect.name == "sqlite":
-        return time.time()
-    return float(connection.exec_driver_sql("SELECT extract(epoch FROM clock_timestamp())").scalar_one())
+    return dialect_of(connection).clock(connection)
 
 
 def read_state(connection: sa.Connection) -> tuple[int, int | None]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import sqlalchemy as sa
 
@@ -11,7 +11,7 @@ from mmfa.domain import limits
 from mmfa.errors import InvalidInputError
 from mmfa.store.database import Change
 from mmfa.store.preferences import EVENT_WEIGHTS, read_preference, write_preference
-from mmfa.store.tables import event_types
+from mmfa.store.tables import event_types, events, users
 from mmfa_core.recommender import event_weight
 
 UNTYPED = ""  # the stored name of the type of events that have none
@@ -22,6 +22,9 @@ class EventType(NamedTuple):
     events: int
     weight: float
     chosen: bool  # whether the weight was set, and is not the usual one for the name
+
+    def for_json(self) -> dict[str, Any]:
+        return {"name": self.name, "count": self.events, "weight": self.weight}
 
 
 def type_keys(change: Change, names: Iterable[str | None]) -> dict[str | None, int]:
@@ -48,15 +51,22 @@ def chosen_weights(connection: sa.Connection) -> dict[str, float]:
     return dict(read_preference(connection, EVENT_WEIGHTS, {}))
 
 
-def choose_weights(change: Change, weights: Mapping[str, float]) -> None:
-    write_preference(change.connection, EVENT_WEIGHTS, chosen_weights(change.connection) | dict(weights))
+def choose_weights(change: Change, weights: Mapping[str, float | None]) -> None:
+    """Set types' weights; None restores the usual one. Their users are stamped, so no stored posterior is stale."""
+    connection, before = change.connection, chosen_weights(change.connection)
+    after = {name: weight for name, weight in (before | dict(weights)).items() if weight is not None}
+    write_preference(connection, EVENT_WEIGHTS, after)
+    if changed := [name for name in weights if event_weight(name, before) != event_weight(name, after)]:
+        keys = sa.select(event_types.c.key).where(event_types.c.name.in_(changed))
+        concerned = sa.exists().where(events.c.user_key == users.c.key, events.c.type_key.in_(keys))
+        connection.execute(users.update().where(concerned).values(revision=change.revision))
 
 
 def list_event_types(connection: sa.Connection) -> list[EventType]:
     """The types that have events or a chosen weight, the commonest first."""
     chosen = chosen_weights(connection)
     stored = connection.execute(sa.select(event_types.c.name, event_types.c.count).where(event_types.c.count > 0))
-    counts = dict.fromkeys(chosen, 0) | dict(stored.tuples().all())
+    counts = dict.fromkeys(chosen, 0) | dict(stored.all())
     return [
         EventType(name or None, count, event_weight(name or None, chosen), name in chosen)
         for name, count in sorted(counts.items(), key=lambda each: (-each[1], each[0]))

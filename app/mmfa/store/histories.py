@@ -1,35 +1,25 @@
-"""Reading whole histories fast: the database joins each into text, since a Python object for each rating is slow."""
+"""Reading users' whole histories, as the model takes them.
+
+A Python object for each row would be slow, so the database joins each column of a history into one text of numbers.
+"""
 
 from __future__ import annotations
 
 import json
 from collections.abc import Sequence
-from typing import NamedTuple
+from functools import cache, lru_cache
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from mmfa.store.database import Database
-from mmfa_core.arrays import Integers
-from mmfa_core.recommender import Events
+from mmfa.store.dialects import Dialect
+from mmfa.store.preferences import EVENT_WEIGHTS
+from mmfa_core.arrays import Array, Floats, Integers
+from mmfa_core.recommender import Events, event_weight
 
-# Ratings travel doubled: half stars are then integers, which SQLite prints several times faster.
-_DOUBLED = "iif(rating * 2 = CAST(rating * 2 AS INT), CAST(rating * 2 AS INT), ifnull(rating * 2, 'nan'))"
-_HISTORY = {
-    True: f"group_concat(item_key) || ' ' || group_concat({_DOUBLED})",
-    False: "string_agg(item_key::text, ',') || ' ' || string_agg(coalesce((rating * 2)::text, 'nan'), ',')",
-}
-_KEYS = {True: "json_each(?)", False: "(SELECT value::int FROM json_array_elements_text(?::json)) AS keys"}
-_MANY = {
-    is_sqlite: f"SELECT value, (SELECT {_HISTORY[is_sqlite]} FROM ratings WHERE user_key = value) FROM {keys}"
-    for is_sqlite, keys in _KEYS.items()
-}
-_ONE = {
-    is_sqlite: f"""SELECT state.revision, active_version, users.revision, posterior,
-        (SELECT {history} FROM ratings WHERE ratings.user_key = users.key)
-        FROM state LEFT JOIN users ON users.id = ?
-        LEFT JOIN user_posteriors ON version = active_version AND user_posteriors.user_key = users.key"""
-    for is_sqlite, history in _HISTORY.items()
-}
+# Whole numbers are the quickest to print and to parse, and exact: so half stars, and microseconds.
+_RATING_STEPS, _TIME_STEPS = 2, 1_000_000
 
 
 class UserRecord(NamedTuple):
@@ -37,41 +27,131 @@ class UserRecord(NamedTuple):
 
     revision: int
     active_version: int | None
-    user_revision: int | None
+    user_revision: int | None  # None if the user is unknown
     posterior: bytes | None  # in the active version
-    history: str | None
+    history: _History
+
+    def events(self, rows: Integers) -> Events:
+        """The user's ratings, events and attributes. `rows` comes from `rows_by_key`."""
+        return _parse([self.history], rows)
+
+
+class _History(NamedTuple):
+    ratings: str | None  # the columns item, rating and time, with spaces between them
+    events: str | None  # item, type, value and time
+    attributes: str | None  # JSON, as are the next two
+    type_names: str | None  # by key
+    chosen_weights: str | None
+
+
+_NO_HISTORY = _History(None, None, None, None, None)
 
 
 def read_user(database: Database, user: str | None) -> UserRecord:
-    return UserRecord(*database.fetch(_ONE[database.is_sqlite], [user])[0])
+    return _record(database.fetch(_statements(database.dialect).one_by_id, [user])[0])
 
 
-def read_user_alone(database: Database, user: str) -> UserRecord:
-    """See `Database.fetch_alone`."""
-    return UserRecord(*database.fetch_alone(_ONE[True], [user])[0])
+def read_users(database: Database, users: Sequence[str]) -> list[UserRecord]:
+    """`read_user` for each, in one round trip."""
+    rows = database.fetch(_statements(database.dialect).many_by_id, [json.dumps(list(set(users)))])
+    records = {row[0]: _record(row[1:]) for row in rows}
+    return [records[user] for user in users]
 
 
 def read_histories(database: Database, user_keys: Sequence[int | None], rows: Integers) -> Events:
-    """In the order of `user_keys`; empty for None. See `parse_histories`."""
-    texts = dict(database.fetch(_MANY[database.is_sqlite], [json.dumps(list(set(user_keys) - {None}))]))
-    return parse_histories([texts.get(key) for key in user_keys], rows)
-
-
-def parse_histories(texts: Sequence[str | None], rows: Integers) -> Events:
-    """`rows` gives each item key's row, and ends with -1. Entries whose item has -1, or a later key, are left out."""
-    halves = [text.partition(" ") for text in texts if text]
-    keys = np.fromstring(",".join([half[0] for half in halves]), np.int64, sep=",")
-    doubled = ",".join([half[2] for half in halves])
-    is_whole = "." not in doubled and "n" not in doubled.lower() and "e" not in doubled
-    ratings = np.fromstring(doubled, np.int64 if is_whole else np.float64, sep=",") / 2
-    lengths = [(text.count(",") >> 1) + 1 if text else 0 for text in texts]
-    users = np.repeat(np.arange(len(texts)), lengths)
-    histories = Events.of_entries(users, rows.take(keys, mode="clip"), len(texts), ratings=ratings)
-    return histories if histories.items.min(initial=0) >= 0 else histories.keep(histories.items >= 0)
+    """In the order of `user_keys`, and empty for None. `rows` comes from `rows_by_key`."""
+    found = database.fetch(
+        _statements(database.dialect).many_by_key, [json.dumps(sorted(filter(None, set(user_keys))))]
+    )
+    histories = {row[0]: _History._make(row[1:]) for row in found}
+    return _parse([histories.get(key, _NO_HISTORY) for key in user_keys], rows)
 
 
 def rows_by_key(keys: Integers, rows: Integers) -> Integers:
-    """The table that `parse_histories` takes."""
+    """A table of each item key's row, which ends with -1. Feedback on an item with -1, or a later key, is left out."""
     table = np.full(keys.max(initial=0) + 2, -1, np.int32)
     table[keys] = rows
     return table
+
+
+class _Statements(NamedTuple):
+    one_by_id: str
+    many_by_id: str
+    many_by_key: str
+
+
+@cache
+def _statements(dialect: Dialect) -> _Statements:
+    def columns(*aggregates: str) -> str:
+        return " || ' ' || ".join(aggregates)
+
+    def whole(expression: str) -> str:
+        return dialect.joined(f"coalesce(CAST({expression} AS TEXT), 'nan')")
+
+    items, numbers = dialect.joined("item_key"), dialect.joined_numbers
+    microseconds = whole(f"CAST(round(timestamp * {_TIME_STEPS}) AS BIGINT)")
+    history = f"""
+        (SELECT {columns(items, numbers(f"rating * {_RATING_STEPS}"), whole("timestamp"))}
+            FROM ratings WHERE user_key = users.key),
+        (SELECT {columns(items, dialect.joined("type_key"), numbers("own.value"), microseconds)}
+            FROM (SELECT * FROM events WHERE user_key = users.key ORDER BY revision, place) AS own),
+        CAST(users.attributes AS TEXT),
+        (SELECT {dialect.json_object("CAST(key AS TEXT)", "name")} FROM event_types),
+        (SELECT CAST(value AS TEXT) FROM preferences WHERE name = '{EVENT_WEIGHTS}')"""
+    record = f"""state.revision, active_version, users.revision,
+        (SELECT posterior FROM user_posteriors WHERE version = active_version AND user_key = users.key), {history}"""
+    return _Statements(
+        f"SELECT {record} FROM state LEFT JOIN users ON users.id = ? WHERE state.id = 1",
+        f"""SELECT wanted.value, {record} FROM state CROSS JOIN {dialect.texts} AS wanted
+            LEFT JOIN users ON users.id = wanted.value WHERE state.id = 1""",
+        f"SELECT users.key, {history} FROM {dialect.numbers} AS wanted JOIN users ON users.key = wanted.value",
+    )
+
+
+def _record(row: Sequence[Any]) -> UserRecord:
+    return UserRecord._make((*row[:4], _History._make(row[4:])))
+
+
+def _parse(histories: Sequence[_History], rows: Integers) -> Events:
+    entries = _ratings(histories)
+    if with_events := next((history for history in histories if history.events), None):
+        events = _events(histories, _weights_by_type(with_events.type_names, with_events.chosen_weights))
+        entries = {name: np.concatenate([entries[name], events[name]]) for name in entries}
+    users, items = entries.pop("users"), rows.take(entries.pop("keys"), mode="clip")
+    attributes = [json.loads(history.attributes) if history.attributes else None for history in histories]
+    parsed = Events.of_entries(users, items, len(histories), attributes=attributes, **entries)
+    return parsed if items.min(initial=0) >= 0 else parsed.keep(parsed.items >= 0)
+
+
+def _ratings(histories: Sequence[_History]) -> dict[str, Array]:
+    users, keys, steps, times = _columns([history.ratings for history in histories], 3)
+    others = {"weights": np.ones(len(keys), np.float32), "values": np.full(len(keys), np.nan, np.float32)}
+    return {"users": users, "keys": keys, "ratings": steps / _RATING_STEPS, "times": times} | others
+
+
+def _events(histories: Sequence[_History], weights_by_type: Floats) -> dict[str, Array]:
+    users, keys, types, values, steps = _columns([history.events for history in histories], 4)
+    others = {"weights": weights_by_type[types], "values": values, "ratings": np.full(len(keys), np.nan, np.float32)}
+    return {"users": users, "keys": keys, "times": steps / _TIME_STEPS} | others
+
+
+def _columns(texts: Sequence[str | None], width: int) -> list[Array]:
+    """Each entry's place among the texts, and then the texts' `width` columns, joined across them."""
+    split = [text.split(" ") for text in texts if text]
+    lengths = [text.count(",") // width + 1 if text else 0 for text in texts]
+    columns = [_numbers(",".join([own[place] for own in split])) for place in range(width)]
+    return [np.arange(len(texts), dtype=np.int32).repeat(lengths), *columns]
+
+
+def _numbers(text: str) -> Array:
+    is_whole = "." not in text and "n" not in text and "e" not in text
+    return np.fromstring(text, np.int64 if is_whole else np.float64, sep=",")
+
+
+@lru_cache(maxsize=4)
+def _weights_by_type(type_names: str, chosen_weights: str | None) -> Floats:
+    names, chosen = json.loads(type_names), json.loads(chosen_weights or "{}")
+    weights = np.zeros(max(map(int, names)) + 1, np.float32)
+    for key, name in names.items():
+        weights[int(key)] = event_weight(name or None, chosen)
+    return weights

@@ -12,7 +12,8 @@ import sqlalchemy as sa
 from mmfa.errors import ConflictError, NotFoundError
 from mmfa.store import bulk
 from mmfa.store.database import Change
-from mmfa.store.tables import deleted_items, items, ratings, users
+from mmfa.store.feedback import delete_item_feedback
+from mmfa.store.tables import deleted_items, items
 from mmfa_core.recommender import ItemFacts, release_year
 
 
@@ -25,6 +26,7 @@ class Item(NamedTuple):
     attributes: dict[str, Any]
     hidden: bool
     revision: int
+    rated_revision: int
 
     @property
     def facts(self) -> ItemFacts:
@@ -36,15 +38,11 @@ def _select(connection: sa.Connection, query: sa.Select[Any]) -> Iterator[Item]:
 
 
 def changed_items(connection: sa.Connection, since: int = -1) -> Iterator[Item]:
-    return _select(connection, sa.select(items).where(items.c.revision > since))
+    return _select(connection, sa.select(items).where((items.c.revision > since) | (items.c.rated_revision > since)))
 
 
 def deleted_keys(connection: sa.Connection, since: int) -> list[int]:
     return list(connection.scalars(sa.select(deleted_items.c.key).where(deleted_items.c.revision > since)))
-
-
-def rated_keys(connection: sa.Connection) -> list[int]:
-    return list(connection.scalars(sa.select(items.c.key).where(sa.exists().where(ratings.c.item_key == items.c.key))))
 
 
 def count_items(connection: sa.Connection) -> int:
@@ -97,10 +95,8 @@ def update_item(change: Change, item_id: str, fields: Mapping[str, Any]) -> Item
 
 
 def delete_item(change: Change, item_id: str) -> None:
-    """With its ratings."""
+    """With its ratings and events."""
     connection, key = change.connection, get_item(change.connection, item_id).key
-    raters = sa.select(ratings.c.user_key).where(ratings.c.item_key == key)
-    connection.execute(users.update().where(users.c.key.in_(raters)).values(revision=change.revision))
-    connection.execute(ratings.delete().where(ratings.c.item_key == key))
+    delete_item_feedback(change, key)
     connection.execute(items.delete().where(items.c.key == key))
     connection.execute(deleted_items.insert().values(key=key, revision=change.revision))

@@ -134,7 +134,7 @@ def _brief_write(database: Database) -> Iterator[sa.Connection]:
     with database.write() as connection:
         started = time.perf_counter()
         yield connection
-    if database.is_sqlite:
+    if database.dialect.is_embedded:
         time.sleep((time.perf_counter() - started) / 2)
 
 

@@ -1,4 +1,4 @@
-"""Users' stored posteriors. One is valid as long as its user's ratings are those that the version was trained on."""
+"""Users' stored posteriors. One is valid as long as its user has not changed since the version was trained."""
 
 from __future__ import annotations
 
@@ -7,7 +7,6 @@ from collections.abc import Iterator
 import numpy as np
 import sqlalchemy as sa
 
-from mmfa.store import bulk
 from mmfa.store.database import Database
 from mmfa.store.tables import user_posteriors, users
 from mmfa_core.arrays import Floats, Integers
@@ -25,14 +24,7 @@ def store_posteriors(database: Database, version: int, revision: int, keys: Inte
         earlier = user_posteriors.delete().filter_by(version=version).where(user_posteriors.c.user_key.between(*span))
         connection.execute(earlier)
         rows = [(version, key, row.tobytes()) for key, row in zip(keys.tolist(), table, strict=True) if key in valid]
-        driver = bulk.driver_connection(connection)
-        if database.is_sqlite:
-            driver.executemany("INSERT INTO user_posteriors VALUES (?, ?, ?)", rows)
-            return
-        with driver.cursor() as cursor, cursor.copy("COPY user_posteriors FROM STDIN (FORMAT binary)") as copy:
-            copy.set_types(["int4", "int4", "bytea"])
-            for row in rows:
-                copy.write_row(row)
+        database.dialect.insert_blobs(connection, user_posteriors, rows)
 
 
 def parse_posterior(stored: bytes) -> Floats:

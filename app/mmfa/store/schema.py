@@ -11,8 +11,7 @@ from alembic.runtime.migration import MigrationContext
 from alembic.script import ScriptDirectory
 
 from mmfa.errors import StorageError
-
-_MIGRATION_LOCK = 0x6D6D6661  # "mmfa"
+from mmfa.store.dialects import dialect_of
 
 
 def _config() -> Config:
@@ -25,18 +24,21 @@ def _config() -> Config:
     return config
 
 
-def is_current(connection: sa.Connection) -> bool:
+def stored_version(connection: sa.Connection) -> str | None:
+    """The last migration that was applied, or None for an empty database."""
+    return MigrationContext.configure(connection).get_current_revision()
+
+
+def is_current(version: str | None) -> bool:
     scripts = ScriptDirectory.from_config(_config())
-    found = MigrationContext.configure(connection).get_current_revision()
-    if found is not None and found not in {script.revision for script in scripts.walk_revisions()}:
-        raise StorageError(f"The database has schema {found}, from a newer mmfa or another program: upgrade mmfa")
-    return found == scripts.get_current_head()
+    if version is not None and version not in {script.revision for script in scripts.walk_revisions()}:
+        raise StorageError(f"The database has schema {version}, from a newer mmfa or another program: upgrade mmfa")
+    return version == scripts.get_current_head()
 
 
 def migrate(connection: sa.Connection) -> None:
     """Upgrade inside the caller's write transaction. Processes that start together take turns."""
-    if connection.dialect.name == "postgresql":
-        connection.execute(sa.select(sa.func.pg_advisory_xact_lock(_MIGRATION_LOCK)))
+    dialect_of(connection).lock_schema(connection)
     config = _config()
     config.attributes["connection"] = connection
     command.upgrade(config, "head")

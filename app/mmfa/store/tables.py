@@ -55,7 +55,8 @@ items = sa.Table(
     sa.Column("genres", sa.JSON, nullable=False),
     sa.Column("attributes", sa.JSON, nullable=False),
     sa.Column("hidden", sa.Boolean, nullable=False),
-    sa.Column("revision", sa.BigInteger, nullable=False, index=True),  # of the last change to it or to its feedback
+    sa.Column("revision", sa.BigInteger, nullable=False, index=True),  # of the last change to its own fields
+    sa.Column("rated_revision", sa.BigInteger, nullable=False, server_default="0", index=True),  # and to its ratings
     sqlite_autoincrement=True,
 )
 

@@ -6,7 +6,8 @@ from collections.abc import Mapping
 
 from mmfa.errors import InvalidInputError
 from mmfa.store.database import Database
-from mmfa.store.items import changed_items, rated_keys
+from mmfa.store.feedback import keys_with_feedback
+from mmfa.store.items import changed_items
 from mmfa.store.preferences import ATTRIBUTE_FAMILIES, read_preference, write_preference
 from mmfa_core.recommender import AttributeUse, describe_attributes
 
@@ -16,7 +17,7 @@ INFERRED = "auto"
 def planned_attributes(database: Database) -> list[AttributeUse]:
     """What the next training would do. It judges by the rated items, or by all while none is."""
     with database.read() as connection:
-        items, rated = list(changed_items(connection)), set(rated_keys(connection))
+        items, rated = list(changed_items(connection)), set(keys_with_feedback(connection))
         families = read_preference(connection, ATTRIBUTE_FAMILIES, {})
     return describe_attributes([item.facts for item in items if item.key in rated or not rated], families)
 

@@ -10,9 +10,10 @@ import numpy as np
 from mmfa.errors import InvalidInputError
 from mmfa.store import items as item_store
 from mmfa.store.database import Database, read_state
+from mmfa.store.feedback import keys_with_feedback
 from mmfa.store.histories import read_histories, rows_by_key
 from mmfa.store.posteriors import store_posteriors
-from mmfa.store.ratings import changed_user_keys
+from mmfa.store.users import changed_user_keys
 from mmfa_core.arrays import Integers
 from mmfa_core.engine.modality import Statistics
 from mmfa_core.kernels.compiled import parallel_map
@@ -39,7 +40,7 @@ def make_plan(database: Database) -> Plan:
     with database.read() as connection:
         revision = read_state(connection)[0]
         items = sorted(item_store.changed_items(connection), key=lambda item: item.id)
-        rated, user_keys = item_store.rated_keys(connection), np.array(changed_user_keys(connection))
+        rated, user_keys = keys_with_feedback(connection), np.array(changed_user_keys(connection))
     if not rated:
         raise InvalidInputError("There are no ratings to train on: add some with `mmfa import`, or POST /ratings")
     keys = np.array([item.key for item in items])

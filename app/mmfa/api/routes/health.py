@@ -11,8 +11,9 @@ from prometheus_client import CONTENT_TYPE_LATEST
 from mmfa.api import answers
 from mmfa.api.service import ServiceOf
 from mmfa.domain.scale import rating_scale
+from mmfa.store.event_types import list_event_types
+from mmfa.store.feedback import first_active_user
 from mmfa.store.items import count_items
-from mmfa.store.ratings import first_rater
 
 router = APIRouter(tags=["Service"])
 
@@ -42,11 +43,13 @@ def status(service: ServiceOf) -> Any:
     """What a client needs to know to begin, with or without a model."""
     snapshot = service.live.if_any()
     with service.database.read() as connection:
+        types = list_event_types(connection)
         return {
             "model": snapshot and snapshot.version,
             "items": count_items(connection),
-            "example_user": first_rater(connection),
+            "example_user": first_active_user(connection),
             "scale": rating_scale(connection, service.settings.rating_scale),
-            "predicts_ratings": snapshot is None or snapshot.model.summary.has_ratings,
+            "predicts_ratings": snapshot.model.summary.has_ratings if snapshot else not types,
             "genres": snapshot.catalogue.commonest_genres(_GENRES_SHOWN) if snapshot else [],
+            "event_types": [each.for_json() for each in types],
         }

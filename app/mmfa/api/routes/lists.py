@@ -15,7 +15,7 @@ from mmfa.api.service import Service, ServiceOf
 from mmfa.domain.fields import validated
 from mmfa.serving import lists
 from mmfa.serving.queries import ListQuery, UserQuery
-from mmfa.store.histories import read_user_alone
+from mmfa.store.histories import read_user
 
 router = APIRouter(tags=["Lists"])
 
@@ -51,8 +51,8 @@ async def recommend(request: Request) -> Response:
     query, live = _read_query(request), service.live
     # A read of SQLite never waits, so the usual request is answered here, in less time than a hand-over to a thread.
     is_quick = query.offset + query.n <= _LONGEST_QUICK_LIST and not (query.explain or query.diversity or query.explore)
-    if is_quick and service.database.is_sqlite and (snapshot := live.snapshot):
-        record = read_user_alone(service.database, query.user)
+    if is_quick and service.database.dialect.is_embedded and (snapshot := live.snapshot):
+        record = read_user(service.database, query.user)
         if snapshot.covers(record):
             return _json(lists.user_list(live, snapshot, record, query.user, query))
     return _json(await run_in_threadpool(lists.recommend, live, query.user, query))

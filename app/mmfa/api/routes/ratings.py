@@ -1,8 +1,7 @@
-"""Users and their ratings."""
+"""Ratings."""
 
 from __future__ import annotations
 
-import time
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Body, Query
@@ -14,17 +13,18 @@ from mmfa.store import ratings as store
 router = APIRouter(tags=["Ratings"])
 
 
-@router.post("/ratings", status_code=201, response_model=answers.Stored)
-def add_ratings(body: Annotated[bodies.OneOrBatch[bodies.NewRating], Body()], service: ServiceOf) -> Any:
-    """Store one rating or a list, all or nothing. They change the users' very next lists."""
-    now = int(time.time())
-    ratings = [
-        store.Rating(entry.user, entry.item, entry.rating, now if entry.timestamp is None else entry.timestamp)
-        for entry in (body if isinstance(body, list) else [body])
-    ]
+@router.post("/ratings", status_code=201, response_model=answers.Stored, response_model_exclude_defaults=True)
+def add_ratings(
+    body: Annotated[bodies.OneOrBatch[bodies.NewRating], Body()],
+    service: ServiceOf,
+    unknown_items: bodies.UnknownItemsOption = "refuse",
+) -> Any:
+    """Store one rating or a list, all or nothing. They change the users' very next lists. The later time wins."""
+    ratings = [store.Rating(entry.user, entry.item, entry.rating, entry.timestamp) for entry in bodies.as_list(body)]
     with service.database.change() as change:
         service.check_scale(change.connection, (entry.rating for entry in ratings))
-        return {"stored": store.store_ratings(change, ratings)}
+        pairs, skipped = store.store_ratings(change, ratings, unknown_items)
+    return {"stored": pairs, "skipped": skipped}
 
 
 @router.get("/users/{id}/ratings", response_model=answers.History)
@@ -40,10 +40,3 @@ def delete_rating(id: PathId, item: PathId, service: ServiceOf) -> None:
     """Erase one rating."""
     with service.database.change() as change:
         store.delete_rating(change, id, item)
-
-
-@router.delete("/users/{id}", status_code=204)
-def delete_user(id: PathId, service: ServiceOf) -> None:
-    """Erase a user: their ratings, and their posteriors in every model version."""
-    with service.database.change() as change:
-        store.delete_user(change, id)

@@ -1,0 +1,46 @@
+"""Users' attributes, and erasure."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from fastapi import APIRouter
+
+from mmfa.api import answers, bodies
+from mmfa.api.service import PathId, Service, ServiceOf
+from mmfa.errors import InvalidInputError
+from mmfa.store import users as store
+
+router = APIRouter(prefix="/users", tags=["Users"])
+
+
+@router.get("/{id}", response_model=answers.User)
+def read_user(id: PathId, service: ServiceOf) -> Any:
+    """A user's attributes."""
+    with service.database.read() as connection:
+        return {"id": id, "attributes": store.read_attributes(connection, store.user_key(connection, id))}
+
+
+@router.put("/{id}", response_model=answers.User)
+def replace_user(id: PathId, body: bodies.UserFields, service: ServiceOf) -> Any:
+    """Replace all of a user's attributes, or create the user. Their ratings and events stay."""
+    return _write(service, id, body, merge=False)
+
+
+@router.patch("/{id}", response_model=answers.User)
+def change_user(id: PathId, body: bodies.UserFields, service: ServiceOf) -> Any:
+    """Merge attributes by name, or create the user. Null removes one."""
+    return _write(service, id, body, merge=True)
+
+
+@router.delete("/{id}", status_code=204)
+def delete_user(id: PathId, service: ServiceOf) -> None:
+    """Erase a user: their ratings, events and attributes, and their posteriors in every model version."""
+    store.erase_user(service.database, id)
+
+
+def _write(service: Service, user: str, body: bodies.UserFields, *, merge: bool) -> Any:
+    if body.id not in (None, user):
+        raise InvalidInputError("id: it differs from the path's, and a user's id cannot change")
+    with service.database.change() as change:
+        return {"id": user, "attributes": store.write_attributes(change, user, body.attributes or {}, merge=merge)}

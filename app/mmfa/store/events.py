@@ -1,0 +1,91 @@
+"""Reading and adding events, a few at a time. A pair of a user and an item may have any number."""
+
+from __future__ import annotations
+
+import json
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+import sqlalchemy as sa
+
+from mmfa.domain.fields import UnknownItems
+from mmfa.store.database import Change, clock
+from mmfa.store.dialects import dialect_of
+from mmfa.store.event_types import UNTYPED, add_counts, type_keys
+from mmfa.store.item_keys import resolve_items
+from mmfa.store.tables import event_types, events, items
+from mmfa.store.users import touch_users, user_key
+
+_MICROSECONDS = 1_000_000
+_INSERT = """INSERT INTO events (user_key, revision, place, item_key, type_key, value, timestamp, id)
+    VALUES (?, ?, ?, ?, ?, ?, ?, ?)"""
+
+
+class Event(NamedTuple):
+    user: str
+    item: str
+    event: str | None = None  # its type
+    value: float | None = None
+    timestamp: float | None = None  # None for now
+    id: str | None = None
+
+
+class StoredEvents(NamedTuple):
+    stored: int
+    repeated: int  # those whose id had been seen before
+    skipped: list[str]  # the ids of unknown items
+
+
+def store_events(change: Change, given: Sequence[Event], unknown_items: UnknownItems = "refuse") -> StoredEvents:
+    """Those given without a time get times that rise in the order in which they came."""
+    new = list(_without_repeats(change.connection, given))
+    item_keys, skipped = resolve_items(change, (row.item for row in new), unknown_items)
+    known = [row for row in new if row.item in item_keys]
+    user_keys, types = touch_users(change, [row.user for row in known]), type_keys(change, {row.event for row in known})
+    times = _assign_times(change.connection, sum(row.timestamp is None for row in known))
+    rows = [
+        (
+            *(user_keys[row.user], change.revision, place, item_keys[row.item], types[row.event], row.value),
+            *(next(times) if row.timestamp is None else row.timestamp, row.id),
+        )
+        for place, row in enumerate(known)
+    ]
+    dialect_of(change.connection).execute_many(change.connection, _INSERT, rows)
+    add_counts(change, Counter(types[row.event] for row in known))
+    return StoredEvents(len(known), len(given) - len(new), skipped)
+
+
+def user_events(connection: sa.Connection, user: str, count: int, offset: int) -> tuple[list[dict[str, Any]], int]:
+    """A page of the user's events, the latest first, and how many they have in all."""
+    own = events.c.user_key == user_key(connection, user)
+    name = sa.func.nullif(event_types.c.name, UNTYPED).label("event")
+    query = (
+        sa.select(items.c.id.label("item"), items.c.title, name, *events.c["value", "timestamp", "id"])
+        .join_from(events, items, items.c.key == events.c.item_key)
+        .join(event_types, event_types.c.key == events.c.type_key)
+        .where(own)
+        .order_by(events.c.timestamp.desc().nulls_last(), events.c.revision.desc(), events.c.place.desc())
+    )
+    page = [dict(row) for row in connection.execute(query.limit(count).offset(offset)).mappings()]
+    return page, connection.execute(sa.select(sa.func.count()).where(own)).scalar_one()
+
+
+def _without_repeats(connection: sa.Connection, given: Sequence[Event]) -> Iterator[Event]:
+    dialect, seen = dialect_of(connection), set()
+    if ids := [row.id for row in given if row.id is not None]:
+        query = f"SELECT id FROM events WHERE id IN (SELECT value FROM {dialect.texts} AS given)"
+        seen = {stored for (stored,) in dialect.execute(connection, query, [json.dumps(ids)])}
+    for row in given:
+        if row.id is None or row.id not in seen:
+            seen.add(row.id)
+            yield row
+
+
+def _assign_times(connection: sa.Connection, how_many: int) -> Iterator[float]:
+    """Times a microsecond apart, from now on, and after all those assigned before, even if the clock was set back."""
+    advance = """UPDATE state SET assigned_microseconds =
+        CASE WHEN assigned_microseconds < ? THEN ? ELSE assigned_microseconds END + ? RETURNING assigned_microseconds"""
+    now = round(clock(connection) * _MICROSECONDS)
+    [(last,)] = dialect_of(connection).execute(connection, advance, [now, now, how_many])
+    return (tick / _MICROSECONDS for tick in range(last - how_many + 1, last + 1))
