@@ -14,6 +14,8 @@ from typing import IO
 
 import polars as pl
 
+from mmfa_core.archive import written_whole
+
 _RISKY_START = r"'*[=+\-@\s]"
 _RISKY_END = r"\s'*"
 
