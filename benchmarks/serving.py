@@ -1,35 +1,26 @@
-"""GET /recommend under wrk, beside a bare FastAPI route, idle and during a retrain. It retrains the database."""
+"""GET /recommend under wrk, beside a bare FastAPI route: plain, filtered, on PostgreSQL, beside a writer and a retrain.
+
+It adds events to the first database, and retrains it.
+"""
 
 from __future__ import annotations
 
 import argparse
-import os
-import socket
-import subprocess
+import http.client
+import json
+import random
 import sys
-import tempfile
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
-from typing import NamedTuple
+from collections.abc import Sequence
+from contextlib import closing
+from functools import partial
 
-import httpx
-import psutil
 from fastapi import FastAPI
 
+from benchmarks.load import Load, Server, filtered_paths, load, plain_paths, serving
 from benchmarks.measuring import MMFA, print_table
-from mmfa.store.database import Database
 
-SECONDS, CONNECTIONS = 10, 8
-_SCRIPT = """
-local users = {%s}
-request = function() return wrk.format("GET", "/recommend/" .. users[math.random(#users)]) end
-done = function(summary, latency)
-  local e = summary.errors
-  local failed = e.connect + e.read + e.write + e.status + e.timeout
-  print(1e6 * summary.requests / summary.duration, latency:percentile(50) / 1e3, latency:percentile(99) / 1e3, failed)
-end
-"""
+BARE, PLAIN = "Bare route", "Plain"
 
 bare = FastAPI()
 
@@ -39,80 +30,72 @@ async def bare_route(user: str) -> dict[str, str]:
     return {"user": user}
 
 
-class Load(NamedTuple):
-    rate: float
-    median_ms: float
-    p99_ms: float
-    failed: float
+def write_steadily(server: Server, items: Sequence[str], seconds: int, rates: list[float]) -> None:
+    """One event at a time, each as soon as the last is stored. Appends the writes a second to `rates`."""
+    url, rng, writes, end = server.client.base_url, random.Random(0), 0, time.monotonic() + seconds
+    with closing(http.client.HTTPConnection(url.host, url.port)) as connection:  # far lighter than httpx
+        while time.monotonic() < end:
+            event = {"user": f"writer-{rng.randrange(1000)}", "item": rng.choice(items), "event": "view"}
+            connection.request("POST", "/events", json.dumps(event), {"Content-Type": "application/json"})
+            response = connection.getresponse()
+            body, writes = response.read(), writes + 1
+            assert response.status < 300, body
+    rates.append(writes / seconds)
 
 
-@contextmanager
-def serving(*command: str) -> Iterator[tuple[httpx.Client, psutil.Process, float]]:
-    """With the seconds until its first answer."""
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        port = probe.getsockname()[1]
-    started, environment = time.perf_counter(), os.environ | {"MMFA_ADMIN_TOKEN": "admin"}
-    options = {"base_url": f"http://127.0.0.1:{port}", "headers": {"Authorization": "Bearer admin"}, "timeout": 120}
-    with (
-        subprocess.Popen([*command, "--port", str(port)], env=environment, stdout=subprocess.DEVNULL) as process,
-        httpx.Client(**options, trust_env=False) as client,
-    ):
-        try:
-            while process.poll() is None:
-                with suppress(httpx.TransportError):
-                    client.get("/recommend/1").raise_for_status()
-                    break
-                time.sleep(0.05)
-            yield client, psutil.Process(process.pid), time.perf_counter() - started
-        finally:
-            process.terminate()
-
-
-def load(client: httpx.Client, script: str, connections: int = CONNECTIONS, job: int | None = None) -> Load:
-    """For `SECONDS`, or until a job has ended and its model is served."""
-    duration = f"-d{SECONDS if job is None else 3600}s"
-    command = ["wrk", "-t1", f"-c{connections}", duration, "--timeout", "60s", "-s", script, str(client.base_url)]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as wrk:
-        if job is not None:
-            while (state := client.get(f"/admin/jobs/{job}").json())["status"] in ("queued", "running"):
-                time.sleep(1)
-            time.sleep(1)
-            wrk.send_signal(2)
-            assert client.get("/recommend/1").json()["model"] == state["model"], state
-        return Load(*map(float, wrk.communicate()[0].splitlines()[-1].split()))
+def retrain(server: Server) -> None:
+    """Until the new model is served."""
+    job = server.client.post("/admin/retrain").json()
+    while (job := server.client.get(f"/admin/jobs/{job['id']}").json())["status"] in ("queued", "running"):
+        time.sleep(1)
+    time.sleep(1)
+    assert server.client.get("/recommend/1").json()["model"] == job["model"], job
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("database", help="a trained one, with numbers for user ids")
+    parser.add_argument("database", help="a trained one")
+    parser.add_argument("--postgres", metavar="URL", help="another, trained on the same data")
+    parser.add_argument("--seconds", type=int, default=10, help="of each load")
+    parser.add_argument("--no-writer", action="store_true")
     parser.add_argument("--no-retrain", action="store_true")
     arguments = parser.parse_args()
-    with Database(arguments.database) as database:
-        users = database.fetch("SELECT id FROM users ORDER BY random() LIMIT 50000", [])
-    with tempfile.NamedTemporaryFile("w", suffix=".lua") as script:
-        script.write(_SCRIPT % ",".join(str(int(user)) for (user,) in users))
-        script.flush()
-        with serving(sys.executable, "-m", "uvicorn", "benchmarks.serving:bare", "--log-level", "error") as (
-            client,
-            *_,
-        ):
-            loads = {"Bare route": load(client, script.name)}
-        with serving(*MMFA, "serve", "--db", arguments.database) as (client, process, start_up):
-            load(client, script.name)  # brings the database's pages in from the disk
-            loads |= {"Idle": load(client, script.name), "One connection": load(client, script.name, 1)}
-            memory = process.memory_info().rss / 1e9
-            if not arguments.no_retrain:
-                loads["During a retrain and swap"] = load(
-                    client, script.name, job=client.post("/admin/retrain").json()["id"]
-                )
+    paths, seconds, write_rates = plain_paths(arguments.database), arguments.seconds, []
+    loads: dict[str, Load] = {}
+    with serving(sys.executable, "-m", "uvicorn", "benchmarks.serving:bare", "--log-level", "error") as server:
+        loads[BARE] = load(server, paths, seconds)
+    if arguments.postgres:
+        with serving(*MMFA, "serve", "--db", arguments.postgres) as server:
+            load(server, paths, seconds)
+            loads["Plain, on PostgreSQL"] = load(server, paths, seconds)
+    with serving(*MMFA, "serve", "--db", arguments.database) as server:
+        load(server, paths, seconds)  # brings the database's pages in from the disk
+        loads[PLAIN] = load(server, paths, seconds)
+        loads["Filtered"] = load(server, filtered_paths(server, paths), seconds)
+        loads["One connection"] = load(server, paths, seconds, connections=1)
+        memory = server.memory_bytes() / 1e9
+        if not arguments.no_writer:
+            items = [item["id"] for item in server.client.get("/items?n=1000").json()["items"]]
+            loads["Beside a writer"] = load(server, paths, partial(write_steadily, server, items, seconds, write_rates))
+        if not arguments.no_retrain:
+            loads["During a retrain and swap"] = load(server, paths, partial(retrain, server))
     print_table(
-        ("Load", "Requests a second", "Median ms", "p99 ms", "Failed", "Rate / bare", "p99 / idle"),
+        ("Load", "Requests a second", "Median ms", "p99 ms", "Failed", "Rate / bare", "Rate / plain", "p99 / plain"),
         [
-            (name, *each, each.rate / loads["Bare route"].rate, each.p99_ms / loads["Idle"].p99_ms)
+            (
+                name,
+                *each,
+                each.rate / loads[BARE].rate,
+                each.rate / loads[PLAIN].rate,
+                each.p99_ms / loads[PLAIN].p99_ms,
+            )
             for name, each in loads.items()
         ],
     )
-    print_table(("Start-up seconds", "Worker GB"), [(start_up, memory)])
+    print_table(
+        ("Start-up seconds", "Server GB", "The writer's events a second"),
+        [(server.start_up_seconds, memory, *(write_rates or [""]))],
+    )
 
 
 if __name__ == "__main__":

@@ -7,6 +7,7 @@ from .data.filters import Condition as Condition
 from .data.inputs import numbered_inputs as numbered_inputs
 from .data.shards import EventShard as EventShard
 from .factors.similarity import best_first as best_first
+from .factors.vectors import Room as Room
 from .fit import fit_model as fit_model
 from .model import FittedModel as FittedModel
 from .model import Profile as Profile

@@ -47,6 +47,15 @@ def test_search_ignores_case_and_takes_its_text_literally(client):
     assert (page["total"], [item["id"] for item in page["items"]]) == (15, ["m15", "m25"])
 
 
+def test_a_search_may_have_any_number_of_words(client):
+    letters = [chr(0x4E00 + n) for n in range(1000)]
+    client.post(
+        "/items", json=[{"id": "all", "title": "".join(letters)}, {"id": "most", "title": "".join(letters[1:])}]
+    )
+    assert ids(client, "/items", q=" ".join(reversed(letters))) == ["all"]
+    assert len(ids(client, "/items", q=" ".join("f" * 1000))) == 60
+
+
 def test_ids_may_hold_any_printable_character(client):
     for name in ("a/b", "a/similar", "100%", "%2F", "007", "7", "é ?#&+", " spaced "):
         path = quote(name, safe="")

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import sqlalchemy as sa
 
-from mmfa.serving import live
+from mmfa.serving import live, snapshot
 from mmfa.store import tables
 from mmfa.store.items import delete_item
 from mmfa.training import trainer
@@ -179,10 +179,10 @@ def test_a_version_is_loaded_before_its_swap(database, monkeypatch):
         assert model.current().version == 1
         with database.change() as change:
             delete_item(change, "m1")
-        monkeypatch.setattr(live, "load_version", None)
+        monkeypatch.setattr(snapshot, "load_version", None)
         return describe(*arguments)
 
     monkeypatch.setattr(trainer, "_describe", just_before_activation)
     retrain(database)
     assert model.current().version == 2
-    assert "m1" not in model.current().catalogue.rows_by_id
+    assert model.current().catalogue.rows_of(["m1"]).tolist() == [-1]

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, Literal
 
 from pydantic import BaseModel, Field, StrictBool
 
 from mmfa.api.bodies import LongPage, strictly
-from mmfa.domain.fields import Attributes, Genres, Id, ReleaseDate, Text
+from mmfa.domain.fields import Attributes, Genres, Id, NewId, ReleaseDate, Text
+from mmfa.serving.queries import Filters
 
 
 class ItemFields(BaseModel):
@@ -36,10 +37,10 @@ class NewItem(ItemFields):
         }
     )
 
-    id: Id
+    id: NewId
 
 
-class Search(LongPage):
+class Search(Filters, LongPage):
     q: Text = Field("", description="An id, or words of a title in any case")
 
 
@@ -68,3 +69,22 @@ class WrittenItems(BaseModel):
 class Items(BaseModel):
     total: int
     items: list[Item]
+    ignored: dict[str, str] | None = Field(None, description="Unknown options in the query, with the likely spelling")
+
+
+class AttributeValue(BaseModel):
+    value: str
+    items: int
+
+
+class Attribute(BaseModel):
+    name: str
+    kind: Literal["number", "date", "boolean", "label", "text"] = Field(description="`text` is free text, or ids")
+    items: int = Field(description="How many of the items that are not hidden have it")
+    min: float | str | None = Field(None, description="Of a number or a date")
+    max: float | str | None = None
+    values: list[AttributeValue] | None = Field(None, description="The commonest 50, of a label or a boolean")
+
+
+class KnownAttributes(BaseModel):
+    attributes: list[Attribute] = Field(description="The most widely held first")

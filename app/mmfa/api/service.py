@@ -17,6 +17,7 @@ from mmfa.domain import limits
 from mmfa.domain.fields import Id
 from mmfa.domain.scale import rating_scale
 from mmfa.errors import InvalidInputError
+from mmfa.serving.batching import UserReader
 from mmfa.serving.live import LiveModel
 from mmfa.serving.retraining import Retrainer
 from mmfa.store.database import Database
@@ -27,13 +28,15 @@ class Service:
     settings: ServerSettings
     database: Database
     live: LiveModel
+    users: UserReader
     retrainer: Retrainer
     metrics: Metrics
 
     @classmethod
     def open(cls, settings: ServerSettings) -> Service:
         database = Database(settings.database_url)
-        return cls(settings, database, LiveModel(database), Retrainer(database, settings), Metrics(database))
+        live = LiveModel(database, settings.shared_folder)
+        return cls(settings, database, live, UserReader(live), Retrainer(database, settings), Metrics(database))
 
     def check_scale(self, connection: sa.Connection, ratings: Iterable[float | None]) -> None:
         scale = rating_scale(connection, self.settings.rating_scale)

@@ -27,6 +27,7 @@ cli.command("models")(training.list_models)
 cli.command("attributes")(training.list_attributes)
 cli.command("recommend")(serving.recommend)
 cli.command("evaluate")(evaluation.evaluate)
+cli.command("trending")(serving.trending)
 cli.command("serve")(serving.serve)
 cli.add_typer(tables.cli, name="table")
 

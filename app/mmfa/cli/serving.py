@@ -1,4 +1,4 @@
-"""`mmfa recommend`, `mmfa serve` and `mmfa demo`."""
+"""`mmfa recommend`, `mmfa trending`, `mmfa serve` and `mmfa demo`."""
 
 from __future__ import annotations
 
@@ -14,18 +14,30 @@ if TYPE_CHECKING:
     from mmfa.store.database import Database
 
 PortOption = Annotated[int | None, typer.Option(min=0, max=65535, help="Default: MMFA_PORT, or 8000.")]
+LengthOption = Annotated[int, typer.Option("-n", help="The length of the list.")]
+GenreOption = Annotated[list[str] | None, typer.Option(help="Only this genre. Repeatable.")]
+WhereOption = Annotated[
+    list[str] | None,
+    typer.Option(metavar="NAME:VALUE", help="A filter on an attribute, as 'colour:red' or 'price:<=20'. Repeatable."),
+]
+CandidatesOption = Annotated[
+    list[str] | None, typer.Option("--candidates", "--candidate", metavar="ID", help="Rank only these. Repeatable.")
+]
 
 
 def recommend(
     user: Annotated[str | None, typer.Argument(help="The user's id.")] = None,
-    n: Annotated[int, typer.Option("-n", help="The length of the list.")] = 10,
+    n: LengthOption = 10,
     everyone: Annotated[bool, typer.Option("--all", help="Every user's list, to --output.")] = False,
     target: Annotated[Path | None, typer.Option("--output", "-o", help="A .csv or .parquet file.")] = None,
-    genre: Annotated[list[str] | None, typer.Option(help="Only this genre. Repeatable.")] = None,
-    cold: Annotated[Literal["only", "never"] | None, typer.Option(help="Items with no ratings at training.")] = None,
+    genre: GenreOption = None,
+    cold: Annotated[Literal["only", "never"] | None, typer.Option(help="Items with no feedback at training.")] = None,
     explain: Annotated[bool, typer.Option("--explain", help="Say why each item is there.")] = False,
     db: DatabaseOption = None,
     as_json: JsonOption = False,
+    where: WhereOption = None,
+    candidates: CandidatesOption = None,
+    repeats: Annotated[bool, typer.Option("--repeats", help="May offer what the user has had before.")] = False,
 ) -> None:
     """Print a user's top items, or write everyone's to a file."""
     from mmfa.domain.fields import validated
@@ -38,17 +50,43 @@ def recommend(
         target, user = Path(user), None
     if everyone != (target is not None) or everyone == (user is not None):
         raise InvalidInputError("Give either a user, or --all and --output FILE")
-    options = {"n": n, "genre": genre or [], "cold": cold, "explain": explain}
+    options = {"n": n, "genre": genre or [], "cold": cold, "explain": explain, "repeats": repeats}
+    options |= {"where": where or [], "candidates": candidates or None}
     with open_database(db) as database:
         if target is not None:
             rows = write_frames(lists.all_lists(LiveModel(database), validated(ListQuery, options)), target)
             print_json({"rows": rows}) if as_json else output.print(f"Wrote {rows:,} rows to {target}")
             return
         query = validated(UserQuery, options | {"user": user})
-        body = lists.recommend(LiveModel(database), query.user, query)
+        live = LiveModel(database)
+        body = lists.recommend(live, query.user, query)
+        has_ratings = live.current().model.summary.has_ratings
     if not body["personalized"]:
-        notices.print(f"User {user!r} has no ratings, so this is the population's list.")
-    print_json(body) if as_json else _print_list(body["items"])
+        notices.print(f"User {user!r} has no history, so this is the population's list.")
+    _note_skipped(body)
+    print_json(body) if as_json else _print_list(body["items"], has_ratings)
+
+
+def trending(
+    n: LengthOption = 10,
+    genre: GenreOption = None,
+    where: WhereOption = None,
+    candidates: CandidatesOption = None,
+    db: DatabaseOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Print what is popular now."""
+    from mmfa.domain.fields import validated
+    from mmfa.serving import lists
+    from mmfa.serving.live import LiveModel
+    from mmfa.serving.queries import ItemsQuery
+
+    options = {"n": n, "genre": genre or [], "where": where or [], "candidates": candidates or None}
+    with open_database(db) as database:
+        body = lists.trending(LiveModel(database), validated(ItemsQuery, options))
+    _note_skipped(body)
+    rows = [(item["id"], item["title"], f"{item['score']:.2%}") for item in body["items"]]
+    print_json(body) if as_json else print_table(("Item", "Title", "Share"), rows)
 
 
 def serve(
@@ -100,16 +138,31 @@ def _print_sample(database: Database, user: str) -> None:
     output.print(f"\nUser {user}'s favourites")
     print_table(("Title", "Rated"), [(entry["title"], entry["rating"]) for entry in favourites])
     output.print(f"\nRecommended to user {user}")
-    _print_list(lists.recommend(LiveModel(database), user, ListQuery(n=5, explain=True))["items"])
+    _print_list(lists.recommend(LiveModel(database), user, ListQuery(n=5, explain=True))["items"], has_ratings=True)
     output.print()
 
 
-def _print_list(items: list[dict[str, Any]]) -> None:
-    def remark(item: dict[str, Any]) -> str:
-        if "explanation" not in item:
-            return ", ".join(item["genres"])
-        return next((entry["title"] or entry["id"] for entry in item["explanation"]["because"]), "")
+def _note_skipped(body: dict[str, Any]) -> None:
+    for item in body.get("skipped", ()):
+        notices.print(f"There is no item {item!r}, so it is left out.")
 
-    is_explained = any("explanation" in item for item in items)
-    rows = [(item["id"], item["title"], f"{item['rating']:.1f} ± {item['sd']:.1f}", remark(item)) for item in items]
-    print_table(("Item", "Title", "Rating", "Because of" if is_explained else "Genres"), rows)
+
+def _print_list(items: list[dict[str, Any]], has_ratings: bool) -> None:
+    """Without the columns that the data gives nothing for."""
+    columns = {"Item": [item["id"] for item in items], "Title": [item["title"] for item in items]}
+    if has_ratings:
+        columns["Rating"] = [f"{item['rating']:.1f} ± {item['sd']:.1f}" for item in items]
+    if any("explanation" in item for item in items):
+        columns["Because of"] = [_reason(item["explanation"]) for item in items]
+    elif any(item["genres"] for item in items):
+        columns["Genres"] = [", ".join(item["genres"]) for item in items]
+    print_table(list(columns), zip(*columns.values(), strict=True))
+
+
+def _reason(explanation: dict[str, Any]) -> str:
+    """The user's item that does most for the entry, or else the strongest signal."""
+    signals = explanation["signals"]
+    behind = sorted((item for signal in signals for item in signal["items"]), key=lambda item: -item["share"])
+    for item in behind or explanation["because"]:
+        return str(item["title"] or item["id"])
+    return signals[0]["name"] if signals else ""

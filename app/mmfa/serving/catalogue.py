@@ -3,108 +3,125 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Literal, NamedTuple, Protocol
+from typing import Any
 
 import numpy as np
 
-from mmfa.domain.genres import normalise_genre
-from mmfa.store.histories import rows_by_key
-from mmfa.store.items import Item
-from mmfa_core.arrays import Floats, Integers, Mask
+from mmfa.errors import InvalidInputError
+from mmfa.serving.listings import Listing, Listings, ListingsBuilder
+from mmfa.serving.queries import Filters, ItemsQuery
+from mmfa.store.items import Item, no_such_item
+from mmfa_core.arrays import Integers, Mask
+from mmfa_core.errors import InputError
+from mmfa_core.recommender import AttributeIndex
+from mmfa_core.storable import storable
 
 
-class Entry(NamedTuple):
-    key: int
-    id: str
-    title: str | None
-    release_date: str | None
-    genres: list[str]
-    hidden: bool
-
-    @classmethod
-    def of(cls, item: Item) -> Entry:
-        return cls(item.key, item.id, item.title, item.release_date, item.genres, item.hidden)
-
-
-class Filters(Protocol):
-    genre: list[str]
-    exclude: list[str]
-    year_from: int | None
-    year_to: int | None
-    cold: Literal["only", "never"] | None
-
-
+@storable("catalogue")
+@dataclass(frozen=True)
 class Catalogue:
-    """Never changed once made, so that threads can share it. A deleted item's row is None."""
+    """Threads share it, so a change makes another. That copies the first three tables at most: 6 bytes an item."""
 
-    def __init__(self, entries: list[Entry | None], rows_by_id: dict[str, int], rows: Integers, shown: Mask) -> None:
-        self.entries, self.rows_by_id, self.rows_by_key, self.shown = entries, rows_by_id, rows, shown
+    rows_by_key: Integers  # -1 for a key that has no row, as its last entry always is
+    present: Mask  # (items,): a deleted item keeps its row, empty
+    shown: Mask  # (items,): present, and not hidden
+    listings: Listings
+    index: AttributeIndex
 
     @classmethod
-    def reserving(cls, keys: Integers) -> Catalogue:
-        """With an empty row for each of a model's items."""
-        return cls([None] * len(keys), {}, rows_by_key(keys, np.arange(len(keys))), np.zeros(len(keys), bool))
+    def of(cls, batches: Iterable[Sequence[Item]], first_keys: Integers) -> Catalogue:
+        """Of all the items. The first rows are those of `first_keys`, a model's items, and the others follow."""
+        rows_by_key = np.full(first_keys.max(initial=0) + 2, -1, np.int32)
+        rows_by_key[first_keys] = np.arange(len(first_keys))
+        empty, builder = np.zeros(len(first_keys), bool), ListingsBuilder()
+        catalogue = cls(rows_by_key, empty, empty, ListingsBuilder().finish(0), AttributeIndex(len(first_keys)))
+        for items in batches:
+            catalogue, rows = catalogue._indexed(items)
+            builder.add(rows, items)
+        return replace(catalogue, listings=builder.finish(len(catalogue)), index=catalogue.index.compacted())
 
-    def __getitem__(self, row: int) -> Entry:
-        entry = self.entries[row]
-        assert entry is not None, "a deleted item is never eligible"
-        return entry
+    def __len__(self) -> int:
+        return len(self.present)
 
-    def row_of_key(self, key: int) -> int:
-        """-1 if there is none."""
-        return int(self.rows_by_key[key]) if key < len(self.rows_by_key) else -1
+    def __getitem__(self, row: int) -> Listing:
+        return self.listings[row]
 
-    def updated(self, changed: Iterable[Entry], deleted_keys: Sequence[int]) -> Catalogue:
-        """New items take the next free rows."""
-        news = [entry for entry in changed if (row := self.row_of_key(entry.key)) < 0 or self.entries[row] != entry]
-        gone = [(key, row) for key in deleted_keys if (row := self.row_of_key(key)) >= 0]
-        if not news and not gone:
+    def rows_of_keys(self, keys: Sequence[int] | Integers) -> Integers:
+        """-1 for a key that has no row."""
+        return self.rows_by_key.take(np.asarray(keys, np.int64), mode="clip")
+
+    def rows_of(self, ids: Sequence[str]) -> Integers:
+        """-1 for an unknown id."""
+        rows = self.listings.rows_of(ids)
+        rows[rows >= len(self)] = -1  # added to a later catalogue, which shares the listings
+        known = np.flatnonzero(rows >= 0)
+        rows[known[~self.present[rows[known]]]] = -1
+        return rows
+
+    def row_of(self, item: str) -> int:
+        if (row := int(self.rows_of([item])[0])) < 0:
+            raise no_such_item(item)
+        return row
+
+    def with_items(self, items: Sequence[Item]) -> Catalogue:
+        """With these added or changed. New ones take the next free rows."""
+        if not items:
             return self
-        entries, rows_by_id, shown = list(self.entries), dict(self.rows_by_id), np.pad(self.shown, (0, len(news)))
-        more_keys = max((entry.key + 2 - len(self.rows_by_key) for entry in news), default=0)
-        rows = np.pad(self.rows_by_key, (0, max(more_keys, 0)), constant_values=-1)
-        for key, row in gone:
-            if (entry := entries[row]) is not None:
-                del rows_by_id[entry.id]
-            entries[row], rows[key], shown[row] = None, -1, False
-        for entry in news:
-            if (row := int(rows[entry.key])) < 0:
-                row = rows[entry.key] = len(entries)
-                entries.append(None)
-            entries[row], rows_by_id[entry.id], shown[row] = entry, row, not entry.hidden
-        return Catalogue(entries, rows_by_id, rows, shown[: len(entries)])
+        catalogue, rows = self._indexed(items)
+        self.listings.update(rows, items)
+        return catalogue
 
-    def eligible(self, filters: Filters, is_cold: Mask) -> Mask:
-        """Several genres mean any of them. An item with no date passes no filter on years."""
-        eligible = self.shown.copy()
-        if filters.genre:
-            has_genre = np.zeros_like(eligible)
-            for genre in filters.genre:
-                has_genre[self._rows_by_genre.get(normalise_genre(genre).casefold(), [])] = True
-            eligible &= has_genre
-        if filters.year_from is not None:
-            eligible &= self._years >= filters.year_from
-        if filters.year_to is not None:
-            eligible &= self._years <= filters.year_to
-        if filters.cold:
-            eligible &= is_cold == (filters.cold == "only")
-        if filters.exclude:
-            eligible[[self.rows_by_id[item] for item in filters.exclude if item in self.rows_by_id]] = False
+    def without(self, keys: Sequence[int]) -> Catalogue:
+        rows = self.rows_of_keys(keys)
+        if not (has_row := rows >= 0).any():
+            return self
+        rows_by_key, present = self.rows_by_key.copy(), self.present.copy()
+        rows_by_key[np.array(keys)[has_row]], present[rows[has_row]] = -1, False
+        return replace(self, rows_by_key=rows_by_key, present=present, shown=self.shown & present)
+
+    def eligible(self, query: ItemsQuery, is_cold: Mask) -> Mask:
+        """(items,): those that a list may hold. Do not write to it."""
+        eligible = self.filtered(self.shown, query)
+        if query.cold:
+            eligible = eligible & (is_cold if query.cold == "only" else ~is_cold)
+        if query.exclude:
+            eligible = eligible & ~self._mask_of(query.exclude)
         return eligible
 
+    def filtered(self, among: Mask, filters: Filters) -> Mask:
+        try:
+            if filters.conditions:
+                among = among & self.index.matching(filters.conditions)
+        except InputError as error:
+            raise InvalidInputError(str(error)) from None
+        return among if filters.candidates is None else among & self._mask_of(filters.candidates)
+
+    @cached_property
+    def attributes(self) -> list[dict[str, Any]]:
+        """What `where` can filter the shown items by; see `AttributeIndex.describe`."""
+        return self.index.describe(self.shown)
+
     def commonest_genres(self, count: int) -> list[str]:
-        commonest = sorted(self._rows_by_genre, key=lambda genre: -len(self._rows_by_genre[genre]))[:count]
-        return sorted(map(normalise_genre, commonest))
+        """In the order of the alphabet."""
+        return sorted(self.index.commonest_genres(self.present, count))
 
-    @cached_property
-    def _rows_by_genre(self) -> dict[str, Integers]:
-        rows: dict[str, list[int]] = {}
-        for row, entry in enumerate(self.entries):
-            for genre in entry.genres if entry else ():
-                rows.setdefault(genre.casefold(), []).append(row)
-        return {genre: np.array(found) for genre, found in rows.items()}
+    def _mask_of(self, ids: Sequence[str]) -> Mask:
+        mask, rows = np.zeros(len(self), bool), self.rows_of(ids)
+        mask[rows[rows >= 0]] = True
+        return mask
 
-    @cached_property
-    def _years(self) -> Floats:
-        return np.array([int(e.release_date[:4]) if e and e.release_date else np.nan for e in self.entries])
+    def _indexed(self, items: Sequence[Item]) -> tuple[Catalogue, Integers]:
+        """With these items in all but the listings; and their rows."""
+        keys = np.array([item.key for item in items], np.int64)
+        rows, rows_by_key, present = self.rows_of_keys(keys), self.rows_by_key, self.present
+        new = np.flatnonzero(rows < 0)
+        rows[new] = len(self) + np.arange(len(new))
+        if len(new):
+            rows_by_key = np.pad(rows_by_key, (0, max(keys.max() + 2 - len(rows_by_key), 0)), constant_values=-1)
+            rows_by_key[keys] = rows
+        present, shown = np.pad(present, (0, len(new))), np.pad(self.shown, (0, len(new)))
+        present[rows], shown[rows] = True, [not item.hidden for item in items]
+        index = self.index.with_items(rows, [item.facts for item in items])
+        return Catalogue(rows_by_key, present, shown, self.listings, index), rows

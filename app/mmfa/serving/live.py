@@ -1,60 +1,94 @@
-"""The active model, with everything that has been written since it was trained."""
+"""Keeping a worker's snapshot current. Each request compares it with the database, so workers need not talk."""
 
 from __future__ import annotations
 
 import logging
 import threading
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+import time
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
 
 import numpy as np
 import sqlalchemy as sa
 
 from mmfa.errors import NoModelError
-from mmfa.serving.catalogue import Catalogue, Entry
-from mmfa.store import items as item_store
+from mmfa.serving.catalogue import Catalogue
+from mmfa.serving.mapped import MappedSnapshots
+from mmfa.serving.snapshot import Snapshot
+from mmfa.serving.trending import Trend
 from mmfa.store.database import Database, read_state
-from mmfa.store.feedback import rater_keys
-from mmfa.store.histories import UserRecord, read_histories, read_user
-from mmfa.store.models import load_version, upcoming_version
-from mmfa_core.arrays import Integers
-from mmfa_core.modalities.feedback.population import USERS_A_BLOCK
-from mmfa_core.recommender import Events, FittedModel
+from mmfa.store.histories import UserRecord, read_users
+from mmfa.store.item_changes import few_changes
+from mmfa.store.items import item_batches
+from mmfa.store.models import upcoming_version
 
-FIRST_RATINGS = 100  # that a cold item learns from
+NOBODY = ""  # no user has this id
 
 log = logging.getLogger("mmfa")
 
 
-@dataclass(frozen=True)
-class Snapshot:
-    version: int
-    trained_revision: int
-    revision: int
-    model: FittedModel
-    catalogue: Catalogue
-
-    def covers(self, record: UserRecord) -> bool:
-        return self.version == record.active_version and self.revision >= record.revision
-
-
 class LiveModel:
-    """Each request compares its snapshot with the database's revision, so workers need not talk to each other."""
+    """The active model version. Workers that are given the same `folder` share its memory."""
 
-    def __init__(self, database: Database) -> None:
+    def __init__(self, database: Database, folder: Path | None = None) -> None:
         self.database = database
         self.snapshot: Snapshot | None = None
+        self.trend = Trend(database)
+        self._mapped = MappedSnapshots(folder)
         self._upcoming: Snapshot | None = None
+        self._untrained: tuple[int, Catalogue] | None = None
         self._renewal = threading.Lock()
+        self._background = ThreadPoolExecutor(1, "mmfa-backlog")
 
     def current(self) -> Snapshot:
-        return self.with_user(None)[0]
+        return self.with_users([NOBODY])[0]
 
     def if_any(self) -> Snapshot | None:
         try:
             return self.current()
         except NoModelError:
             return None
+
+    def catalogue(self) -> Catalogue:
+        """The current one, whether or not there is a model."""
+        if snapshot := self.if_any():
+            return snapshot.catalogue
+        with self._renewal, self.database.read() as connection:
+            revision = read_state(connection)[0]
+            if self._untrained is None or self._untrained[0] != revision:
+                self._untrained = revision, Catalogue.of(item_batches(connection), np.zeros(0, np.int64))
+            return self._untrained[1]
+
+    def with_users(self, users: Sequence[str]) -> tuple[Snapshot, list[UserRecord]]:
+        """The users' records, and a snapshot that is at least as new."""
+        while True:
+            records = read_users(self.database, users)
+            snapshot = self.covering(records[0]) or self._renew()
+            if snapshot.version == records[0].active_version:  # otherwise it was swapped just now
+                return snapshot, records
+
+    def covering(self, record: UserRecord) -> Snapshot | None:
+        """The snapshot, unless it lacks something that was written before the record was read. It never waits."""
+        snapshot = self.snapshot
+        if snapshot is None or snapshot.version != record.active_version:
+            return None
+        if snapshot.revision < record.revision:
+            changes = few_changes(self.database, snapshot.revision)
+            if changes is None or snapshot.is_touched_by(changes):
+                return None
+            if self._renewal.acquire(blocking=False):
+                if self.snapshot is snapshot:
+                    self.snapshot = replace(snapshot, revision=record.revision)
+                self._renewal.release()
+        return snapshot
+
+    def work_off_backlog(self) -> None:
+        """Take in the batches that lists have been let to go without; see `Snapshot`."""
+        while len(self._renew(with_step=True).backlog):
+            time.sleep(0.001)  # Python's locks are not fair, and a list may be waiting
 
     def look_ahead(self) -> None:
         """Catch up, and load a version that is still being stored, so that no request waits for the swap."""
@@ -64,65 +98,32 @@ class LiveModel:
             if (held := self._upcoming) is not None and held.version not in (version, active):
                 self._upcoming = held = None
             if held is None and version is not None:
-                self._upcoming = self._caught_up(connection, _loaded(connection, version), revision)
+                self._upcoming = self._load(connection, version, revision)
 
-    def with_user(self, user: str | None) -> tuple[Snapshot, UserRecord]:
-        while True:
-            record = read_user(self.database, user)
-            snapshot = self.snapshot
-            if snapshot is None or not snapshot.covers(record):
-                snapshot = self._renew()
-            if snapshot.version == record.active_version:  # otherwise it was swapped just now
-                return snapshot, record
-
-    def histories(self, user_keys: Sequence[int], rows: Integers) -> Iterator[tuple[Sequence[int], Events]]:
-        """In blocks, each with its users' keys."""
-        for first in range(0, len(user_keys), USERS_A_BLOCK):
-            keys = user_keys[first : first + USERS_A_BLOCK]
-            yield keys, read_histories(self.database, keys, rows)
-
-    def _renew(self) -> Snapshot:
+    def _renew(self, *, with_step: bool = False) -> Snapshot:
         with self._renewal, self.database.read() as connection:
             revision, version = read_state(connection)
             if version is None:
                 raise NoModelError
-            snapshot = self.snapshot
+            snapshot = before = self.snapshot
             if snapshot is None or snapshot.version != version:
-                upcoming, self._upcoming = self._upcoming, None
-                is_loaded = upcoming is not None and upcoming.version == version and upcoming.revision <= revision
-                snapshot = upcoming if upcoming and is_loaded else _loaded(connection, version)
-                log.info("model loaded", extra={"fields": {"version": version}})
-            if snapshot.revision != revision:
-                snapshot = self._caught_up(connection, snapshot, revision)
+                snapshot = self._swap(connection, version, revision)
+            if snapshot.revision < revision:
+                snapshot = snapshot.caught_up(self.database, connection, revision)
+            if with_step:
+                snapshot = snapshot.with_less_backlog(self.database, connection)
+            elif len(snapshot.backlog) and not (before and len(before.backlog)):
+                self._background.submit(self.work_off_backlog)
             self.snapshot = snapshot
             return snapshot
 
-    def _caught_up(self, connection: sa.Connection, snapshot: Snapshot, revision: int) -> Snapshot:
-        model, entries, to_place = snapshot.model, [], []
-        for item in item_store.changed_items(connection, snapshot.revision):
-            entries.append(Entry.of(item))
-            row = snapshot.catalogue.row_of_key(item.key)
-            if max(item.revision, item.rated_revision) > snapshot.trained_revision and (row < 0 or model.cold[row]):
-                to_place.append(item)
-        catalogue = snapshot.catalogue.updated(entries, item_store.deleted_keys(connection, snapshot.revision))
-        if to_place:
-            rows = catalogue.rows_by_key[[item.key for item in to_place]]
-            raters = {
-                row: rater_keys(connection, item.key, FIRST_RATINGS) for row, item in zip(rows, to_place, strict=True)
-            }
-            first_ratings = self._first_ratings(raters, catalogue)
-            model = model.with_items(rows, [item.facts for item in to_place], first_ratings)
-        return replace(snapshot, revision=revision, model=model, catalogue=catalogue)
+    def _swap(self, connection: sa.Connection, version: int, revision: int) -> Snapshot:
+        snapshot, self._upcoming, self._untrained = self._upcoming, None, None
+        if snapshot is None or snapshot.version != version:
+            snapshot = self._load(connection, version, revision)
+        self._mapped.keep_only(version)
+        log.info("model loaded", extra={"fields": {"version": version}})
+        return snapshot
 
-    def _first_ratings(self, raters: dict[int, list[int]], catalogue: Catalogue) -> Iterator[Events]:
-        """The raters' histories. Each item hears its own chosen raters only, whichever others are placed with it."""
-        stride = len(catalogue.entries)
-        chosen = np.array([key * stride + int(row) for row, keys in raters.items() for key in keys], np.int64)
-        for keys, histories in self.histories(np.unique(chosen // stride).tolist(), catalogue.rows_by_key):
-            pairs = np.array(keys)[histories.users] * stride + histories.items
-            yield histories.keep(~np.isin(histories.items, list(raters)) | np.isin(pairs, chosen))
-
-
-def _loaded(connection: sa.Connection, version: int) -> Snapshot:
-    stored = load_version(connection, version)
-    return Snapshot(version, stored.revision, -1, stored.model, Catalogue.reserving(stored.item_keys))
+    def _load(self, connection: sa.Connection, version: int, revision: int) -> Snapshot:
+        return self._mapped.get(version, partial(Snapshot.load, self.database, connection, version, revision))

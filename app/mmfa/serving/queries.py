@@ -2,16 +2,21 @@
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import Annotated, Literal
 
-from pydantic import BaseModel, Field
+from pydantic import BaseModel, Field, StringConstraints
 
 from mmfa.domain import limits
 from mmfa.domain.fields import Id, Name
-from mmfa_core.recommender import ListOptions
+from mmfa.errors import InvalidInputError
+from mmfa_core.errors import InputError
+from mmfa_core.recommender import Condition, ListOptions
 
 Share = Annotated[float, Field(ge=0, le=1, allow_inf_nan=False)]
 Year = Annotated[int, Field(ge=0, le=9999)]
+Ids = Annotated[list[Id], Field(max_length=limits.LIST_LENGTH)]
+ConditionText = Annotated[str, StringConstraints(max_length=limits.CONDITION_LENGTH, pattern=r"^[^\x00]*$")]
 
 
 class Page(BaseModel):
@@ -19,27 +24,53 @@ class Page(BaseModel):
     offset: int = Field(0, ge=0, le=limits.OFFSET, description="How many entries come before it")
 
 
+class Filters(BaseModel):
+    where: list[ConditionText] = Field(
+        default_factory=list,
+        max_length=limits.CONDITIONS,
+        description="`name:value`, `name:a|b`, `name:!value`, `name:<=20` or `name:>=20`. All must hold",
+    )
+    candidates: Ids | None = Field(None, description="Only these ids")
+
+    @cached_property
+    def conditions(self) -> tuple[Condition, ...]:
+        try:
+            return (*map(Condition.parse, self.where), *self._other_conditions())
+        except InputError as error:
+            raise InvalidInputError(str(error)) from None
+
+    def _other_conditions(self) -> list[Condition]:
+        return []
+
+
 class AudienceQuery(Page):
-    exclude: list[Id] = Field(default_factory=list, max_length=limits.LIST_LENGTH, description="Ids to leave out")
+    exclude: Ids = Field(default_factory=list, description="Ids to leave out")
 
 
-class ItemsQuery(AudienceQuery):
+class ItemsQuery(Filters, AudienceQuery):
     genre: list[Name] = Field(default_factory=list, max_length=limits.GENRES_AN_ITEM, description="Any of these genres")
     year_from: Year | None = Field(None, description="Released in this year or later")
     year_to: Year | None = Field(None, description="Released in this year or earlier")
-    cold: Literal["only", "never"] | None = Field(None, description="A cold item had no ratings at training")
+    cold: Literal["only", "never"] | None = Field(None, description="A cold item had no feedback at training")
+
+    def _other_conditions(self) -> list[Condition]:
+        conditions = [Condition.any_genre(self.genre)] if self.genre else []
+        if self.year_from is not None or self.year_to is not None:
+            conditions.append(Condition.released(self.year_from, self.year_to))
+        return conditions
 
 
 class ListQuery(ItemsQuery):
+    repeats: bool = Field(False, description="May offer what the user has had before, unless they disliked it")
     cold_slots: int = Field(0, ge=0, le=limits.LIST_LENGTH, description="First places given to the best cold items")
-    diversity: Share = Field(0, description="Trades score for spread")
-    explore: Share = Field(0, description="Ranks by a draw from the user's posterior")
+    diversity: Share = Field(0, description="Trades score for variety, by maximal marginal relevance")
+    explore: Share = Field(0, description="Ranks by a draw from the user's posterior: Thompson sampling")
     seed: Annotated[int, Field(ge=0, lt=2**63)] | None = Field(None, description="Makes `explore` repeatable")
     explain: bool = Field(False, description="Says why each item is there")
 
-    @property
+    @cached_property
     def options(self) -> ListOptions:
-        return ListOptions(self.n, self.offset, self.cold_slots, self.diversity, self.explore, self.seed)
+        return ListOptions(self.n, self.offset, self.cold_slots, self.diversity, self.explore, self.seed, self.repeats)
 
 
 class UserQuery(ListQuery):

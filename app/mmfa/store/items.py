@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
+import numpy as np
 import polars as pl
 import sqlalchemy as sa
 
@@ -14,7 +15,11 @@ from mmfa.store import bulk
 from mmfa.store.database import Change
 from mmfa.store.feedback import delete_item_feedback
 from mmfa.store.tables import deleted_items, items
+from mmfa_core.arrays import Integers
 from mmfa_core.recommender import ItemFacts, release_year
+
+_ITEMS_A_BATCH = 10_000
+_WORDS_IN_SQL = 8  # of a search. SQLite refuses an expression that is 1,000 deep
 
 
 class Item(NamedTuple):
@@ -30,7 +35,14 @@ class Item(NamedTuple):
 
     @property
     def facts(self) -> ItemFacts:
-        return ItemFacts(release_year(self.release_date), self.genres, self.attributes)
+        return ItemFacts(release_year(self.release_date), self.genres, self.attributes, self.title)
+
+    def public(self) -> dict[str, Any]:
+        """The fields that its owner gave."""
+        return {name: getattr(self, name) for name in ("id", "title", "release_date", "genres", "attributes", "hidden")}
+
+
+_ITEMS = sa.select(*items.c[Item._fields])
 
 
 def _select(connection: sa.Connection, query: sa.Select[Any]) -> Iterator[Item]:
@@ -38,11 +50,28 @@ def _select(connection: sa.Connection, query: sa.Select[Any]) -> Iterator[Item]:
 
 
 def changed_items(connection: sa.Connection, since: int = -1) -> Iterator[Item]:
-    return _select(connection, sa.select(items).where((items.c.revision > since) | (items.c.rated_revision > since)))
+    return _select(connection, _ITEMS.where(items.c.revision > since))
 
 
-def deleted_keys(connection: sa.Connection, since: int) -> list[int]:
-    return list(connection.scalars(sa.select(deleted_items.c.key).where(deleted_items.c.revision > since)))
+def item_batches(connection: sa.Connection, keys: Integers | None = None) -> Iterator[list[Item]]:
+    """All items, or those that have these keys, in the order of their keys. No batch is empty."""
+    in_order = _ITEMS.order_by(items.c.key).limit(_ITEMS_A_BATCH)
+    if keys is None:
+        last = -1
+        while batch := list(_select(connection, in_order.where(items.c.key > last))):
+            yield batch
+            last = batch[-1].key
+        return
+    ascending = np.sort(keys)
+    for first in range(0, len(keys), _ITEMS_A_BATCH):
+        for share in bulk.among(connection, items.c.key, pl.Series(ascending[first : first + _ITEMS_A_BATCH])):
+            if batch := list(_select(connection, in_order.where(share))):
+                yield batch
+
+
+def items_in_order(connection: sa.Connection, page: slice) -> list[Item]:
+    """In the order in which they were added."""
+    return list(_select(connection, _ITEMS.order_by(items.c.key).slice(page.start, page.stop)))
 
 
 def count_items(connection: sa.Connection) -> int:
@@ -51,11 +80,11 @@ def count_items(connection: sa.Connection) -> int:
 
 def items_by_id(connection: sa.Connection, ids: Sequence[str]) -> dict[str, Item]:
     shares = bulk.among(connection, items.c.id, pl.Series(ids, dtype=pl.String))
-    return {item.id: item for share in shares for item in _select(connection, sa.select(items).where(share))}
+    return {item.id: item for share in shares for item in _select(connection, _ITEMS.where(share))}
 
 
 def get_item(connection: sa.Connection, item_id: str) -> Item:
-    for item in _select(connection, sa.select(items).where(items.c.id == item_id)):
+    for item in _select(connection, _ITEMS.where(items.c.id == item_id)):
         return item
     raise no_such_item(item_id)
 
@@ -64,16 +93,17 @@ def no_such_item(item_id: str) -> NotFoundError:
     return NotFoundError(f"id: there is no item {item_id!r}")
 
 
-def search_items(connection: sa.Connection, text: str, count: int, offset: int) -> tuple[list[Item], int]:
-    """A page of those with this id, or with all these words in their title, and how many there are in all."""
-    query, title, words = sa.select(items), sa.func.lower(items.c.title), text.lower().split()
-    if words:
-        has_words = sa.and_(*(title.contains(word, autoescape=True) for word in words))
-        starts = title.startswith(" ".join(words), autoescape=True)
-        query = query.where((items.c.id == text) | has_words)
-        query = query.order_by(sa.case((items.c.id == text, 0), (starts, 1), else_=2))
-    total = connection.execute(sa.select(sa.func.count()).select_from(query.order_by(None).subquery())).scalar_one()
-    return list(_select(connection, query.order_by(items.c.key).limit(count).offset(offset))), total
+def search_keys(connection: sa.Connection, text: str) -> Integers:
+    """The item with this id; then those whose title starts with these words; then those whose title has them all."""
+    title, words = sa.func.lower(items.c.title), text.lower().split()
+    longest_first = sorted(set(words), key=len, reverse=True)
+    has_words = sa.and_(*(title.contains(word, autoescape=True) for word in longest_first[:_WORDS_IN_SQL]))
+    place = sa.case((items.c.id == text, 0), (title.startswith(" ".join(words), autoescape=True), 1), else_=2)
+    query = sa.select(items.c.key, items.c.id, items.c.title).where((items.c.id == text) | has_words)
+    found, rest = connection.execute(query.order_by(place, items.c.key)), longest_first[_WORDS_IN_SQL:]
+    return np.fromiter(
+        (row.key for row in found if row.id == text or all(word in row.title.lower() for word in rest)), np.int64
+    )
 
 
 def add_items(change: Change, new: Sequence[Mapping[str, Any]]) -> list[Item]:

@@ -15,6 +15,7 @@ import difflib
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -128,11 +129,20 @@ class AttributeIndex:
 
     def describe(self, among: Mask) -> list[dict[str, Any]]:
         """For JSON: each attribute that these rows have, the most widely held first, with its values or its range."""
-        whole, described = self.compacted().segments, []
+        described = []
         for name, stored in self._names().items():
-            if summary := whole[0].describe(stored, among, _VALUES_DESCRIBED):
+            if summary := self._whole.describe(stored, among, _VALUES_DESCRIBED):
                 described.append({"name": name} | summary)
         return sorted(described, key=lambda each: (-each["items"], each["name"]))
+
+    def commonest_genres(self, among: Mask, count: int) -> list[str]:
+        """Of these rows, the commonest first."""
+        summary = self._whole.describe(GENRES, among, count) if self.segments else None
+        return [each["value"] for each in summary["values"]] if summary else []
+
+    @cached_property
+    def _whole(self) -> Postings:
+        return self.compacted().segments[0]
 
     def _meeting(self, condition: Condition) -> Mask:
         name, mask = self._resolve(condition.name), np.zeros(self.length, bool)

@@ -30,6 +30,7 @@ LABEL, NUMBER, NUMERAL, DATE, BOOLEAN = "label", "number", "numeral", "date", "b
 
 _EXACT_BITS = 53  # of an integer in a float64
 _LONGEST_NUMBER_LIST = 32  # a longer list of fractions is an embedding
+_LONGEST_LABEL = 4_000  # characters that count; the rest of a description would only cost time
 _LABELS_SPELLED, _LONGEST_SPELLED = 100, 200
 _TRUTHS = {"true": 1.0, "yes": 1.0, "1": 1.0, "false": 0.0, "no": 0.0, "0": 0.0}
 _NUMERAL = re.compile(r"[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:e[-+]?\d+)?", re.ASCII | re.IGNORECASE)
@@ -110,7 +111,7 @@ class Postings:
 
     def describe(self, name: str, among: Mask, most: int) -> dict[str, Any] | None:
         """An attribute's prevailing kind among these rows, with its range or its `most` commonest values."""
-        lists = self.fields[name]
+        lists = self.fields.get(name, {})
         keys = {kind: each.keys[among[each.rows]] for kind, each in lists.items()}
         has_it = np.zeros(len(among), bool)
         for each in lists.values():
@@ -134,7 +135,7 @@ def spans_equal(texts: Iterable[str]) -> tuple[Span, ...]:
     keys = []
     for text in texts:
         truth = _TRUTHS.get(text.strip().lower())
-        keys += [(LABEL, _label_key(text)), (NUMBER, _number(text)), (BOOLEAN, truth)]
+        keys += [(LABEL, _label_key(text[:_LONGEST_LABEL])), (NUMBER, _number(text)), (BOOLEAN, truth)]
     return tuple(Span(kind, key, key) for kind, key in keys if key is not None)
 
 
@@ -168,7 +169,7 @@ def _posting_lists(entries: Iterable[tuple[Any, int]]) -> dict[str, PostingList]
 
 def _keys(value: Any) -> Iterable[tuple[str, float]]:
     if isinstance(value, str):
-        return _text_keys(value)
+        return _text_keys(value[:_LONGEST_LABEL])
     if isinstance(value, bool | np.bool_):
         return [(BOOLEAN, float(value))]
     if isinstance(value, Real) and not (isinstance(value, Integral) and int(value).bit_length() > _EXACT_BITS):

@@ -98,13 +98,13 @@ def extended(table: Array, length: int) -> Array:
     if length == len(table):
         return table
     room = table.base
-    if not isinstance(room, _Room) or len(room) < length:
-        room = _Room((length + max(length // 8, 64), *table.shape[1:]), table.dtype)
+    if not isinstance(room, Room) or len(room) < length:
+        room = Room((length + max(length // 8, 64), *table.shape[1:]), table.dtype)
         room[: len(table)] = table
     return np.ndarray((length, *table.shape[1:]), table.dtype, room)
 
 
-class _Room(np.ndarray):
+class Room(np.ndarray):
     """Marks a buffer that `extended` made, and so may grow into."""
 
 
