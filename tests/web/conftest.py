@@ -27,3 +27,11 @@ def page(browser):
         yield page
         assert page.locator("main img, main u").count() == 0
         assert faults == []
+
+
+@pytest.fixture
+def phone(page):
+    """A narrow page, which fails a test that leaves it wider than the screen."""
+    page.set_viewport_size({"width": 360, "height": 700})
+    yield page
+    assert page.locator("html").evaluate("root => root.scrollWidth") <= 360

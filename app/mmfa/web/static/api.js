@@ -35,4 +35,8 @@ export async function api(method, path, body) {
   return answer;
 }
 
-export const get = (path, query = {}) => api("GET", `${path}?${new URLSearchParams(query)}`);
+// An array in the query is sent as a repeated option.
+export function get(path, query = {}) {
+  const options = Object.entries(query).flatMap(([name, values]) => [values].flat().map((value) => [name, value]));
+  return api("GET", `${path}?${new URLSearchParams(options)}`);
+}

@@ -1,29 +1,33 @@
 // Chooses the page by the address, and says what to do when there is nothing to show.
 
-import { get, keepToken } from "./api.js";
+import { keepToken } from "./api.js";
 import { card, el, field, form, heading, notice, put, quiet } from "./dom.js";
 import { addPage } from "./pages/add.js";
+import { itemPage } from "./pages/item.js";
 import { modelsPage } from "./pages/models.js";
-import { moviePage } from "./pages/movie.js";
+import { trendingPage } from "./pages/trending.js";
 import { tryPage } from "./pages/try.js";
 import { userPage } from "./pages/user.js";
+import { loadSite } from "./site.js";
 
-const PAGES = { try: tryPage, user: userPage, movie: moviePage, add: addPage, models: modelsPage };
+// "movie" is an older address of an item's page, which bookmarks may hold.
+const PAGES = { try: tryPage, user: userPage, item: itemPage, movie: itemPage, add: addPage, trending: trendingPage, models: modelsPage };
+const TABS = { movie: "item", add: "item" };
 const main = document.querySelector("main");
 let latest = 0;
 
-function firstSteps(status) {
+function firstSteps(site) {
   const command = (text) => el("pre", {}, text);
-  if (status.example_user === null) {
+  if (site.example_user === null) {
     return [
-      heading("No ratings yet", "Import some, train a model, and reload this page."),
-      card("Your own data", command("mmfa import --ratings ratings.csv --items items.csv\nmmfa train")),
+      heading("No data yet", "Import events or ratings, train a model, and reload this page."),
+      card("Your own data", command("mmfa import --events events.csv --items items.csv\nmmfa train")),
       card("Or MovieLens", command("mmfa download ml-latest-small\nmmfa import ml-latest-small.zip\nmmfa train")),
     ];
   }
   return [
-    heading("No model yet", "The ratings are here. Train a model to get recommendations."),
-    card("Train", el("p", {}, "Press Retrain under ", el("a", { href: "#/models" }, "Models"), ", or run:"), command("mmfa train")),
+    heading("No model yet", "The data is here. Train a model to get recommendations."),
+    card("Train", el("p", {}, "Press Retrain under ", el("a", { href: "#/models" }, "Model"), ", or run:"), command("mmfa train")),
   ];
 }
 
@@ -49,13 +53,13 @@ async function show(afterToken = false) {
   const [, asked, id] = location.hash.split("/");
   const name = Object.hasOwn(PAGES, asked) ? asked : "try";
   for (const link of document.querySelectorAll("nav a")) {
-    link.setAttribute("aria-current", link.hash === `#/${name}` ? "page" : "false");
+    link.setAttribute("aria-current", link.hash === `#/${TABS[name] ?? name}` ? "page" : "false");
   }
   let content;
   try {
-    const status = await get("status");
-    const isReady = status.model !== null || name === "models";
-    content = isReady ? await PAGES[name](status, id && decodeURIComponent(id)) : firstSteps(status);
+    const site = await loadSite();
+    const isReady = site.model !== null || name === "models";
+    content = isReady ? await PAGES[name](site, id && decodeURIComponent(id)) : firstSteps(site);
   } catch (error) {
     const retry = el("button", { class: "primary", onclick: () => show() }, "Try again");
     content = error.needsToken ? askForToken(error.needsAdmin, afterToken) : [heading("That did not work"), notice(error.message), retry];

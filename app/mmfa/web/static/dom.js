@@ -28,6 +28,25 @@ export const heading = (title, lead) => [el("h1", {}, title), lead && el("p", { 
 
 export const notice = (...text) => el("p", { class: "notice", role: "alert" }, text);
 
+export const choice = (...options) => el("select", {}, options.map(([value, text]) => el("option", { value }, text)));
+
+export const pairs = (entries) => el("dl", {}, entries.map(([name, value]) => el("div", {}, el("dt", {}, name), el("dd", {}, value))));
+
+export const dateText = (seconds) => new Date(1000 * seconds).toLocaleString([], { dateStyle: "medium", timeStyle: "short" });
+
+export function table(header, rows) {
+  const cells = (tag, values) => el("tr", {}, values.map((value) => el(tag, {}, value)));
+  return el("div", { class: "wide" }, el("table", {}, el("thead", {}, cells("th", header)), el("tbody", {}, rows.map((row) => cells("td", row)))));
+}
+
+export function pager(offset, size, total, turn) {
+  const end = Math.min(offset + size, total);
+  return total > size && el("div", { class: "pager" },
+    el("button", { disabled: offset === 0, onclick: () => turn(offset - size) }, "Previous"),
+    el("span", { class: "quiet" }, `${offset + 1} to ${end} of ${total.toLocaleString()}`),
+    el("button", { disabled: end === total, onclick: () => turn(end) }, "Next"));
+}
+
 export function form(onSubmit, ...children) {
   const submit = (event) => {
     event.preventDefault();
@@ -39,10 +58,10 @@ export function form(onSubmit, ...children) {
 // Returns a function that fills `node` with what `build` gives. Of overlapping calls, the latest wins.
 export function renewing(node, build) {
   let latest = 0;
-  return async () => {
+  return async (...given) => {
     const turn = ++latest;
     node.setAttribute("aria-busy", "true");
-    const content = await build().catch((error) => notice(error.message));
+    const content = await build(...given).catch((error) => notice(error.message));
     if (turn !== latest) return;
     put(node, content);
     node.removeAttribute("aria-busy");

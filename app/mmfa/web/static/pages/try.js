@@ -1,76 +1,85 @@
+// A visitor's list, which follows each rating or event. Nothing is stored.
+
 import { api } from "../api.js";
-import { card, el, field, heading, put, quiet, renewing } from "../dom.js";
-import { itemRow, list, nameOf, recommendation, search } from "../parts.js";
+import { card, el, heading, put, quiet, renewing } from "../dom.js";
+import { filters } from "../parts/filters.js";
+import { itemRow, list, nameOf, search, withAttributes } from "../parts/items.js";
+import { recommendation } from "../parts/reasons.js";
+import { plainName } from "../site.js";
 
-const rated = new Map(); // by id; it lasts while the page is open
+// The visitor's {item, rating} and {item, event}, the oldest first. It lasts while the tab shows the console.
+let log = [];
 
-export function tryPage(status) {
-  const history = el("div", { id: "rated", tabindex: -1 });
+const isRating = (entry) => "rating" in entry;
+const ratingOf = (id) => log.find((entry) => isRating(entry) && entry.item.id === id)?.rating;
+const actionName = (event) => plainName(event ?? "pick");
+
+function invitation(site) {
+  if (site.hasStars) return "Rate a few items";
+  const names = site.actions.map((event) => `“${actionName(event)}”`);
+  return `Press ${new Intl.ListFormat("en", { type: "disjunction" }).format(names)} on a few items`;
+}
+
+function light(stars) {
+  const rating = ratingOf(stars.dataset.id);
+  for (const star of stars.children) star.setAttribute("aria-pressed", Number(star.value) <= rating);
+  return stars;
+}
+
+export function tryPage(site) {
+  const history = el("div", { id: "history", tabindex: -1 });
   const results = el("div", { id: "list", tabindex: -1 });
-  const choice = (...options) => el("select", {}, options.map(([value, text]) => el("option", { value }, text)));
-  const year = () => el("input", { type: "number", min: 0, max: 9999, placeholder: "Any" });
-  const share = () => el("input", { type: "range", min: 0, max: 1, step: 0.1, value: 0 });
-  const controls = {
-    genre: choice(["", "Any"], ...status.genres.map((genre) => [genre, genre])),
-    year_from: year(),
-    year_to: year(),
-    cold: choice(["", "Any"], ["only", "Only"], ["never", "Never"]),
-    diversity: share(),
-    explore: share(),
-  };
-  const seed = Math.floor(Math.random() * 1e9);
 
   const renewList = renewing(results, async () => {
-    const set = Object.entries(controls).filter(([, control]) => control.value !== "");
-    const options = Object.fromEntries(set.map(([name, { value }]) => [name, name === "genre" ? [value] : value]));
-    const ratings = [...rated.values()].map(({ item, rating }) => ({ item: item.id, rating }));
-    const { items, personalized } = await api("POST", "recommend", { ratings, ...options, seed, explain: true });
-    return [
-      !personalized && quiet("This is everyone's list. Rate a film to make it yours."),
-      list(items.map((item) => recommendation(item, status, stars(item))), "Nothing passes these filters. Loosen one."),
-    ];
+    const entries = log.map((entry) => ({ ...entry, item: entry.item.id }));
+    const visitor = { ratings: entries.filter(isRating), events: entries.filter((entry) => !isRating(entry)) };
+    const { items, personalized } = await api("POST", "recommend?unknown_items=skip", { ...visitor, ...controls.query(), explain: true });
+    const rows = (await withAttributes(items, site)).map((item) => recommendation(item, site, actions(item)));
+    return [!personalized && quiet("This is everyone's list, until you make it yours."), list(rows, "Nothing passes these filters. Loosen one.")];
   });
+  const controls = filters(site, renewList, { isPersonal: true });
 
-  function rate(item, rating) {
-    if (rating === null) rated.delete(item.id);
-    else rated.set(item.id, { item, rating });
-    for (const group of document.querySelectorAll(".stars")) if (group.dataset.id === item.id) light(group, rating);
-    const pressed = document.activeElement;
-    const keptFocus = results.contains(pressed) ? results : history.contains(pressed) ? history : null;
+  function setLog(entries) {
+    log = entries;
+    document.querySelectorAll(".stars").forEach(light);
+    // The pressed button is about to go, and the keyboard's place must not go with it.
+    [results, history].find((node) => node.contains(document.activeElement))?.focus({ preventScroll: true });
     showHistory();
-    keptFocus?.focus({ preventScroll: true }); // the pressed button is about to go
     renewList();
   }
 
-  function light(group, rating) {
-    for (const star of group.children) star.setAttribute("aria-pressed", rating != null && Number(star.value) <= rating);
-    return group;
-  }
-
   function stars(item) {
-    const [low, high] = status.scale;
+    const [low, high] = site.scale;
+    const rate = (rating) => setLog([...log.filter((entry) => !isRating(entry) || entry.item.id !== item.id), { item, rating }]);
     const buttons = [1, 2, 3, 4, 5].map((count) => {
       const value = low === 0 ? (high * count) / 5 : low + ((high - low) * (count - 1)) / 4;
-      return el("button", { value, "aria-label": `${count} of 5`, onclick: () => rate(item, value) }, "★");
+      return el("button", { value, "aria-label": `${count} of 5`, onclick: () => rate(value) }, "★");
     });
-    const group = el("div", { class: "stars", role: "group", "aria-label": `Rate ${nameOf(item)}`, "data-id": item.id }, buttons);
-    return light(group, rated.get(item.id)?.rating);
+    return light(el("div", { class: "stars", role: "group", "aria-label": `Rate ${nameOf(item)}`, "data-id": item.id }, buttons));
+  }
+
+  function actions(item) {
+    const buttons = site.actions.map((event) => el("button", { onclick: () => setLog([...log, { item, event }]) }, actionName(event)));
+    return el("div", { class: "actions", role: "group", "aria-label": nameOf(item) }, site.hasStars && stars(item), buttons);
   }
 
   function showHistory() {
-    const remove = (item) => el("button", { class: "icon", "aria-label": `Remove ${nameOf(item)}`, onclick: () => rate(item, null) }, "×");
-    const rows = [...rated.values()].reverse().map(({ item }) => itemRow(item, [stars(item), remove(item)]));
-    put(history, list(rows, "None yet. Search above, or use the stars in the list."));
+    const rows = log.toReversed().map((entry) => {
+      const deed = isRating(entry) ? stars(entry.item) : entry.event && el("span", { class: "badge" }, actionName(entry.event));
+      const remove = () => setLog(log.filter((other) => other !== entry));
+      return itemRow(entry.item, site, [deed, el("button", { class: "icon", "aria-label": `Remove ${nameOf(entry.item)}`, onclick: remove }, "×")]);
+    });
+    put(history, list(rows, "None yet. Search above, or begin from the list."));
   }
 
   showHistory();
   renewList();
-  const labels = { genre: "Genre", year_from: "From year", year_to: "To year", cold: "New films", diversity: "Diversity", explore: "Exploration" };
-  const filters = el("div", { class: "controls", onchange: renewList }, Object.entries(controls).map(([name, control]) => field(labels[name], control)));
   return [
-    heading("Try it", "Rate a few films and watch the list change. Nothing is stored."),
+    heading("Try it", `${invitation(site)} and watch the list change. Nothing is stored.`),
     el("div", { class: "columns" },
-      el("div", {}, card("Find a film", search("Search", (item) => itemRow(item, stars(item)))), card("Your ratings", history)),
-      card("Recommended for you", filters, results)),
+      el("div", {},
+        card("Find an item", search((item) => itemRow(item, site, null, actions(item)))),
+        card(site.actions.length ? "Your visit" : "Your ratings", history)),
+      card("Recommended for you", controls.node, results)),
   ];
 }

@@ -1,31 +1,57 @@
+// A stored user: what they did lately, beside their list and its reasons.
+
 import { get, segment } from "../api.js";
-import { card, el, field, form, heading, loaded, quiet } from "../dom.js";
-import { itemRow, list, recommendation } from "../parts.js";
+import { card, dateText, el, field, form, heading, loaded, pairs, quiet, renewing } from "../dom.js";
+import { filters } from "../parts/filters.js";
+import { itemLink, list, row, valueText, withAttributes } from "../parts/items.js";
+import { recommendation } from "../parts/reasons.js";
+import { plainName } from "../site.js";
 
-const SHOWN = 50;
+const SHOWN = 20;
 
-async function history(id) {
+function historyRow({ item, title, timestamp }, deed) {
+  return row([itemLink({ id: item, title }), timestamp > 0 && el("div", { class: "quiet" }, dateText(timestamp))], deed);
+}
+
+function eventRow(entry, site) {
+  const isDislike = site.event_types.find((type) => type.name === entry.event)?.weight < 0;
+  const text = [entry.event && plainName(entry.event), entry.value != null && entry.value !== 1 && `× ${entry.value}`].filter(Boolean).join(" ");
+  return historyRow(entry, text && el("span", { class: isDislike ? "badge bad" : "badge" }, text));
+}
+
+const ratingRow = (entry) => historyRow(entry, entry.rating !== null && el("b", { class: "given" }, `★ ${entry.rating}`));
+
+async function history(path, site) {
   try {
-    const { ratings, total } = await get(`users/${segment(id)}/ratings`, { n: SHOWN });
-    const given = (rating) => el("b", { class: "given" }, rating === null ? "seen" : `★ ${rating}`);
-    const rows = ratings.map((entry) => itemRow({ ...entry, id: entry.item }, given(entry.rating)));
-    return [total > SHOWN && quiet(`The latest ${SHOWN} of ${total.toLocaleString()}.`), list(rows, "No ratings.")];
+    const [{ attributes }, { events }, { ratings }] = await Promise.all(["", "/events", "/ratings"].map((part) => get(path + part, { n: SHOWN })));
+    const known = Object.entries(attributes).map(([name, value]) => [plainName(name), valueText(value)]);
+    return [
+      known.length > 0 && card("Attributes", pairs(known)),
+      (events.length > 0 || !ratings.length) && card("Recent events", list(events.map((entry) => eventRow(entry, site)), "None yet.")),
+      ratings.length > 0 && card(site.hasStars ? "Recent ratings" : "Recent items", list(ratings.map(ratingRow))),
+    ];
   } catch (error) {
     if (error.status !== 404) throw error;
-    return quiet("There is no such user, so the list is everyone's. Check the id, or try another.");
+    return card("History", quiet("There is no such user, so the list is everyone's. Check the id, or try another."));
   }
 }
 
-export function userPage(status, id = status.example_user ?? "") {
+export function userPage(site, id = site.example_user ?? "") {
   const input = el("input", { value: id, required: true, maxlength: 256 });
   const open = () => (location.hash = `#/user/${segment(input.value)}`);
-  const recommended = async () => {
-    const { items } = await get(`recommend/${segment(id)}`, { explain: true });
-    return list(items.map((item) => recommendation(item, status)), "They have rated everything.");
-  };
+  const finder = el("div", { class: "inline" }, form(open, field("User id", input), el("button", { class: "primary" }, "Show")));
+  if (!id) return [heading("Users"), finder];
+
+  const results = el("div", { id: "list" });
+  const renew = renewing(results, async () => {
+    const { items } = await get(`recommend/${segment(id)}`, { ...controls.query(), explain: true });
+    return list((await withAttributes(items, site)).map((item) => recommendation(item, site)), "Nothing is left to offer with these filters.");
+  });
+  const controls = filters(site, renew, { isPersonal: true });
+  renew();
   return [
-    heading(`User ${id}`, "Their history beside their list."),
-    el("div", { class: "inline" }, form(open, field("User id", input), el("button", { class: "primary" }, "Show"))),
-    id && el("div", { class: "columns" }, card("History", loaded(() => history(id))), card("Recommended", loaded(recommended))),
+    heading(`User ${id}`, "What they did lately, beside their list and its reasons."),
+    finder,
+    el("div", { class: "columns" }, loaded(() => history(`users/${segment(id)}`, site)), card("Recommended", controls.node, results)),
   ];
 }

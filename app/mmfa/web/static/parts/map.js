@@ -1,0 +1,39 @@
+// The catalogue on a plane, with one item marked.
+
+import { get, segment } from "../api.js";
+import { el, quiet, svg } from "../dom.js";
+import { attributeOf, nameOf, withAttributes } from "./items.js";
+
+const [WIDTH, HEIGHT] = [640, 480];
+const COLOURS = 6;
+
+// By the site's most widely held label. An item takes the colour of its rarest value among the map's commonest few.
+function colouring(landmarks, site) {
+  const name = site.attributes.find(({ kind }) => kind === "label")?.name;
+  const labelsOf = (item) => [attributeOf(item, name) ?? item.genres].flat();
+  const counts = new Map();
+  for (const label of landmarks.flatMap(labelsOf)) counts.set(label, (counts.get(label) ?? 0) + 1);
+  const labels = [...counts.keys()].sort((a, b) => counts.get(b) - counts.get(a)).slice(0, COLOURS);
+  return { labels, colourOf: (item) => `colour-${labels.findLastIndex((label) => labelsOf(item).includes(label))}` };
+}
+
+export async function catalogueMap(id, site) {
+  const { item, ...map } = await get(`items/${segment(id)}/map`);
+  const landmarks = await withAttributes(map.landmarks, site);
+  const { labels, colourOf } = colouring(landmarks, site);
+  const at = ({ x, y }) => ({ cx: WIDTH / 2 + x * (WIDTH / 2 - 24), cy: HEIGHT / 2 - y * (HEIGHT / 2 - 32) });
+  const dots = landmarks.map((other) =>
+    svg("a", { href: `#/item/${segment(other.id)}`, tabindex: -1 },
+      svg("circle", { ...at(other), r: 5, class: colourOf(other) }, svg("title", {}, nameOf(other)))));
+  const { cx, cy } = at(item);
+  const anchor = item.x > 0.4 ? "end" : item.x < -0.4 ? "start" : "middle";
+  const name = nameOf(item);
+  return [
+    svg("svg", { class: "map", viewBox: `0 0 ${WIDTH} ${HEIGHT}`, role: "img", "aria-label": `Map of the catalogue, with ${name} marked` },
+      dots,
+      svg("circle", { cx, cy, r: 10, class: "marked" }),
+      svg("text", { x: cx, y: cy - 17, "text-anchor": anchor }, name.length > 40 ? `${name.slice(0, 39)}…` : name)),
+    el("div", { class: "legend" }, labels.map((label, place) => el("span", { class: `colour-${place}` }, label))),
+    quiet("The best-known items. Near ones draw the same people; point at one for its name."),
+  ];
+}

@@ -1,0 +1,116 @@
+"""The console on synthetic star ratings of films, in real Chromium."""
+
+import re
+
+import pytest
+from playwright.sync_api import expect
+
+from mmfa.store import tables
+from mmfa.store.database import Database
+from tests.support import Server, count, fill
+
+HOSTILE = '<img src=x onerror="document.title=1"><b>Bold</b>'
+
+
+@pytest.fixture(scope="module")
+def database(tmp_path_factory):
+    with Database(str(tmp_path_factory.mktemp("console") / "mmfa.db")) as database:
+        fill(database)
+        yield database
+
+
+@pytest.fixture(scope="module")
+def server(database):
+    with Server(database.url) as server:
+        server.client.patch("/items/m1", json={"title": HOSTILE, "genres": ["Comedy", "<u>Odd</u>"]})
+        yield server
+
+
+def test_rating_by_keyboard_changes_the_list_and_stores_nothing(page, server, database):
+    before = count(database, tables.ratings)
+    assert "default-src 'none'" in page.goto(server.url).headers["content-security-policy"]
+    expect(page.locator("#list")).to_contain_text("everyone's list")
+    page.get_by_label("Search").fill("bold")
+    page.locator("#found").get_by_role("button", name="5 of 5").press("Enter")
+    expect(page.locator("#history")).to_contain_text(HOSTILE)
+    first = page.locator("#list li").first
+    expect(page.locator("#list")).to_contain_text(f"Because of {HOSTILE}")
+    expect(first).to_contain_text(re.compile(r"Comedy.*★ \d\.\d ± \d\.\d"))
+
+    page.get_by_label("Genres").select_option("Drama")
+    expect(first).to_contain_text("Drama")
+    page.get_by_label("Year from").fill("2100")
+    page.get_by_text("More options").press("Enter")
+    page.get_by_label("Diversity").press("End")
+    page.get_by_label("Exploration").press("End")
+    expect(page.locator("#list")).to_contain_text("Nothing passes")
+    page.get_by_role("button", name="Remove").click()
+    expect(page.locator("#history")).to_contain_text("None yet")
+    assert count(database, tables.ratings) == before
+
+
+def test_a_user_and_a_film_on_a_phone(phone, server):
+    page = phone
+    server.client.post("/ratings", json={"user": "a/<u>b", "item": "m1", "rating": 4})
+    page.goto(f"{server.url}/#/user")
+    page.get_by_label("User id").fill("a/<u>b")
+    page.keyboard.press("Enter")
+    expect(page.get_by_role("heading", level=1)).to_have_text("User a/<u>b")
+    expect(page.locator(".prediction")).to_have_count(10)
+    page.locator("section", has_text="Recent ratings").get_by_role("link", name=HOSTILE).click()
+    expect(page.get_by_role("heading", level=1)).to_have_text(HOSTILE)
+    expect(page.locator(".map circle")).to_have_count(count_of_items(server))
+    expect(page.get_by_role("link", name=re.compile(r"User u\d+"))).to_have_count(6)
+
+
+def test_the_released_address_of_an_item_still_leads_to_it(page, server):
+    page.goto(f"{server.url}/#/movie/m2")
+    expect(page.get_by_role("heading", level=1)).to_have_text("Film 2")
+    page.goto(f"{server.url}/#/movie/nope")
+    expect(page.get_by_role("alert")).to_contain_text("no item 'nope'")
+
+
+def count_of_items(server):
+    return server.client.get("/status").json()["items"]
+
+
+def test_an_added_film_lands_at_once(page, server):
+    page.goto(f"{server.url}/#/add")
+    page.get_by_label("Title").fill(f"New {HOSTILE}")
+    page.get_by_label("Release date").fill("soon")
+    page.get_by_label("Drama").check()
+    page.get_by_label("Other genres").fill("Noir")
+    page.get_by_role("button", name="Add").click()
+    expect(page.get_by_role("alert")).to_contain_text("release_date")
+    page.get_by_label("Release date").fill("1964")
+    page.get_by_role("button", name="Add").click()
+    expect(page.locator(".notice")).to_contain_text("Not yet learned: Noir")
+    expect(page.locator("section", has_text="Similar items").locator("li").first).to_contain_text("Drama")
+    expect(page.locator(".map .marked")).to_be_visible()
+
+
+def test_retrain_and_roll_back_behind_the_admin_token(page, server):
+    page.goto(f"{server.url}/#/models")
+    for token, then in (("wrong", "refused"), ("admin", "How version 1 was trained")):
+        page.get_by_label("Admin token").fill(token)
+        page.keyboard.press("Enter")
+        expect(page.locator("main")).to_contain_text(then)
+    page.get_by_role("button", name="Retrain").click()
+    expect(page.get_by_role("progressbar")).to_be_visible()
+    expect(page.get_by_role("status")).to_contain_text("made version 2", timeout=240_000)
+    page.get_by_role("button", name="Activate version 1").click()
+    expect(page.get_by_role("button", name="Activate version 2")).to_be_visible()
+    assert server.client.get("/status").json()["model"] == 1
+
+
+def test_with_nothing_to_show_it_says_what_to_do_next(page, sqlite_url):
+    with Server(sqlite_url, api_token="api") as server, Database(sqlite_url) as database:
+        page.goto(server.url)
+        page.get_by_label("API token").fill("api")
+        page.keyboard.press("Enter")
+        expect(page.locator("main")).to_contain_text("mmfa import")
+        fill(database, train=False)
+        page.reload()
+        expect(page.locator("main")).to_contain_text("No model yet")
+    page.get_by_role("link", name="Users").click()
+    expect(page.get_by_role("alert")).to_contain_text("does not answer")
