@@ -21,7 +21,6 @@ from mmfa_core.evaluation.scenarios import by_first_ratings, by_history_length
 from mmfa_core.evaluation.splits import position_within, split
 from mmfa_core.recommender.data.events import Events
 from mmfa_core.recommender.data.facts import ItemFacts
-from mmfa_core.recommender.data.inputs import numbered_inputs
 from mmfa_core.recommender.settings import Settings
 
 SEEDS = (0, 1, 2)
@@ -103,7 +102,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path, help="a MovieLens folder or zip")
     subject = from_files(parser.parse_args().data, None, None, ReadOptions())
-    inputs = numbered_inputs(subject.ratings, subject.facts)
+    inputs = subject.inputs
     events, described = inputs.events, inputs.facts
     items = [item._replace(attributes={}) for item in described]
     side_information(events, items)

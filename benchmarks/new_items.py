@@ -18,7 +18,7 @@ from mmfa.evaluation.running import from_files
 from mmfa.files.options import ReadOptions
 from mmfa_core.evaluation.metrics import Holdout
 from mmfa_core.evaluation.splits import split
-from mmfa_core.recommender import Settings, numbered_inputs
+from mmfa_core.recommender import Settings
 from mmfa_core.recommender.data.inputs import Inputs
 
 COLUMNS = ("New: share of relevant", "Of places", "Of hits", "NDCG@10", "With no new items", "Among the new alone")
@@ -51,7 +51,7 @@ def main() -> None:
     arguments, rows = parser.parse_args(), []
     for path in arguments.data:
         subject = from_files(path, None, None, ReadOptions())
-        inputs = numbered_inputs(subject.ratings, subject.facts)
+        inputs = subject.inputs
         rows.append((path.name, *measure(inputs, Settings(encoder=arguments.encoder), validation=arguments.validation)))
     print_table(("Data", *COLUMNS), rows)
 

@@ -15,7 +15,8 @@ from mmfa.files.options import ReadOptions
 from mmfa_core.evaluation.baselines import most_popular
 from mmfa_core.evaluation.metrics import Holdout, mean_over
 from mmfa_core.recommender import Settings, numbered_inputs
-from mmfa_core.recommender.data.inputs import Inputs, read_users
+from mmfa_core.recommender.data.input_facts import Described, read_users
+from mmfa_core.recommender.data.inputs import Inputs
 
 
 def measure(inputs: Inputs, fifth: int) -> dict[str, np.ndarray]:
@@ -41,7 +42,9 @@ def main() -> None:
     subject = from_files(arguments.data, None, None, ReadOptions())
     rows = [line.split("::") for line in (arguments.data / "users.dat").read_text().splitlines()]
     users = pl.DataFrame(rows, ["user", "gender", "age", "occupation", "zip"], orient="row").cast({"age": int})
-    ndcg = measure(numbered_inputs(subject.ratings, subject.facts, read_users(users)), int(arguments.validation))
+    ndcg = measure(
+        numbered_inputs(subject.ratings, Described.of(subject.facts), read_users(users)), int(arguments.validation)
+    )
     figures = [(name, *mean_over(each), each.mean() / ndcg["Without"].mean()) for name, each in ndcg.items()]
     print_table(("New users", "NDCG@10", "Standard error", "Over without"), figures)
 

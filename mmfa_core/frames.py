@@ -11,6 +11,14 @@ import polars as pl
 from mmfa_core.errors import InputError
 
 
+def is_pandas(frame: Any) -> bool:
+    return libraries.is_pandas_dataframe(frame)
+
+
+def is_frame(frame: Any) -> bool:
+    return isinstance(frame, pl.DataFrame | pl.LazyFrame) or is_pandas(frame)
+
+
 def as_polars(frame: Any, what: str) -> pl.DataFrame:
     if isinstance(frame, pl.LazyFrame):
         return frame.collect()
@@ -25,10 +33,17 @@ def as_polars(frame: Any, what: str) -> pl.DataFrame:
 
 
 def as_table(table: Any) -> pl.DataFrame:
-    """A frame; or a two-dimensional array, whose columns are called x0, x1 and so on."""
-    if isinstance(table, np.ndarray) and table.ndim == 2:
-        return pl.DataFrame([as_series(column).alias(f"x{place}") for place, column in enumerate(table.T)])
-    return as_polars(table, "the table")
+    """A frame; or anything like a two-dimensional array, whose columns are called x0, x1 and so on."""
+    if hasattr(table, "tocsr"):
+        raise InputError("a sparse table is not supported, since a zero is a value here: pass table.toarray()")
+    if is_frame(table) or not (isinstance(table, list) or hasattr(table, "__array__")):
+        return as_polars(table, "the table")
+    array = np.array(table, object) if isinstance(table, list) else np.asarray(table)
+    if array.ndim != 2:
+        raise InputError(f"a table has rows and columns, but this has the shape {array.shape}. Reshape your data")
+    if array.dtype.kind == "c":
+        raise InputError("Complex data not supported: give the real and the imaginary parts a column each")
+    return pl.DataFrame([as_series(column).alias(f"x{place}") for place, column in enumerate(array.T)])
 
 
 def as_series(values: Any) -> pl.Series:
@@ -40,6 +55,8 @@ def as_series(values: Any) -> pl.Series:
             values = values.to_numpy()
         elif values.dtype != object and libraries.get_pyarrow() is not None:
             return pl.Series(pl.from_pandas(values))
+        elif (texts := _texts_by_arrow(values)) is not None:
+            return texts
         else:
             values = values.to_numpy(object, na_value=None)
     if isinstance(values, np.ndarray) and values.dtype.kind != "O":
@@ -57,6 +74,17 @@ def as_series(values: Any) -> pl.Series:
         return pl.Series(values, dtype=pl.Object)
 
 
+def _texts_by_arrow(values: Any) -> pl.Series | None:
+    """A pandas column of Python strings, several times faster than through a list. None for any other."""
+    if (arrow := libraries.get_pyarrow()) is None or not len(values) or not isinstance(values.array[0], str):
+        return None
+    try:
+        texts = arrow.array(values, from_pandas=True)
+    except (arrow.ArrowException, UnicodeError):
+        return None
+    return pl.Series(texts) if texts.type == arrow.string() else None
+
+
 def plain(value: Any) -> Any:
     """NumPy's scalars and arrays, tuples and sets as Python's own values and lists, and NaN as None."""
     if isinstance(value, np.ndarray | np.generic):
@@ -64,6 +92,15 @@ def plain(value: Any) -> Any:
     if isinstance(value, list | tuple | set | frozenset):
         return [plain(part) for part in value]
     return None if isinstance(value, float) and value != value else value
+
+
+def as_text(values: pl.Series) -> pl.Series:
+    """Cells of any type as text, in which 3 and 3.0 are the same."""
+    if values.dtype.is_nested() or values.dtype in (pl.Object, pl.Duration, pl.Binary):
+        return pl.Series([cell if cell is None else str(cell) for cell in values.to_list()], dtype=pl.String)
+    if values.dtype.is_float():
+        return values.fill_nan(None).cast(pl.String).str.strip_suffix(".0")
+    return values.cast(pl.String)
 
 
 def ids_as_text(values: pl.Series, what: str) -> pl.Series:
@@ -86,9 +123,17 @@ def ids_as_text(values: pl.Series, what: str) -> pl.Series:
 def like(original: Any, result: pl.DataFrame, *, same_rows: bool = True) -> Any:
     """`result` as the kind of table that `original` is, with its index if it has one."""
     if libraries.is_pandas_dataframe(original):
-        columns = {column.name: _for_pandas(column) for column in result}
-        return libraries.get_pandas().DataFrame(columns, index=original.index if same_rows else None)
-    return result.to_numpy() if isinstance(original, np.ndarray) and same_rows else result
+        return to_pandas(result, original.index if same_rows else None)
+    return result.to_numpy() if not is_frame(original) and same_rows else result
+
+
+def to_pandas(frame: pl.DataFrame, index: Any = None) -> Any:
+    """Unlike Polars' own method, it needs no PyArrow. Where pandas itself is missing, the frame stays as it is."""
+    try:
+        import pandas
+    except ImportError:
+        return frame
+    return pandas.DataFrame({column.name: _for_pandas(column) for column in frame}, index=index)
 
 
 def with_columns(original: Any, columns: dict[str, pl.Series]) -> Any:

@@ -19,6 +19,7 @@ Class = TypeVar("Class", bound=type)
 
 # By stored class name, the fields that the code calls otherwise than the format does: {in the code: as stored}.
 _STORED_AS = {
+    "number_column": {"asinh_scale": "bend", "sd": "spread"},
     "recommender": {"population": "crowd"},
     "user_model": {"taste_by_covariate": "taste_by_habit"},
     "cold_regression": {"for_components": "for_traits"},

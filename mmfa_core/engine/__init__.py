@@ -1,1 +1,1 @@
-"""The one variational EM loop, its score update and its compiled kernels. Internal."""
+"""The one variational EM loop, and its update of the latent factors. Internal."""

@@ -1,4 +1,4 @@
-"""Point scores with a lasso penalty, or held non-negative."""
+"""Point estimates of the latent factors under a lasso penalty, or held non-negative, by coordinate descent."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ _MOST_PASSES = 300
 
 
 def constrained_latents(evidence: Evidence, *, lasso: float, non_negative: bool, intercept: bool) -> Latents:
-    """Maximises the evidence less `lasso` × Σ|c|. The penalty counts in the objective as the scores' entropy does."""
+    """Maximises the evidence less `lasso` × Σ|c|. The penalty counts in the objective in the entropy's place."""
     mean = np.zeros_like(evidence.shift)
     mean[:, 0] = intercept
     _descend(evidence.precision, evidence.shift, positions(mean.shape[1]), lasso, non_negative, mean)

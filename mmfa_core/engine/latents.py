@@ -1,4 +1,4 @@
-"""The rows' score vectors, and their update from what the modalities say of them.
+"""The rows' latent factors, which the paper calls scores, and their update from the modalities' evidence.
 
 A row's vector is z = [1, c]: the leading 1 gives every column an intercept. `size` is the number of factors plus one.
 """
@@ -13,10 +13,9 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from mmfa_core.arrays import Floats, Mask
+from mmfa_core.engine.constants import OUTLYING_SQUARED_NORM
 from mmfa_core.kernels.packed import add_outer, outer, packed_size, positions
 from mmfa_core.kernels.solve import solve_in_place
-
-_OUTLYING = 16
 
 
 @dataclass(frozen=True)
@@ -36,12 +35,12 @@ class Latents:
     def outlying(self) -> Mask:
         """(rows,): those that lie several times as far from the origin as the median one."""
         squares = self.moments[:, np.diagonal(positions(self.mean.shape[1]))].sum(axis=1)
-        return np.asarray(squares > _OUTLYING * np.median(squares))
+        return np.asarray(squares > OUTLYING_SQUARED_NORM * np.median(squares))
 
 
 @dataclass(frozen=True)
 class Evidence:
-    """The log-density `shift·z - zᵀ precision z / 2` of each row, to which every modality adds."""
+    """Each row's Gaussian in natural parameters, log p = `shift·z - zᵀ precision z / 2`. Every modality adds to it."""
 
     precision: Floats  # (rows, packed size)
     shift: Floats  # (rows, size)

@@ -11,6 +11,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from mmfa_core.arrays import Floats
+from mmfa_core.engine.constants import CONVERGENCE_WINDOW, WARM_START_ROUNDS, WARM_START_TOLERANCE
 from mmfa_core.engine.latents import Evidence, Latents, LatentUpdate, posterior_latents
 from mmfa_core.engine.modality import Modality, Statistics
 from mmfa_core.errors import FitError
@@ -19,13 +20,10 @@ from mmfa_core.kernels.packed import times
 
 Sums: TypeAlias = tuple[Statistics, ...]
 
-_SWEEPS_TO_JUDGE = 4  # an even number: where no bound holds, an outlying row can swing between two states
-_ROUGH_TOLERANCE, _ROUGH_ROUNDS = 1.0, 3
-
 
 @dataclass
 class Block:
-    """Some rows: each modality's data for them, and their current scores."""
+    """Some rows: each modality's data for them, and their current latent factors."""
 
     data: Sequence[Any]
     latents: Latents
@@ -33,29 +31,29 @@ class Block:
 
 @dataclass(frozen=True)
 class LeanBlock:
-    """Rows that keep no scores between sweeps, so they take little memory and can be loaded again if lost."""
+    """Rows that keep no posterior between sweeps, so they take little memory and can be loaded again if lost."""
 
     data: Sequence[Any]
     rows: int
-    start: Floats  # (size,): every row's first scores
-    tolerance: float = 1e-3  # of the gradient that is left in a row's scores
+    start: Floats  # (size,): every row's first latent factors
+    tolerance: float = 1e-3  # of the gradient that is left in a row's latent factors
     most_rounds: int = 40
-    rough_update: LatentUpdate | None = None  # for the first rounds, in which a mixture would commit a row too early
+    rough_update: LatentUpdate | None = None  # a warm start, since a mixture would assign a row too early
 
     def evidence(self, modalities: Sequence[Modality[Any]], update: LatentUpdate) -> Evidence:
-        """Each row's bounds are expanded anew until they agree with its scores, whatever the other rows do."""
+        """Local variational inference: each row's bounds are expanded again at its posterior until that settles."""
         start = Latents.at(self.start[None, 1:])
         around = Latents(np.tile(start.mean, (self.rows, 1)), np.tile(start.moments, (self.rows, 1)))
         found = gather_evidence(modalities, Block(self.data, around))
         if self.rough_update is not None:
-            self._refine(found, modalities, self.rough_update, _ROUGH_TOLERANCE, _ROUGH_ROUNDS)
+            self._refine(found, modalities, self.rough_update, WARM_START_TOLERANCE, WARM_START_ROUNDS)
         self._refine(found, modalities, update, self.tolerance, self.most_rounds)
         return found
 
     def _refine(
         self, found: Evidence, modalities: Sequence[Modality[Any]], update: LatentUpdate, tolerance: float, rounds: int
     ) -> None:
-        """In place. A row whose gradient fails to shrink is swinging, and takes shorter steps."""
+        """In place. A row whose gradient fails to shrink is oscillating, and takes shorter steps."""
         moving, step, last = np.arange(self.rows), np.ones(self.rows, self.start.dtype), np.full(self.rows, np.inf)
         for _ in range(rounds):
             around = update(Evidence(found.precision[moving], found.shift[moving]))
@@ -109,7 +107,7 @@ def added(first: Any, second: Any = None) -> Any:
 
 
 def infer(modalities: Sequence[Modality[Any]], block: Block, update: LatentUpdate = posterior_latents) -> Latents:
-    """The block's next scores, given the loadings."""
+    """The block's next latent factors, given the loadings."""
     return update(gather_evidence(modalities, block))
 
 
@@ -139,7 +137,7 @@ def run_em(
     update: LatentUpdate = posterior_latents,
     on_sweep: Callable[[Trace], None] | None = None,
 ) -> Trace:
-    """Fit the modalities in place, from the blocks' starting scores.
+    """Fit the modalities in place, from the blocks' starting latent factors.
 
     Stops after `sweeps`, or once the last few have moved the objective by less than `tolerance` each.
     """
@@ -153,7 +151,7 @@ def run_em(
                 modality.update(sums)
             if not np.isfinite(objective):
                 raise FitError(f"the objective is {objective} at sweep {len(trace.objective) + 1}")
-            if recent := trace.objective[-_SWEEPS_TO_JUDGE:]:
+            if recent := trace.objective[-CONVERGENCE_WINDOW:]:
                 trace.converged = bool(abs(objective - recent[0]) < len(recent) * tolerance)
             trace.objective.append(float(objective))
             if on_sweep is not None:

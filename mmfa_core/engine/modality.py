@@ -14,7 +14,7 @@ Statistics: TypeAlias = dict[str, Any]  # numbers and arrays that add up over bl
 class Modality(Protocol[Data_contra]):
     """One likelihood and its loadings. It holds no rows, so it can be sent to wherever the rows are.
 
-    The prior on the scores is a modality too, one that has no data.
+    The prior on the latent factors is a modality too, one that has no data.
     """
 
     def add_evidence(self, data: Data_contra, latents: Latents, evidence: Evidence) -> None:

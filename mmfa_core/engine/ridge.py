@@ -1,4 +1,4 @@
-"""Ridge regression in which each group of features earns its own penalty, so that a useless group does no harm."""
+"""Ridge regression with a penalty for each group of features (automatic relevance determination)."""
 
 from __future__ import annotations
 
@@ -23,7 +23,7 @@ def fit_ridge(
 ) -> RidgeFit:
     """From XᵀX, XᵀY and E[YᵀY]. Feature 0 is the constant, and group 0 is that alone.
 
-    The new penalties are one step of MacKay's evidence maximisation.
+    The new penalties are one step of evidence maximisation (MacKay, "Bayesian Interpolation", 1992).
     """
     penalty = penalties[groups]
     factor = cho_factor(gram + np.diag(penalty), lower=True)

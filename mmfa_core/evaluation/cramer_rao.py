@@ -1,4 +1,4 @@
-"""The paper's Fisher information about one row's scores c, with the loadings integrated out."""
+"""The paper's Fisher information about one row's latent factors c, with the loadings integrated out."""
 
 from __future__ import annotations
 
@@ -11,30 +11,30 @@ from mmfa_core.arrays import Floats
 
 def gaussian_information(latents: Floats, means: Floats, covariances: Floats, variances: Floats) -> Floats:
     """For y_j ~ N(c·μ_j, cᵀ Σ_j c + σ²_j), summed over the columns j (the paper prints a sum over the rows)."""
-    pulled = covariances @ latents
-    total = pulled @ latents + variances
-    return np.asarray((means.T / total) @ means + 2 * (pulled.T / total**2) @ pulled)
+    covariance_products = covariances @ latents
+    total = covariance_products @ latents + variances
+    return np.asarray((means.T / total) @ means + 2 * (covariance_products.T / total**2) @ covariance_products)
 
 
 def multinomial_information(latents: Floats, trials: int, loadings: Floats, rng: np.random.Generator) -> Floats:
     """Algorithm 2. `loadings` is (realisations, categories - 1, factors), drawn from their distribution."""
-    log_chances = log_softmax(np.pad(loadings @ latents, ((0, 0), (0, 1))), axis=1)
-    chances = np.exp(log_chances)
-    counts = rng.multinomial(trials, chances)
-    weights = softmax(counts @ log_chances.T, axis=1)  # ℓ_rs / Σ_s ℓ_rs
+    log_probabilities = log_softmax(np.pad(loadings @ latents, ((0, 0), (0, 1))), axis=1)
+    probabilities = np.exp(log_probabilities)
+    counts = rng.multinomial(trials, probabilities)
+    weights = softmax(counts @ log_probabilities.T, axis=1)  # ℓ_rs / Σ_s ℓ_rs
     expected_loadings = (weights @ loadings.reshape(len(loadings), -1)).reshape(loadings.shape)
     gradients = np.einsum("rd,rdk->rk", counts[:, :-1], expected_loadings)
-    gradients -= trials * weights @ np.einsum("sd,sdk->sk", chances[:, :-1], loadings)
+    gradients -= trials * weights @ np.einsum("sd,sdk->sk", probabilities[:, :-1], loadings)
     return np.asarray(gradients.T @ gradients / len(gradients))
 
 
 def bound(information: Floats) -> float:
-    """On the mean squared error; infinite where some direction of c cannot be told at all."""
-    strengths = np.linalg.eigvalsh(information)
-    return float(np.sum(1 / strengths)) if strengths[0] > 1e-10 * strengths[-1] else np.inf
+    """The Cramér–Rao bound on the mean squared error; infinite where some direction of c is not identified."""
+    eigenvalues = np.linalg.eigvalsh(information)
+    return float(np.sum(1 / eigenvalues)) if eigenvalues[0] > 1e-10 * eigenvalues[-1] else np.inf
 
 
 def aligned_errors(estimates: Floats, truth: Floats) -> Floats:
-    """Each row's squared error after the best rotation and common scale, which is all that the data identify."""
+    """Each row's squared error after the best rotation and common scale (orthogonal Procrustes)."""
     rotation, overlap = orthogonal_procrustes(estimates, truth)
     return np.asarray(np.sum((estimates @ rotation * overlap / np.sum(estimates**2) - truth) ** 2, axis=1))

@@ -8,6 +8,7 @@ from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
+import polars as pl
 from scipy.special import ndtri, stdtrit
 
 from mmfa_core.arrays import Integers, Mask
@@ -20,6 +21,7 @@ from mmfa_core.recommender.data.facts import ItemFacts
 from mmfa_core.recommender.model import FittedModel
 from mmfa_core.recommender.settings import Settings
 
+_METRICS, _PARTS = ("ndcg", "recall", "coverage", "mse", "rated_recall"), {"mean": "", "margin": "_margin"}
 _INTERVAL_LEVELS = (0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.99)
 _COUNT_EDGES = (0, 1, 5, 20, 50, 200, 1000, np.inf)
 
@@ -60,6 +62,17 @@ def evaluate(
         holdout = replace(holdout, repeats=True)
         study["with_repeats"] = _summary(holdout, [_compare(holdout, models, kind, settings.seed)])
     return study
+
+
+def as_frame(study: Mapping[str, Any]) -> pl.DataFrame:
+    """The result of `evaluate` with a row for each ranker, and a column for each metric that could be measured."""
+    rows = [
+        {"model": "mmfa" if name == "default" else name, "repeats": part is not study}
+        | {metric + suffix: model[metric][key] for metric in _METRICS for key, suffix in _PARTS.items()}
+        for part in (study, study.get("with_repeats", {"models": {}}))
+        for name, model in part["models"].items()
+    ]
+    return pl.DataFrame([column for column in pl.DataFrame(rows) if column.dtype != pl.Null])
 
 
 def _holdout(events: Events, item_count: int, kind: str, seed: int) -> Holdout:

@@ -11,7 +11,7 @@ from mmfa_core.arrays import Floats
 from mmfa_core.modalities.scalar import Quadratic, ScalarModality
 from mmfa_core.storable import storable
 
-_CURVATURE = 0.25  # Böhning's bound: the largest second derivative of log(1 + exp η)
+_CURVATURE = 0.25  # Böhning's bound (1992): the largest second derivative of log(1 + exp η)
 
 
 @storable("bernoulli")

@@ -10,6 +10,7 @@ from numpy.typing import DTypeLike
 from scipy.special import gammaln
 
 from mmfa_core.arrays import Array, Floats
+from mmfa_core.engine.constants import LONGEST_NEWTON_STEP, LONGEST_STEP_OF_LARGE_LOADING
 from mmfa_core.engine.latents import Evidence, Latents
 from mmfa_core.engine.modality import Statistics
 from mmfa_core.kernels.packed import unpack
@@ -18,7 +19,6 @@ from mmfa_core.modalities.linear import LinearModality, predictor_norm
 from mmfa_core.storable import storable
 
 MISSING = -1
-_LONGEST_BLIND_STEP = 0.25
 
 
 class Outcomes:
@@ -45,12 +45,13 @@ class Outcomes:
 @storable("categorical")
 @dataclass
 class Categorical(LinearModality):
-    """x ~ Multinomial(softmax η), with a loading for each category, under E[log Σ exp η] ≤ log Σ exp(m + v/2).
+    """x ~ Multinomial(softmax η), with a loading for each category, under Jensen's bound.
 
+    That is E[log Σ exp η] ≤ log Σ exp(m + v/2), which damped Newton steps climb.
     Böhning's fixed curvature is far above the true one when there are many categories, and then learns nothing.
     """
 
-    longest_step = 1.0
+    longest_step = LONGEST_NEWTON_STEP
 
     def log_likelihoods(self, data: Array, latents: Latents) -> Floats:
         return self._bound(*self._expand(data, latents, by_row=False), latents)
@@ -61,7 +62,7 @@ class Categorical(LinearModality):
         evidence.shift[:] += expansion.evidence.shift + outcomes.counts @ self.loadings.astype(latents.mean.dtype)
 
     def statistics(self, data: Array, latents: Latents) -> Statistics:
-        """A row far out saturates the softmax, and would pull on the loadings with no curvature to answer it."""
+        """Outlying rows are left out: they saturate the softmax, and so add gradient but no curvature."""
         data = data.copy()
         data[latents.outlying()] = MISSING if data.ndim == 1 else 0
         outcomes, expansion = self._expand(data, latents, by_row=False)
@@ -85,18 +86,20 @@ class Categorical(LinearModality):
         return np.broadcast_to(self.offset, len(self.loadings))
 
     def _overshoot(self, step: Floats, precision: Floats) -> Floats:
-        """A grown category's curvature is blind to the rows where it is unlikely, and a long step could claim them."""
+        """A category's curvature ignores the rows where it is unlikely, so its step is also limited over all rows."""
         all_rows = precision.sum(axis=0)
-        longest = np.maximum(self.longest_step - predictor_norm(self.loadings, all_rows) / 2, _LONGEST_BLIND_STEP)
+        longest = np.maximum(
+            self.longest_step - predictor_norm(self.loadings, all_rows) / 2, LONGEST_STEP_OF_LARGE_LOADING
+        )
         return np.asarray(np.maximum(super()._overshoot(step, precision), predictor_norm(step, all_rows) / longest))
 
     def update(self, statistics: Statistics) -> None:
-        """Also learns how far the loadings spread, since a rare category has too few rows to tell."""
+        """Also learns the loadings' prior precision, by MacKay's update, since a rare category has too few rows."""
         super().update(statistics)
         spread = np.einsum("ckk->c", self.covariance)
         pinned_down = np.sum(self.loadings.shape[1] - self.prior_precision * spread)
         self.prior_precision = float(np.clip((pinned_down + 1) / (np.sum(self.loadings**2) + 0.1), 0.1, 1e3))
-        # A rare category's doubt would swamp the sum of exp(m + v/2) in one sweep, and so vanish in the next.
+        # Uncapped, a rare category's variance would dominate Σ exp(m + v/2) in one sweep, and vanish in the next.
         size = self.loadings.shape[1]
         self.covariance = np.linalg.inv(
             unpack(statistics["precision"]) + max(self.prior_precision, 2 * size) * np.eye(size)

@@ -1,4 +1,4 @@
-"""Real-valued columns."""
+"""The Gaussian and Student's t likelihoods, for real-valued columns."""
 
 from __future__ import annotations
 

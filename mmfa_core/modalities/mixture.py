@@ -1,4 +1,4 @@
-"""A mixture of Gaussians as the prior on the scores, which lets rows cluster and relations bend."""
+"""A mixture of Gaussians as the prior on the latent factors, which lets rows cluster and relations be nonlinear."""
 
 from __future__ import annotations
 
@@ -8,19 +8,19 @@ from typing import Self
 import numpy as np
 
 from mmfa_core.arrays import Floats
+from mmfa_core.engine.constants import POOLED_COVARIANCE_ROWS
 from mmfa_core.engine.latents import Evidence, Latents
 from mmfa_core.engine.modality import Statistics
 from mmfa_core.kernels.mixing import mix
 from mmfa_core.kernels.packed import multiplicity, pack, positions, unpack
 from mmfa_core.storable import storable
 
-_POOLED_ROWS = 0.2  # each component is shrunk to the average one by this many rows
 _LEAST_VARIANCE = 1e-5
 
 
 @dataclass(frozen=True)
 class MixedScores(Latents):
-    shares: Floats = field(kw_only=True)  # (rows, components)
+    shares: Floats = field(kw_only=True)  # (rows, components): the responsibilities
     divergences: Floats = field(kw_only=True)  # (rows,): of each posterior from the prior
     by_component: Floats = field(kw_only=True)  # (components, packed size): Σ share × E[z zᵀ]
 
@@ -28,7 +28,7 @@ class MixedScores(Latents):
 @storable("mixture_prior")
 @dataclass
 class MixturePrior:
-    """It acts in the score update, so a fit is given it both as a modality and, by `posterior`, as the update."""
+    """A fit is given it twice: as a modality, which learns it, and by `posterior` as the latent factors' update."""
 
     weights: Floats  # (components,)
     means: Floats  # (components, factors)
@@ -46,8 +46,8 @@ class MixturePrior:
         counts, totals = sums[:, 0, 0] + 1e-6, sums[:, 0, 1:]
         means = totals / counts[:, None]
         scatter = sums[:, 1:, 1:] - means[:, :, None] * totals[:, None, :]
-        scatter += _POOLED_ROWS * scatter.sum(axis=0) / counts.sum()
-        covariances = scatter / (counts + _POOLED_ROWS)[:, None, None]
+        scatter += POOLED_COVARIANCE_ROWS * scatter.sum(axis=0) / counts.sum()
+        covariances = scatter / (counts + POOLED_COVARIANCE_ROWS)[:, None, None]
         floor = _LEAST_VARIANCE * max(np.einsum("mkk->", scatter) / counts.sum() / means.shape[1], 1e-2)
         return cls(counts / counts.sum(), means, covariances + floor * np.eye(means.shape[1]))
 
@@ -58,12 +58,12 @@ class MixturePrior:
         return MixturePrior(np.ones(1), mean[None], (covariance - np.outer(mean, mean))[None], learned=False)
 
     def components(self) -> list[MixturePrior]:
-        """Each as a prior of its own."""
+        """Each component as a prior of its own."""
         pairs = zip(self.means, self.covariances, strict=True)
         return [MixturePrior(np.ones(1), mean[None], covariance[None], learned=False) for mean, covariance in pairs]
 
     def posterior(self, evidence: Evidence) -> MixedScores:
-        """Leaves the evidence as it was."""
+        """The moments of each row's exact posterior, a mixture too. The evidence is left as it was."""
         size = evidence.shift.shape[1]
         energies, constant = evidence.precision.copy(), positions(size)[0]
         energies[:, constant] -= evidence.shift
@@ -89,10 +89,10 @@ class MixturePrior:
         return pack(energies)
 
     def add_evidence(self, data: None, latents: Latents, evidence: Evidence) -> None:
-        """See the class."""
+        """It adds nothing here: a mixture is no Gaussian factor, so `posterior` applies it."""
 
     def statistics(self, data: None, latents: Latents) -> Statistics:
-        if not isinstance(latents, MixedScores):  # the starting scores
+        if not isinstance(latents, MixedScores):  # the starting values
             return {"log_likelihood": 0.0}
         return {"by_component": latents.by_component, "log_likelihood": -latents.divergences.sum()}
 

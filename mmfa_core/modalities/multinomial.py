@@ -1,4 +1,4 @@
-"""Labels or counts as the paper treats them: under Böhning's bound, and by its Proposition 1."""
+"""Labels or counts as the paper treats them: under Böhning's quadratic bound (1992), and by its Proposition 1."""
 
 from __future__ import annotations
 

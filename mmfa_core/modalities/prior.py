@@ -1,4 +1,4 @@
-"""A fixed Gaussian prior on the scores, as a modality without data. For point scores it is the ridge."""
+"""A fixed Gaussian prior on the latent factors, as a modality without data. For point estimates it is the ridge."""
 
 from __future__ import annotations
 

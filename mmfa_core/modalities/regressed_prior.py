@@ -1,4 +1,7 @@
-"""A prior on the scores whose mean is a regression on each row's features."""
+"""A prior on the latent factors whose mean is a regression on each row's features.
+
+This is the regression-based latent factor model of Agarwal and Chen (2009).
+"""
 
 from __future__ import annotations
 
@@ -9,19 +12,18 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from mmfa_core.arrays import Floats, Integers
+from mmfa_core.engine.constants import LEAST_GROUP_PENALTY, OTHER_GROUP_PENALTY, PROMISING_GROUP_PENALTY
 from mmfa_core.engine.latents import Evidence, Latents
 from mmfa_core.engine.modality import Statistics
 from mmfa_core.engine.ridge import fit_ridge
 from mmfa_core.kernels.packed import pack, unpack
-
-_FIRST_PENALTY, _DOUBTING_PENALTY, _LEAST_PENALTY = 10.0, 1e4, 3.0
 
 
 @dataclass
 class RegressedPrior:
     """c ~ N(features @ weights, covariance). The data are the features, the first of them a constant.
 
-    Learning the covariance is the same as whitening the scores after each sweep.
+    Learning the covariance is the same as whitening the latent factors after each sweep.
     """
 
     groups: Integers  # (features,)
@@ -31,7 +33,7 @@ class RegressedPrior:
 
     @classmethod
     def start(cls, groups: Integers, are_promising: Sequence[bool], factors: int) -> RegressedPrior:
-        penalties = np.append(1e-3, np.where(are_promising, _FIRST_PENALTY, _DOUBTING_PENALTY))
+        penalties = np.append(1e-3, np.where(are_promising, PROMISING_GROUP_PENALTY, OTHER_GROUP_PENALTY))
         return cls(groups, penalties, np.zeros((len(groups), factors)), np.eye(factors))
 
     def add_evidence(self, data: csr_array, latents: Latents, evidence: Evidence) -> None:
@@ -49,7 +51,9 @@ class RegressedPrior:
 
     def update(self, statistics: Statistics) -> None:
         sums = statistics["gram"], statistics["cross"], statistics["squares"]
-        self.weights, self.covariance, self.penalties = fit_ridge(*sums, self.groups, self.penalties, _LEAST_PENALTY)
+        self.weights, self.covariance, self.penalties = fit_ridge(
+            *sums, self.groups, self.penalties, LEAST_GROUP_PENALTY
+        )
 
     def divergence(self) -> float:
         return 0.0

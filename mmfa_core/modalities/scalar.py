@@ -17,7 +17,10 @@ _ENTRIES_A_SPAN = 1 << 19
 
 
 class Quadratic(NamedTuple):
-    """A cell's log-likelihood as `pull η - curvature η² / 2`, up to a constant. Each is (rows, columns)."""
+    """A cell's log-likelihood as `pull η - curvature η² / 2`, up to a constant: `pull` is the linear term.
+
+    Each array is (rows, columns).
+    """
 
     curvature: Floats
     pull: Floats

@@ -4,6 +4,8 @@ from .data.facts import ItemFacts as ItemFacts
 from .data.facts import release_year as release_year
 from .data.filters import AttributeIndex as AttributeIndex
 from .data.filters import Condition as Condition
+from .data.input_facts import Described as Described
+from .data.inputs import Inputs as Inputs
 from .data.inputs import numbered_inputs as numbered_inputs
 from .data.shards import EventShard as EventShard
 from .factors.similarity import best_first as best_first

@@ -2,38 +2,72 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from numbers import Integral
-from typing import Any, NamedTuple, Self
+from numbers import Integral, Real
+from typing import Any, Self
 
 import numpy as np
+import polars as pl
 
-from mmfa_core.arrays import Integers
+from mmfa_core.archive import File
+from mmfa_core.arrays import Floats, Integers
 from mmfa_core.errors import InputError
-from mmfa_core.frames import as_series, ids_as_text
+from mmfa_core.evaluation import as_frame, evaluate
+from mmfa_core.frames import as_series, ids_as_text, is_pandas, to_pandas
 from mmfa_core.recommender.data.facts import ItemFacts
+from mmfa_core.recommender.data.ids import UNKNOWN
 from mmfa_core.recommender.data.inputs import read_inputs
-from mmfa_core.recommender.data.shards import EventShard
 from mmfa_core.recommender.factors.model import Prediction
-from mmfa_core.recommender.fit import fit_model
-from mmfa_core.recommender.model import FittedModel
-from mmfa_core.recommender.ranking.lists import ListOptions, rank
+from mmfa_core.recommender.factors.similarity import best_first
+from mmfa_core.recommender.ranking.explanation import explain
+from mmfa_core.recommender.ranking.lists import ListOptions, rank, rank_many
+from mmfa_core.recommender.ranking.related import similar_items
+from mmfa_core.recommender.results import Contribution, Explanation, Recommendation, ScoredItem, Signal
 from mmfa_core.recommender.settings import Settings
+from mmfa_core.recommender.state import FittedState
 
-
-class Recommendation(NamedTuple):
-    item: str
-    score: float
-    rating: float
-    sd: float
+Id = str | int
+Conditions = str | Iterable[str]
 
 
 class Recommender:
-    """Multimodal factor analysis of ratings, plain interactions and the items' side information.
+    """Recommends items from a log of events or ratings, and from what is known of the items and the users.
 
-    `factors` defaults to 40, or 10 with `method="paper"`, which is the paper's Algorithm 1.
-    `attributes` gives an item attribute's family, or "ignore", where the inferred one is not wanted.
+    Its factors are those of Multimodal Factor Analysis (Yilmaz, Aktukmak and Hero, "Multimodal Data Fusion in
+    High-Dimensional Heterogeneous Datasets via Generative Models"). They are blended with signals such as transitions,
+    trend and text, by weights that each fit learns from its own log. The server runs the same code.
+
+    Frames are pandas' or Polars'. An id is text, and an integer stands for its decimal text.
+
+    Args:
+        factors: The number of latent factors; 40 by default, or 10 for the paper's method.
+        seed: The same seed and data give the same model, whatever the order of the rows or the number of threads.
+        method: "default", or "paper" for the paper's Algorithm 1, which needs ratings and has no other signals.
+        attributes: The family of an item attribute, or "ignore", by name, where the inferred one is not wanted.
+        time: False ignores timestamps.
+        event_weights: By type of event, where the usual weight for its name is not wanted. A plain interaction
+            weighs 1, a negative weight is a dislike, and 0 ignores the type.
+        encoder: A sentence encoder that also embeds the items' text: its name on the Hugging Face Hub, or its folder.
+            It needs the extra `encoder`.
+
+    Example:
+        The examples of the methods go on from this one.
+
+        >>> import polars as pl
+        >>> from mmfa import Recommender
+        >>> orders = [("teapot", "tea", "cups"), ("spade", "seeds", "gloves")] * 20
+        >>> events = pl.DataFrame(
+        ...     [(user, item, 10 * user + step) for user, order in enumerate(orders) for step, item in enumerate(order)]
+        ...     + [(100, "teapot", 400), (101, "spade", 410)],
+        ...     schema=["user", "item", "timestamp"],
+        ...     orient="row",
+        ... )
+        >>> items = pl.DataFrame({"item": ["teapot", "tea", "cups", "spade"], "price": [30, 4, 12, 25]})
+        >>> model = Recommender(factors=4).fit(events, items)
+        >>> sorted(entry.item for entry in model.recommend(100, n=2))
+        ['cups', 'tea']
     """
 
     def __init__(
@@ -45,72 +79,378 @@ class Recommender:
         attributes: Mapping[str, str] | None = None,
         time: bool = True,
         event_weights: Mapping[str, float] | None = None,
-        encoder: str | None = None,
+        encoder: str | os.PathLike[str] | None = None,
     ) -> None:
         self._settings = Settings(
             factors,
             method,
             seed,
             attributes=dict(attributes or {}),
-            time=time,
-            event_weights=dict(event_weights or {}),
-            encoder=encoder,
+            time=bool(time),
+            event_weights={str(name): _weight(name, weight) for name, weight in (event_weights or {}).items()},
+            encoder=None if encoder is None else os.fspath(encoder),
         )
-        self._fitted: FittedModel | None = None
+        self._fitted: FittedState | None = None
 
     def fit(self, events: Any = None, items: Any = None, users: Any = None, *, ratings: Any = None) -> Self:
-        """`events`: user, item and perhaps rating, timestamp, event and value. `ratings` is its older name."""
-        inputs = read_inputs(ratings if events is None else events, items, users, self._settings)
-        log = inputs.events
-        active = log if log.lengths.all() else log.take(np.flatnonzero(log.lengths))
-        # A last user with no history, and a last item with no facts, stand for the unknown ones.
-        self._fitted = fit_model(EventShard([active]), [*inputs.facts, ItemFacts()], self._settings)
-        self._histories = replace(
-            log, starts=np.append(log.starts, log.starts[-1]), attributes=np.append(log.attributes, [None])
-        )
-        self._items = inputs.items.to_list()
-        self._item_rows = {item: row for row, item in enumerate(self._items)}
-        self._user_rows = {user: row for row, user in enumerate(inputs.users)}
+        """Learn from a log of events, in place of whatever was learned before.
+
+        Columns are found by their names, as those of a file are: `Customer ID` is the user. An optional column that
+        cannot be read is left out with a warning.
+
+        Args:
+            events: A frame of `user` and `item`, and optionally `rating`, `timestamp`, `event` (its type) and `value`
+                (a quantity, plays or seconds). A pair may repeat, but only its latest rating counts. Where there are
+                no types, a negative value is a return. Or a SciPy sparse matrix of values, users by items, whose row
+                and column numbers are the ids.
+            items: A frame of `item`, and optionally `title`, `release_date`, `genres` and any attributes, free text
+                among them. An item with no events is placed by these.
+            users: A frame of `user` and any attributes. A user with no events is served by these.
+            ratings: Another name for `events`.
+
+        Returns:
+            This recommender.
+
+        Example:
+            >>> import scipy.sparse
+            >>> plays = scipy.sparse.csr_array([[3, 1, 0], [5, 2, 0], [4, 0, 0], [0, 0, 9]])
+            >>> Recommender(factors=2).fit(plays).recommend(2, n=1)[0].item
+            '1'
+        """
+        if (events is None) == (ratings is None):
+            raise TypeError("fit takes a frame of events, either as its first argument or as ratings=")
+        events = ratings if events is None else events
+        inputs = read_inputs(events, items, users, self._settings)
+        self._fitted = FittedState.fit(inputs, self._settings, is_pandas(events))
         return self
+
+    def recommend(
+        self,
+        user: Id | None = None,
+        n: int = 10,
+        candidates: Iterable[Id] | None = None,
+        repeats: bool = False,
+        history: Any = None,
+        *,
+        where: Conditions | None = None,
+        exclude: Iterable[Id] | None = None,
+        diversity: float = 0.0,
+        explore: float = 0.0,
+        seed: int | None = None,
+        cold_slots: int = 0,
+    ) -> list[Recommendation]:
+        """Rank the items for one user.
+
+        Args:
+            user: None, or an unknown id, is a visitor of whom nothing is known but the `history`.
+            n: The most entries.
+            candidates: Rank only these items. Unknown ones are passed over.
+            repeats: Whether what the user has had may be offered again. What they disliked never is.
+            history: Events that stand for the user's own: a frame like that of `fit`, which needs no `user`, or a
+                list of items. Without timestamps, the oldest comes first. Unknown items are passed over.
+            where: Conditions on the items' attributes, all of which must hold: "colour:red", "colour:red|blue",
+                "colour:!red", "price:<=20".
+            exclude: Items to leave out.
+            diversity: From 0 to 1: how much score to give up for variety, by maximal marginal relevance.
+            explore: From 0 to 1: how far to move the user towards a draw from their posterior (Thompson sampling).
+            seed: Makes `explore` repeatable.
+            cold_slots: How many of the first places go to the best items that had no events at the fit.
+
+        Returns:
+            The best first, as named tuples of `item` (text), `score`, and the predicted `rating` with its `sd`.
+
+        Example:
+            >>> [entry.item for entry in model.recommend(100, where="price:<=10")]
+            ['tea']
+            >>> [entry.item for entry in model.recommend(history=["spade", "seeds"], n=1)]
+            ['gloves']
+        """
+        state, options = self._state, _list_options(n, repeats, diversity, explore, seed, cold_slots)
+        profile = state.model.profile(state.events_of(user, history))
+        ranked = rank(state.model, profile, state.eligible(candidates, where, exclude), options)
+        entries = zip(*(column.tolist() for column in ranked), strict=True)
+        return [Recommendation(state.items.as_list[row], *numbers) for row, *numbers in entries]
+
+    def recommend_many(
+        self,
+        users: Iterable[Id] | None = None,
+        n: int = 10,
+        candidates: Iterable[Id] | None = None,
+        repeats: bool = False,
+        *,
+        where: Conditions | None = None,
+        exclude: Iterable[Id] | None = None,
+        diversity: float = 0.0,
+        explore: float = 0.0,
+        seed: int | None = None,
+        cold_slots: int = 0,
+    ) -> Any:
+        """Rank the items for many users at once, on all cores. The lists are those that `recommend` gives.
+
+        Args:
+            users: In the order wanted; by default all that `fit` was given. The other arguments are `recommend`'s.
+
+        Returns:
+            A frame of `user`, `rank` (from 1), `item`, `score`, `rating` and `sd`, with ids in the type that they
+            were given in. It is a pandas frame if the events were one, and otherwise a Polars frame.
+
+        Example:
+            >>> model.recommend_many([100, 101], n=1, exclude=["cups", "gloves"])["user", "rank", "item"].rows()
+            [(100, 1, 'tea'), (101, 1, 'seeds')]
+        """
+        state, options = self._state, _list_options(n, repeats, diversity, explore, seed, cold_slots)
+        if users is None:
+            ids, events = state.users.as_given(np.arange(len(state.users))), state.events.span(0, len(state.users))
+        else:
+            ids = as_series([users] if isinstance(users, str | Integral) else users)
+            ids = ids_as_text(ids, "users") if ids.dtype in (pl.Object, pl.Null) else ids
+            events = state.events.take(state.user_rows(ids, "users"))
+        lengths, ranked = rank_many(state.model, events, state.eligible(candidates, where, exclude), options)
+        owners = np.repeat(np.arange(len(ids)), lengths)
+        ranks = np.arange(len(owners)) - (np.cumsum(lengths) - lengths)[owners] + 1
+        lists = pl.DataFrame(
+            {"user": ids.gather(owners), "rank": ranks, "item": state.items.as_given(ranked.rows)}
+            | {"score": ranked.scores, "rating": ranked.ratings, "sd": ranked.sds}
+        )
+        return to_pandas(lists) if state.is_pandas else lists
+
+    def similar(
+        self,
+        item: Id,
+        n: int = 10,
+        candidates: Iterable[Id] | None = None,
+        *,
+        where: Conditions | None = None,
+        exclude: Iterable[Id] | None = None,
+    ) -> list[ScoredItem]:
+        """Find the items that are most like one item.
+
+        Args:
+            item: One that `fit` or `add_items` was given. The other arguments are `recommend`'s.
+
+        Returns:
+            The most similar first, as named tuples of `item` and a `score` from -1 to 1.
+
+        Example:
+            >>> sorted(entry.item for entry in model.similar("spade", n=2))
+            ['gloves', 'seeds']
+        """
+        state = self._state
+        eligible = state.eligible(candidates, where, exclude)
+        return self._scored(*similar_items(state.model, state.item_row(item), eligible, _count(n, "n")))
+
+    def trending(
+        self,
+        n: int = 10,
+        candidates: Iterable[Id] | None = None,
+        *,
+        where: Conditions | None = None,
+        exclude: Iterable[Id] | None = None,
+    ) -> list[ScoredItem]:
+        """List what was popular at the end of the log, or in all of it if it has no timestamps.
+
+        Args:
+            n: The most entries. The other arguments are `recommend`'s.
+
+        Returns:
+            The most popular first, as named tuples of `item` and `score`, its share of the recent events.
+
+        Example:
+            >>> [entry.item for entry in model.trending(n=1, where="price:>=28")]
+            ['teapot']
+        """
+        shares, rows = self._state.model.trending(), np.flatnonzero(self._state.eligible(candidates, where, exclude))
+        rows = rows[best_first(shares[rows], _count(n, "n"))]
+        return self._scored(rows, shares[rows])
+
+    def explain(self, user: Id | None, item: Id, history: Any = None) -> Explanation:
+        """Say why an item has its score for a user.
+
+        Args:
+            user: As for `recommend`.
+            item: One that `fit` or `add_items` was given.
+            history: As for `recommend`.
+
+        Returns:
+            A named tuple. Each of its `signals` has a `name` and a `share`, with the user's `items` and the `words`
+            behind it; the shares add up to the logarithm of the score. `because` gives what each of the user's items
+            adds to the factors' `interest` and `rating`, and for an item with no events `side_information` gives
+            what each of its facts adds.
+
+        Example:
+            >>> model.explain(100, "tea").because[0].name
+            'teapot'
+        """
+        state = self._state
+        row, profile, ids = (
+            state.item_row(item),
+            state.model.profile(state.events_of(user, history)),
+            state.items.as_list,
+        )
+        (found,) = explain(state.model, profile, np.array([row]), [state.facts[row]])
+        own = zip(profile.history.items[found.order].tolist(), found.entries[found.order].tolist(), strict=True)
+        signals = [
+            Signal(each.name, float(each.share), [(ids[other], float(part)) for other, part in each.items], each.words)
+            for each in found.signals
+        ]
+        because = [Contribution(ids[other], *parts) for other, parts in own]
+        return Explanation(
+            ids[row], signals, because, [Contribution(name, *parts.tolist()) for name, parts in found.side]
+        )
+
+    def predict(self, users: Iterable[Id], items: Iterable[Id]) -> Prediction:
+        """Predict the rating of each pair of a user and an item.
+
+        Args:
+            users: One for each pair. An unknown user is taken to be a typical one.
+            items: One for each pair. An unknown item is taken to be a typical new one.
+
+        Returns:
+            A named tuple of two arrays: the `mean`, on the scale of the ratings, and its standard deviation `sd`.
+
+        Example:
+            >>> stars = pl.DataFrame({"user": [1, 1, 2, 2, 3], "item": [*"ababa"], "rating": [5, 1, 5, 2, 4]})
+            >>> predicted = Recommender(factors=2).fit(stars).predict([3, 3], ["a", "b"])
+            >>> bool(predicted.mean[0] > predicted.mean[1])
+            True
+        """
+        state, model = self._state, self._state.model
+        user_rows, rows = state.user_rows(users, "users"), state.items.rows_of(items, "items")
+        if len(user_rows) != len(rows):
+            raise InputError(f"predict takes pairs, but got {len(user_rows)} users and {len(rows)} items")
+        if (is_unknown := rows == UNKNOWN).any():
+            rows[is_unknown] = len(state.items)
+            model = model.with_items(np.array([len(state.items)]), [ItemFacts()])
+        distinct, places = np.unique(user_rows, return_inverse=True)
+        return model.predict(state.events.take(distinct), places, rows)
+
+    def add_items(self, items: Any) -> Self:
+        """Add items, or change their facts, with no new fit. They count in the very next list.
+
+        Args:
+            items: A frame like that of `fit`. A known item keeps the facts for which the frame has no column.
+
+        Returns:
+            This recommender.
+
+        Example:
+            >>> model = model.add_items(pl.DataFrame({"item": ["strainer", "cups"], "price": [6, 9]}))
+            >>> sorted(entry.item for entry in model.recommend(100, where="price:<=10"))
+            ['cups', 'strainer', 'tea']
+        """
+        self._fitted = self._state.with_items(items)
+        return self
+
+    def evaluate(self, events: Any, items: Any = None, split: str = "time", *, users: Any = None, runs: int = 1) -> Any:
+        """Measure these settings on held-out events, beside simple baselines, as `mmfa evaluate` does.
+
+        It fits models of its own, so this recommender need not be fitted, and is left as it was.
+
+        Args:
+            events: As for `fit`, and so are `items` and `users`.
+            split: What is held out. "time": the latest fifth of the log. "last": each user's last event. "warm": a
+                random fifth of each item's users. "cold": a random fifth of the items. The first two need timestamps.
+            runs: How many of the random splits to average.
+
+        Returns:
+            A frame with a row for each `model`, "mmfa" first. It holds `ndcg` and `recall` at 10, `coverage`, and where
+            there are ratings `mse` and `rated_recall`; a `_margin` is half a 95% interval. Where users came back to
+            items, rows with `repeats` true follow, for lists that may offer those again.
+
+        Example:
+            >>> scores = Recommender(factors=4).evaluate(events, items, split="last")
+            >>> scores["model"].to_list()
+            ['mmfa', 'most_popular', 'trending', 'chance']
+        """
+        if not _count(runs, "runs"):
+            raise InputError("runs must be at least 1")
+        inputs = read_inputs(events, items, users, replace(self._settings, time=True))
+        scores = as_frame(evaluate(inputs.events, inputs.facts, self._settings, split, runs))
+        return to_pandas(scores) if is_pandas(events) else scores
+
+    def save(self, path: File) -> None:
+        """Write the model to one file, with the ids, the events and the facts that its lists need.
+
+        The file is a zip of JSON and plain arrays, with no pickle. An older file at the path stays until it is whole.
+
+        Args:
+            path: Or a binary file that is open for writing.
+
+        Example:
+            >>> model.save("shop.mmfa")
+        """
+        self._state.save(path)
+
+    @classmethod
+    def load(cls, path: File) -> Self:
+        """Read what `save` wrote, in this release or an earlier one. No code in the file is run.
+
+        Args:
+            path: Or a binary file that is open for reading.
+
+        Returns:
+            A fitted recommender, which gives the lists that the saved one gave.
+
+        Raises:
+            InputError: If the file is damaged, of another kind, or from a newer release.
+
+        Example:
+            >>> model.save("shop.mmfa")
+            >>> Recommender.load("shop.mmfa").recommend(100) == model.recommend(100)
+            True
+        """
+        loaded = cls()
+        loaded._fitted = FittedState.load(path)
+        loaded._settings = loaded._fitted.model.settings
+        return loaded
 
     @property
     def attributes(self) -> dict[str, str]:
-        """The family that each item attribute was given; "ignore" for one that was left out."""
-        return {use.name: use.family for use in self._model.summary.attributes}
+        """The family that each item attribute was given, by name; "ignore" for one that was left out.
 
-    def predict(self, users: Iterable[Any], items: Iterable[Any]) -> Prediction:
-        """For pairs. An unknown user or item is taken to be a typical one."""
-        model = self._model
-        user_rows, item_rows = _rows(users, self._user_rows, "users"), _rows(items, self._item_rows, "items")
-        if len(user_rows) != len(item_rows):
-            raise InputError(f"predict takes pairs, but got {len(user_rows)} users and {len(item_rows)} items")
-        return model.predict(self._histories, user_rows, item_rows)
-
-    def recommend(
-        self, user: str | int, n: int = 10, candidates: Iterable[Any] | None = None, repeats: bool = False
-    ) -> list[Recommendation]:
-        """The best first, without what the user has rated or touched. Unknown candidates are passed over."""
-        model = self._model
-        if not isinstance(n, Integral) or n < 0:
-            raise InputError(f"n must be a whole number from 0 up, not {n!r}")
-        eligible = np.full(len(model.cold), candidates is None)
-        if candidates is not None:
-            eligible[_rows(candidates, self._item_rows, "candidates")] = True
-        eligible[-1] = False
-        row = int(_rows([user], self._user_rows, "user")[0])
-        ranked = rank(
-            model, model.profile(self._histories.span(row, row + 1)), eligible, ListOptions(int(n), repeats=repeats)
-        )
-        entries = zip(*(column.tolist() for column in ranked), strict=True)
-        return [Recommendation(self._items[item], *figures) for item, *figures in entries]
+        Example:
+            >>> list(model.attributes)
+            ['price']
+        """
+        return {use.name: use.family for use in self._state.model.summary.attributes}
 
     @property
-    def _model(self) -> FittedModel:
+    def _state(self) -> FittedState:
         if self._fitted is None:
             raise InputError("this Recommender has not been fitted: call fit first")
         return self._fitted
 
+    def _scored(self, rows: Integers, scores: Floats) -> list[ScoredItem]:
+        ids = self._state.items.as_list
+        return [ScoredItem(ids[row], score) for row, score in zip(rows.tolist(), scores.tolist(), strict=True)]
 
-def _rows(ids: Iterable[Any], known: Mapping[str, int], what: str) -> Integers:
-    texts = ids_as_text(as_series([ids] if isinstance(ids, str | Integral) else ids), what).to_list()
-    return np.array([known.get(text, len(known)) for text in texts], np.int64)
+
+def _list_options(
+    n: int, repeats: bool, diversity: float, explore: float, seed: int | None, cold_slots: int
+) -> ListOptions:
+    return ListOptions(
+        n=_count(n, "n"),
+        cold_slots=_count(cold_slots, "cold_slots"),
+        diversity=_share(diversity, "diversity"),
+        explore=_share(explore, "explore"),
+        seed=None if seed is None else _count(seed, "seed"),
+        repeats=bool(repeats),
+    )
+
+
+def _count(value: Any, name: str) -> int:
+    if not isinstance(value, Integral) or value < 0:
+        raise InputError(f"{name} must be a whole number from 0 up, not {value!r}")
+    return int(value)
+
+
+def _share(value: Any, name: str) -> float:
+    if not isinstance(value, Real) or not 0 <= float(value) <= 1:
+        raise InputError(f"{name} must be a number from 0 to 1, not {value!r}")
+    return float(value)
+
+
+def _weight(name: str, value: Any) -> float:
+    if not isinstance(value, Real) or not np.isfinite(float(value)):
+        raise InputError(f"event_weights: the weight of {name!r} must be a finite number, not {value!r}")
+    return float(value)

@@ -9,6 +9,7 @@ import polars as pl
 
 from mmfa_core.arrays import Floats, Mask
 from mmfa_core.errors import InputError
+from mmfa_core.frames import as_text
 
 
 @dataclass(frozen=True)
@@ -57,10 +58,4 @@ class Cells:
         return vectors
 
     def labels(self) -> pl.Series:
-        """As text, in which 3 and 3.0 are the same."""
-        series = self.series
-        if series.dtype == pl.Object or series.dtype.is_nested() or series.dtype in (pl.Duration, pl.Binary):
-            return pl.Series([cell if cell is None else str(cell) for cell in series.to_list()], dtype=pl.String)
-        if series.dtype.is_float():
-            return series.fill_nan(None).cast(pl.String).str.strip_suffix(".0")
-        return series.cast(pl.String)
+        return as_text(self.series)

@@ -1,4 +1,4 @@
-"""Each family's way between a column of a frame and its modality."""
+"""For each family, the encoding of a frame's column as a modality's data, and the decoding of its predictions."""
 
 from __future__ import annotations
 
@@ -12,6 +12,12 @@ import polars as pl
 from scipy.special import expit, logit, softmax
 
 from mmfa_core.arrays import Array, Floats
+from mmfa_core.engine.constants import (
+    CATEGORICAL_PRIOR_PRECISION,
+    DIRECTION_PRIOR_PRECISION,
+    MOST_CATEGORIES,
+    NOISE_FLOOR_RANGE,
+)
 from mmfa_core.modalities.bernoulli import Bernoulli
 from mmfa_core.modalities.categorical import MISSING, Categorical
 from mmfa_core.modalities.exponential import Exponential
@@ -26,9 +32,7 @@ from mmfa_core.table.cells import Cells
 
 TableModality = LinearModality | Multinomial
 
-MOST_CATEGORIES = 1_000
 _FARTHEST = 1e4  # standard deviations; beyond it float32 sums lose the other rows
-_LEAST_VARIANCE = 1e-4
 _SAMPLE = 100_000
 _TOO_FEW_SECONDS = 3e7  # for a date: it is a year, a spreadsheet's count of days, or digits such as 20190113
 
@@ -57,7 +61,7 @@ class Column(ABC):
         """(rows, any): expectations under a Gaussian η, which may be averaged over a mixture and given to `decode`."""
 
     def decode(self, moments: Floats) -> tuple[pl.Series, Floats]:
-        """The best guesses, and how uncertain each is."""
+        """The point prediction of each cell, and its uncertainty."""
         return pl.Series(moments[:, 0]), np.sqrt(np.maximum(moments[:, 1] - moments[:, 0] ** 2, 0))
 
     def log_jacobian(self, data: Array, original_units: bool) -> Floats | float:
@@ -68,11 +72,11 @@ class Column(ABC):
 @storable("number_column")
 @dataclass(frozen=True)
 class NumberColumn(Column):
-    """Standardised. The family `skewed` first takes asinh(x / bend), a logarithm that also holds 0 and below."""
+    """Real numbers, standardised. `skewed` first takes asinh(x / scale), a logarithm that also allows 0 and below."""
 
-    bend: float | None
+    asinh_scale: float | None
     centre: float
-    spread: float
+    sd: float
     least_variance: float
     lowest: float
     highest: float
@@ -82,21 +86,25 @@ class NumberColumn(Column):
     def fit(cls, cells: Cells) -> Self:
         values = present(cells.numbers())
         sample = values[:: len(values) // _SAMPLE + 1]
-        bend = best_bend(sample)[0] if cells.family == "skewed" else None
-        bent = sample if bend is None else np.arcsinh(sample / bend)
-        spread = float(bent.std()) or float((values if bend is None else np.arcsinh(values / bend)).std()) or 1.0
-        gaps = np.diff(np.unique(bent)) / spread
+        asinh_scale = best_asinh_scale(sample)[0] if cells.family == "skewed" else None
+        transformed = sample if asinh_scale is None else np.arcsinh(sample / asinh_scale)
+        sd = (
+            float(transformed.std())
+            or float((values if asinh_scale is None else np.arcsinh(values / asinh_scale)).std())
+            or 1.0
+        )
+        gaps = np.diff(np.unique(transformed)) / sd
         rounding = float(np.median(gaps)) ** 2 / 12 if len(gaps) else 1.0  # or a mixture would sit on whole numbers
-        least = float(np.clip(rounding, _LEAST_VARIANCE, 0.3))
+        least = float(np.clip(rounding, *NOISE_FLOOR_RANGE))
         limits, holds_dates = (values.min(), values.max()), cells.series.dtype in (pl.Date, pl.Datetime)
-        return cls(cells.series.name, cells.family, bend, bent.mean(), spread, least, *limits, holds_dates)
+        return cls(cells.series.name, cells.family, asinh_scale, transformed.mean(), sd, least, *limits, holds_dates)
 
     def encode(self, cells: Cells) -> Array:
         values = cells.numbers()
         if self.holds_dates and self.lowest > _TOO_FEW_SECONDS and not cells.series.dtype.is_temporal():
             cells.refuse(np.abs(values) < _TOO_FEW_SECONDS, "a date, or its seconds since 1970")
-        values = values if self.bend is None else np.arcsinh(values / self.bend)
-        return np.asarray(np.clip((values - self.centre) / self.spread, -_FARTHEST, _FARTHEST)[:, None])
+        values = values if self.asinh_scale is None else np.arcsinh(values / self.asinh_scale)
+        return np.asarray(np.clip((values - self.centre) / self.sd, -_FARTHEST, _FARTHEST)[:, None])
 
     @classmethod
     def modality(cls, columns: Sequence[Self], size: int, is_paper: bool) -> TableModality:
@@ -105,23 +113,25 @@ class NumberColumn(Column):
         return modality.as_in_paper() if is_paper else modality
 
     def log_jacobian(self, data: Array, original_units: bool) -> Floats | float:
-        stretch = np.log(self.spread)
-        if self.bend is not None and original_units:
-            bent = self.centre + self.spread * np.nan_to_num(data[:, 0])
-            stretch += np.log(self.bend / 2) + np.logaddexp(bent, -bent)
-        return np.where(np.isnan(data[:, 0]), 0, -stretch)
+        log_slope = np.log(self.sd)
+        if self.asinh_scale is not None and original_units:
+            transformed = self.centre + self.sd * np.nan_to_num(data[:, 0])
+            log_slope += np.log(self.asinh_scale / 2) + np.logaddexp(transformed, -transformed)
+        return np.where(np.isnan(data[:, 0]), 0, -log_slope)
 
     def moments(self, mean: Floats, variance: Floats) -> Floats:
-        if self.bend is None:  # still standardised, since a large centre would swamp the variance
+        if self.asinh_scale is None:  # still standardised, since a large centre would swamp the variance
             return np.hstack([mean, mean**2 + variance])
-        bent = np.clip(self.centre + self.spread * mean, *np.arcsinh(np.array([self.lowest, self.highest]) / self.bend))
-        growth = bounded_exp(self.spread**2 * variance / 2)
-        return np.hstack([np.sinh(bent) * growth, (np.cosh(2 * bent) * growth**4 - 1) / 2])
+        transformed = np.clip(
+            self.centre + self.sd * mean, *np.arcsinh(np.array([self.lowest, self.highest]) / self.asinh_scale)
+        )
+        growth = bounded_exp(self.sd**2 * variance / 2)
+        return np.hstack([np.sinh(transformed) * growth, (np.cosh(2 * transformed) * growth**4 - 1) / 2])
 
     def decode(self, moments: Floats) -> tuple[pl.Series, Floats]:
-        guess, sd = super().decode(moments)
-        origin, unit = (self.centre, self.spread) if self.bend is None else (0, self.bend)
-        return (origin + unit * guess).clip(self.lowest, self.highest), unit * sd * (self.lowest < self.highest)
+        prediction, sd = super().decode(moments)
+        origin, unit = (self.centre, self.sd) if self.asinh_scale is None else (0, self.asinh_scale)
+        return (origin + unit * prediction).clip(self.lowest, self.highest), unit * sd * (self.lowest < self.highest)
 
 
 @storable("amount_column")
@@ -162,8 +172,8 @@ class AmountColumn(Column):
         return np.hstack([self.mean * first, 2 * self.mean**2 * second])
 
     def decode(self, moments: Floats) -> tuple[pl.Series, Floats]:
-        guess, sd = super().decode(moments)
-        return guess.clip(0, self.highest), sd
+        prediction, sd = super().decode(moments)
+        return prediction.clip(0, self.highest), sd
 
 
 @storable("trials_column")
@@ -196,13 +206,15 @@ class TrialsColumn(Column):
 
     def moments(self, mean: Floats, variance: Floats) -> Floats:
         nodes, weights = np.polynomial.hermite_e.hermegauss(9)
-        chance, trials = expit(mean + np.sqrt(variance) * nodes), self.trials
-        parts = trials * chance, trials * chance * (1 + (trials - 1) * chance)
+        probability, trials = expit(mean + np.sqrt(variance) * nodes), self.trials
+        parts = trials * probability, trials * probability * (1 + (trials - 1) * probability)
         return np.column_stack([part @ weights / weights.sum() for part in parts])
 
     def decode(self, moments: Floats) -> tuple[pl.Series, Floats]:
-        guess, sd = super().decode(moments)
-        return (guess.round(), np.minimum(moments[:, 0], 1 - moments[:, 0])) if self.trials == 1 else (guess, sd)
+        prediction, sd = super().decode(moments)
+        return (
+            (prediction.round(), np.minimum(moments[:, 0], 1 - moments[:, 0])) if self.trials == 1 else (prediction, sd)
+        )
 
 
 @dataclass(frozen=True)
@@ -216,7 +228,9 @@ class _SoftmaxColumn(Column):
         counts = columns[0].counts + 0.5
         if is_paper:
             return Multinomial.start(len(counts), size)
-        return Categorical.start(len(counts), size, prior_precision=10.0, offset=np.log(counts / counts.sum()))
+        return Categorical.start(
+            len(counts), size, prior_precision=CATEGORICAL_PRIOR_PRECISION, offset=np.log(counts / counts.sum())
+        )
 
     def moments(self, mean: Floats, variance: Floats) -> Floats:
         return np.asarray(softmax(mean + variance / 2, axis=1))
@@ -242,11 +256,11 @@ class LabelColumn(_SoftmaxColumn):
         labels = cells.labels()
         codes = labels.cast(pl.Enum(self.labels), strict=False).to_physical().cast(pl.Int32)
         if len(unknown := (codes.is_null() & labels.is_not_null()).arg_true()):
-            codes = codes.scatter(unknown, self._codes_of_lookalikes(labels[unknown]))
+            codes = codes.scatter(unknown, self._codes_after_normalising(labels[unknown]))
         return codes.fill_null(MISSING).to_numpy(writable=True)
 
-    def _codes_of_lookalikes(self, labels: pl.Series) -> pl.Series:
-        """An accent can be stored in two ways."""
+    def _codes_after_normalising(self, labels: pl.Series) -> pl.Series:
+        """Unicode can spell one accented label in two ways, so unknown labels are matched again in NFC."""
         known = {label: code for code, label in enumerate(pl.Series(self.labels).str.normalize("NFC"))}
         return labels.str.normalize("NFC").replace_strict(known, default=len(self.labels), return_dtype=pl.Int32)
 
@@ -267,9 +281,12 @@ class LevelColumn(LabelColumn):
         return super().encode(replace(cells, series=pl.Series(cells.numbers())))
 
     def decode(self, moments: Floats) -> tuple[pl.Series, Floats]:
-        chances, levels = moments[:, :-1] + np.finfo(float).tiny, np.array(self.labels, float)  # far out, all are 0
-        chances /= chances.sum(axis=1, keepdims=True)
-        return Column.decode(self, chances @ np.column_stack([levels, levels**2]))
+        probabilities, levels = (
+            moments[:, :-1] + np.finfo(float).tiny,
+            np.array(self.labels, float),
+        )  # far out, all are 0
+        probabilities /= probabilities.sum(axis=1, keepdims=True)
+        return Column.decode(self, probabilities @ np.column_stack([levels, levels**2]))
 
 
 @storable("counts_column")
@@ -288,8 +305,8 @@ class CountsColumn(_SoftmaxColumn):
         return _counts(cells, len(self.counts))
 
     def decode(self, moments: Floats) -> tuple[pl.Series, Floats]:
-        spread = np.sqrt(self.typical_trials * np.sum(moments * (1 - moments), axis=1))
-        return pl.Series(self.typical_trials * moments).arr.to_list(), spread
+        sd = np.sqrt(self.typical_trials * np.sum(moments * (1 - moments), axis=1))
+        return pl.Series(self.typical_trials * moments).arr.to_list(), sd
 
 
 @storable("direction_column")
@@ -307,7 +324,7 @@ class DirectionColumn(Column):
         unfitted = cls(cells.series.name, cells.family, not cells.series.dtype.is_nested(), np.zeros(0))
         mean = np.nanmean(unfitted.encode(cells), axis=0)
         square = min(float(mean @ mean), 0.999)
-        return replace(unfitted, offset=mean * (len(mean) - square) / (1 - square))  # Banerjee's approximation
+        return replace(unfitted, offset=mean * (len(mean) - square) / (1 - square))  # Banerjee et al. (2005)
 
     def encode(self, cells: Cells) -> Array:
         if self.is_angle:
@@ -320,29 +337,35 @@ class DirectionColumn(Column):
 
     @classmethod
     def modality(cls, columns: Sequence[Self], size: int, is_paper: bool) -> TableModality:
-        return VonMisesFisher.start(len(columns[0].offset), size, prior_precision=0.1, offset=columns[0].offset)
+        return VonMisesFisher.start(
+            len(columns[0].offset), size, prior_precision=DIRECTION_PRIOR_PRECISION, offset=columns[0].offset
+        )
 
     def moments(self, mean: Floats, variance: Floats) -> Floats:
         return expected_direction(mean)
 
     def decode(self, moments: Floats) -> tuple[pl.Series, Floats]:
         length = np.clip(np.linalg.norm(moments, axis=1), 1e-12, 1)
-        guess: Any = np.arctan2(moments[:, 1], moments[:, 0]) if self.is_angle else (moments / length[:, None]).tolist()
-        return pl.Series(guess), np.sqrt(-2 * np.log(length))  # the circular standard deviation
+        prediction: Any = (
+            np.arctan2(moments[:, 1], moments[:, 0]) if self.is_angle else (moments / length[:, None]).tolist()
+        )
+        return pl.Series(prediction), np.sqrt(-2 * np.log(length))  # the circular standard deviation
 
 
 def present(values: Floats) -> Floats:
     return values[~np.isnan(values)]
 
 
-def best_bend(values: Floats) -> tuple[float, float]:
-    """The bend under which the values are likeliest as a Gaussian, and its gain for each over no bend."""
+def best_asinh_scale(values: Floats) -> tuple[float, float]:
+    """The scale at which asinh makes the values likeliest as a Gaussian, and the gain in nats a value over none."""
     typical = float(np.median(np.abs(values[values != 0]))) if values.any() else 1.0
     if values.std() == 0:
         return typical, 0.0
-    bends = typical * np.array([0.25, 0.5, 1, 2, 4])
-    costs = [np.log(np.arcsinh(values / bend).std() + 1e-300) + np.log(np.hypot(values, bend)).mean() for bend in bends]
-    return float(bends[np.argmin(costs)]), float(np.log(values.std()) - min(costs))
+    scales = typical * np.array([0.25, 0.5, 1, 2, 4])
+    costs = [
+        np.log(np.arcsinh(values / each).std() + 1e-300) + np.log(np.hypot(values, each)).mean() for each in scales
+    ]
+    return float(scales[np.argmin(costs)]), float(np.log(values.std()) - min(costs))
 
 
 def _counts(cells: Cells, length: int | None) -> Floats:

@@ -9,6 +9,16 @@ import polars as pl
 
 from mmfa_core.arrays import Floats
 from mmfa_core.column_names import FEWEST_TO_JUDGE, IGNORE, is_nearly_all_distinct, looks_like_id_name
+from mmfa_core.engine.constants import (
+    INFLATED_MEDIAN,
+    INFLATED_ZERO_SHARE,
+    LARGEST_POISSON_COUNT,
+    LEAST_GAIN_OF_ASINH,
+    LEAST_POISSON_DISPERSION,
+    MOST_LEVELS,
+    ROWS_FOR_DISPERSION,
+    ROWS_FOR_LEVELS,
+)
 from mmfa_core.errors import InputError
 from mmfa_core.table import columns
 from mmfa_core.table.cells import Cells
@@ -27,14 +37,9 @@ FAMILIES: dict[str, type[columns.Column]] = {
     "von_mises_fisher": columns.DirectionColumn,
 }
 
-_MOST_LEVELS, _ROWS_FOR_LEVELS = 12, 1_000
-_LARGEST_USUAL_COUNT = 1_000
-_LEAST_DISPERSION, _ROWS_FOR_DISPERSION = 0.7, 200
-_GAIN_OF_SKEW = 0.1  # nats a cell
-
 
 def fit_column(series: pl.Series, family: str | None, is_paper: bool) -> columns.Column | None:
-    """None for a column that is left out."""
+    """The column's encoding under this family, or under the inferred one. None for a column that is left out."""
     if (
         family is not None
         and family not in (*FAMILIES, IGNORE)
@@ -73,23 +78,27 @@ def _infer_numbers(series: pl.Series, is_paper: bool) -> str:
         return IGNORE if is_nearly_all_distinct(len(distinct), len(values)) else "categorical"
     if is_paper or len(distinct) == 1:
         return "gaussian"
-    has_levels = is_whole and len(distinct) <= _MOST_LEVELS and len(values) >= _ROWS_FOR_LEVELS
+    has_levels = is_whole and len(distinct) <= MOST_LEVELS and len(values) >= ROWS_FOR_LEVELS
     has_gaps = has_levels and distinct.max() >= 2 * len(distinct)  # as in 0, 5, 20, 50
     if is_whole and not has_gaps and _could_be_counts(values):
         return "poisson"
     if has_levels:
         return "levels"
-    return "skewed" if columns.best_bend(values[:: len(values) // 100_000 + 1])[1] > _GAIN_OF_SKEW else "gaussian"
+    return (
+        "skewed"
+        if columns.best_asinh_scale(values[:: len(values) // 100_000 + 1])[1] > LEAST_GAIN_OF_ASINH
+        else "gaussian"
+    )
 
 
 def _could_be_counts(values: Floats) -> bool:
-    """Not a scale that varies less than its mean, nor large amounts among many zeros: Poisson fits both badly."""
-    if values.min() != 0 or values.max() > _LARGEST_USUAL_COUNT:
+    """Whether a Poisson would do: the values include 0, and are neither underdispersed nor zero-inflated."""
+    if values.min() != 0 or values.max() > LARGEST_POISSON_COUNT:
         return False
-    if len(values) < _ROWS_FOR_DISPERSION:
+    if len(values) < ROWS_FOR_DISPERSION:
         return True
-    is_all_or_nothing = np.mean(values == 0) > 0.2 and np.median(values[values > 0]) > 10
-    return bool(values.var() >= _LEAST_DISPERSION * values.mean() and not is_all_or_nothing)
+    is_zero_inflated = np.mean(values == 0) > INFLATED_ZERO_SHARE and np.median(values[values > 0]) > INFLATED_MEDIAN
+    return bool(values.var() >= LEAST_POISSON_DISPERSION * values.mean() and not is_zero_inflated)
 
 
 def _infer_vectors(series: pl.Series) -> str:

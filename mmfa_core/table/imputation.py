@@ -22,30 +22,30 @@ def impute(model: TableModel, frame: pl.DataFrame) -> tuple[dict[str, pl.Series]
     rows = np.flatnonzero(np.any(list(gaps.values()), axis=0)) if gaps else np.zeros(0, int)
     filled, uncertainty = {}, {name: np.zeros(frame.height) for name in names}
     if gaps:
-        for name, (guesses, doubts) in model.predictions(frame, list(gaps), rows).items():
+        for name, (predictions, uncertainties) in model.predictions(frame, list(gaps), rows).items():
             among = gaps[name][rows]
-            uncertainty[name][rows[among]] = doubts[among]
-            filled[name] = _filled(given[name], gaps[name], guesses.filter(among), model.layout.families[name])
+            uncertainty[name][rows[among]] = uncertainties[among]
+            filled[name] = _filled(given[name], gaps[name], predictions.filter(among), model.layout.families[name])
     return filled, pl.DataFrame(uncertainty)
 
 
-def _filled(column: pl.Series, gaps: Mask, guesses: pl.Series, family: str) -> pl.Series:
-    """In the column's own type, where that can hold the guesses; a mean of whole numbers cannot."""
+def _filled(column: pl.Series, gaps: Mask, predictions: pl.Series, family: str) -> pl.Series:
+    """In the column's own type, where that can hold the predictions; a mean of whole numbers cannot."""
     dtype = column.dtype
-    if dtype == pl.Boolean and guesses.dtype == pl.String:
-        guesses = guesses == "true"
-    elif dtype.is_temporal() and guesses.dtype.is_float():
+    if dtype == pl.Boolean and predictions.dtype == pl.String:
+        predictions = predictions == "true"
+    elif dtype.is_temporal() and predictions.dtype.is_float():
         kind = (
             pl.Duration("us")
             if dtype in (pl.Duration, pl.Time)
             else pl.Datetime("us", getattr(dtype, "time_zone", None))
         )
-        ticks = (guesses * _UNITS_A_SECOND).cast(pl.Int64)
-        guesses = (ticks * 1000).cast(dtype) if dtype == pl.Time else ticks.cast(kind).cast(dtype)
+        ticks = (predictions * _UNITS_A_SECOND).cast(pl.Int64)
+        predictions = (ticks * 1000).cast(dtype) if dtype == pl.Time else ticks.cast(kind).cast(dtype)
     elif family in ("categorical", "bernoulli") and dtype not in (pl.Null, pl.Object):
-        converted = guesses.cast(dtype, strict=False)
-        guesses = guesses if converted.has_nulls() else converted
-    if dtype != guesses.dtype:
-        column = (Cells(column, family).labels() if dtype == pl.Object else column).cast(guesses.dtype)
+        converted = predictions.cast(dtype, strict=False)
+        predictions = predictions if converted.has_nulls() else converted
+    if dtype != predictions.dtype:
+        column = (Cells(column, family).labels() if dtype == pl.Object else column).cast(predictions.dtype)
     order = np.concatenate([np.flatnonzero(~gaps), np.flatnonzero(gaps)])
-    return pl.concat([column.drop_nulls(), guesses]).gather(np.argsort(order)).alias(column.name)
+    return pl.concat([column.drop_nulls(), predictions]).gather(np.argsort(order)).alias(column.name)

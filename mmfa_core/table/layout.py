@@ -18,7 +18,7 @@ from mmfa_core.storable import storable
 from mmfa_core.table.cells import Cells
 from mmfa_core.table.columns import Column, TableModality
 from mmfa_core.table.families import fit_column
-from mmfa_core.table.sources import Source
+from mmfa_core.table.sources import TableSource
 
 _CELLS_A_BLOCK = 1 << 21
 
@@ -30,7 +30,7 @@ class Layout:
     groups: list[list[Column]]  # one for each modality
 
     @classmethod
-    def fit(cls, source: Source, families: Mapping[str, str], is_paper: bool) -> Self:
+    def fit(cls, source: TableSource, families: Mapping[str, str], is_paper: bool) -> Self:
         for name in families.keys() - set(source.names):
             raise InputError(f"families names {name!r}, but the columns are {', '.join(source.names)}")
         groups: dict[tuple[str, str], list[Column]] = {}
@@ -69,5 +69,5 @@ class Layout:
 
 
 def block_rows(cells_a_row: int) -> int:
-    """So that a block's working arrays stay near the processor's cache."""
+    """How many rows a block may have for its working arrays to stay near the processor's cache."""
     return int(np.clip(_CELLS_A_BLOCK // cells_a_row, 64, 4096))

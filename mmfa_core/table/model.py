@@ -27,14 +27,14 @@ from mmfa_core.table.layout import Layout, block_rows
 
 Result = TypeVar("Result")
 
-SCORE_RULES = ("posterior", "ridge", "lasso", "nonnegative")
-_FAINT_RIDGE = 1e-6
+LATENT_RULES = ("posterior", "ridge", "lasso", "nonnegative")
+_TINY_RIDGE = 1e-6
 
 
 @storable("score_rule")
 @dataclass(frozen=True)
 class LatentRule:
-    """How rows get their scores: a posterior, or a point under a penalty."""
+    """How rows get their latent factors: as a posterior, or as a point estimate under a penalty."""
 
     name: str
     penalty: float
@@ -42,7 +42,7 @@ class LatentRule:
 
     @property
     def dtype(self) -> Any:
-        """Of a fit. A faint ridge would be lost in float32."""
+        """The precision of a fit. A tiny ridge penalty would be lost in float32."""
         return np.float32 if self.name == "posterior" else np.float64
 
     def parts(self, prior: MixturePrior) -> tuple[Modality[None], LatentUpdate]:
@@ -53,7 +53,7 @@ class LatentRule:
             return Ridge(self.penalty), point_latents if self.intercept else paper_latents
         is_lasso = self.name == "lasso"
         options: dict[str, Any] = {"lasso": self.penalty * is_lasso, "non_negative": not is_lasso}
-        return Ridge(_FAINT_RIDGE if is_lasso else self.penalty), partial(
+        return Ridge(_TINY_RIDGE if is_lasso else self.penalty), partial(
             constrained_latents, **options, intercept=self.intercept
         )
 
@@ -63,7 +63,7 @@ class LatentRule:
 class TableModel:
     layout: Layout
     modalities: list[TableModality]
-    prior: MixturePrior  # after a fit of point scores, the Gaussian that they follow
+    prior: MixturePrior  # after a fit of point estimates, the Gaussian that they follow
     rule: LatentRule
     objective: list[float]  # at each sweep, for each row
     converged: bool
@@ -95,39 +95,44 @@ class TableModel:
         return np.vstack([np.zeros((0, self.factors)), *self._map(of_block, frame)])
 
     def log_likelihoods(self, frame: pl.DataFrame, original_units: bool = False) -> Floats:
-        """A lower bound on each row's log-density, with its scores integrated out."""
+        """A lower bound on each row's log-density, with its latent factors integrated out."""
 
         def of_block(data: list[Array]) -> Floats:
             latents = self.prior.posterior(self._evidence(data))
             bound = sum(each.log_likelihoods(cells, latents) for each, cells in zip(self.modalities, data, strict=True))
-            stretch = sum(
-                column.log_jacobian(_share(data[n], part), original_units) for n, part, column in self.layout.places()
+            log_jacobian = sum(
+                column.log_jacobian(_columns_of(data[n], part), original_units)
+                for n, part, column in self.layout.places()
             )
-            return np.asarray(bound + stretch - latents.divergences)
+            return np.asarray(bound + log_jacobian - latents.divergences)
 
         return np.concatenate([np.zeros(0), *self._map(of_block, frame)])
 
     def predictions(
         self, frame: pl.DataFrame, names: Sequence[str], rows: Integers
     ) -> dict[str, tuple[pl.Series, Floats]]:
-        """For these columns and rows, at least one: each cell's best guess given its row, and its uncertainty."""
+        """For these columns and rows, at least one: each cell's prediction given its row, and its uncertainty."""
         self._map(len, frame)  # so that a bad value is named by its row in the whole frame
         wanted = [place for place in self.layout.places() if place[2].name in names]
 
         def of_block(data: list[Array]) -> list[tuple[pl.Series, Floats]]:
             evidence = self._evidence(data)
             totals: list[Any] = [0.0] * len(wanted)
-            for share, component in zip(self.prior.posterior(evidence).shares.T, self.prior.components(), strict=True):
+            for responsibility, component in zip(
+                self.prior.posterior(evidence).shares.T, self.prior.components(), strict=True
+            ):
                 latents = component.posterior(evidence)
                 natural = {n: self._predictive(n, latents) for n in {n for n, _, _ in wanted}}
                 for place, (n, part, column) in enumerate(wanted):
-                    totals[place] += share[:, None] * column.moments(natural[n][0][:, part], natural[n][1][:, part])
+                    totals[place] += responsibility[:, None] * column.moments(
+                        natural[n][0][:, part], natural[n][1][:, part]
+                    )
             return [column.decode(total) for (_, _, column), total in zip(wanted, totals, strict=True)]
 
         by_column = zip(*self._map(of_block, frame[rows]), strict=True)
         return {
             column.name: (
-                pl.concat([guess for guess, _ in parts]),
+                pl.concat([prediction for prediction, _ in parts]),
                 np.concatenate([uncertainty for _, uncertainty in parts]),
             )
             for (_, _, column), parts in zip(wanted, by_column, strict=True)
@@ -149,5 +154,5 @@ class TableModel:
             return list(parallel_map(visit, range(0, frame.height, self.block_rows)))
 
 
-def _share(cells: Array, part: slice) -> Array:
+def _columns_of(cells: Array, part: slice) -> Array:
     return cells[:, part] if cells.ndim == 2 else cells

@@ -1,4 +1,4 @@
-"""A table to fit: a frame in memory, or Parquet files that are read a piece at a time."""
+"""A table to fit: a frame in memory, or Parquet files that are read a partition at a time."""
 
 from __future__ import annotations
 
@@ -16,31 +16,31 @@ from mmfa_core.arrays import Integers
 from mmfa_core.errors import InputError
 from mmfa_core.frames import as_table
 
-_PIECE_ROWS = 1 << 17
+_PARTITION_ROWS = 1 << 17
 
 
-class Piece(NamedTuple):
+class Partition(NamedTuple):
     first_row: int
     rows: int
     read: Callable[[], pl.DataFrame]  # small enough to send to a worker, unless the table is a frame
 
 
 @dataclass(frozen=True)
-class Source:
+class TableSource:
     whole: pl.LazyFrame
     names: list[str]
-    pieces: Sequence[Piece]
+    partitions: Sequence[Partition]
 
     @classmethod
-    def of(cls, table: Any) -> Source:
+    def of(cls, table: Any) -> TableSource:
         if isinstance(table, str | PathLike):
             return _parquet(Path(table))
         frame = as_table(table)
-        return cls(frame.lazy(), frame.columns, _pieces(frame.height, lambda *span: frame.slice(*span).clone))
+        return cls(frame.lazy(), frame.columns, _partitions(frame.height, lambda *span: frame.slice(*span).clone))
 
     @property
     def height(self) -> int:
-        return sum(piece.rows for piece in self.pieces)
+        return sum(partition.rows for partition in self.partitions)
 
     def column(self, name: str) -> pl.Series:
         return _collect(self.whole.select(pl.nth(self.names.index(name)))).to_series()
@@ -49,24 +49,24 @@ class Source:
         return _collect(self.whole)
 
     def rows(self, ascending: Integers) -> list[pl.DataFrame]:
-        cuts = np.searchsorted(ascending, [piece.first_row for piece in self.pieces[1:]])
-        shares = zip(self.pieces, np.split(ascending, cuts), strict=True)
-        return [piece.read()[rows - piece.first_row] for piece, rows in shares if len(rows)]
+        cuts = np.searchsorted(ascending, [partition.first_row for partition in self.partitions[1:]])
+        shares = zip(self.partitions, np.split(ascending, cuts), strict=True)
+        return [partition.read()[rows - partition.first_row] for partition, rows in shares if len(rows)]
 
 
-def _pieces(height: int, reader: Callable[[int, int], Callable[[], pl.DataFrame]]) -> list[Piece]:
-    spans = ((first, min(_PIECE_ROWS, height - first)) for first in range(0, height, _PIECE_ROWS))
-    return [Piece(*span, reader(*span)) for span in spans]
+def _partitions(height: int, reader: Callable[[int, int], Callable[[], pl.DataFrame]]) -> list[Partition]:
+    spans = ((first, min(_PARTITION_ROWS, height - first)) for first in range(0, height, _PARTITION_ROWS))
+    return [Partition(*span, reader(*span)) for span in spans]
 
 
-def _parquet(path: Path) -> Source:
+def _parquet(path: Path) -> TableSource:
     path = path.absolute()
     files = sorted(path.rglob("*.parquet")) if path.is_dir() else [path]
     if not files:
         raise InputError(f"{path} holds no .parquet file")
     whole = _scan(files)
     height = _collect(whole.select(pl.len())).item()
-    return Source(whole, whole.collect_schema().names(), _pieces(height, partial(partial, _read, files)))
+    return TableSource(whole, whole.collect_schema().names(), _partitions(height, partial(partial, _read, files)))
 
 
 def _scan(files: list[Path]) -> pl.LazyFrame:

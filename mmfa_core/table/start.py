@@ -1,4 +1,4 @@
-"""Where a table's fit starts: scores from an SVD, and the mixture's components from k-means."""
+"""Where a table's fit starts: latent factors from a randomized SVD, and the mixture's components from k-means."""
 
 from __future__ import annotations
 
@@ -10,6 +10,7 @@ import scipy.sparse as sp
 from scipy.cluster.vq import kmeans2
 
 from mmfa_core.arrays import Array, Floats
+from mmfa_core.engine.constants import RARE_LABEL_ROWS, RARE_LABEL_SHARE
 from mmfa_core.engine.latents import Latents
 from mmfa_core.modalities.categorical import MISSING
 from mmfa_core.modalities.mixture import MixturePrior
@@ -18,14 +19,17 @@ _POWER_ITERATIONS = 8
 
 
 def starting_latents(data: Sequence[Array], factors: int, rng: np.random.Generator) -> Floats:
-    """(rows, factors), standardised: the leading directions of the standardised numbers and the sparse label flags."""
+    """(rows, factors), standardised: the principal components of the standardised numbers and one-hot labels.
+
+    They are found by subspace iteration (Halko, Martinsson and Tropp, 2011).
+    """
     table = sp.hstack([_standardised(cells) for cells in data], format="csr")
     centre = np.asarray(table.mean(axis=0)).ravel()
     basis = rng.standard_normal((table.shape[1], factors + 10))
     for _ in range(_POWER_ITERATIONS):
         basis = np.linalg.qr(table.T @ (table @ basis - centre @ basis))[0]
-    left, strengths, _ = np.linalg.svd(table @ basis - centre @ basis, full_matrices=False)
-    real = min(int(np.sum(strengths > 1e-6 * strengths[0])), factors)
+    left, singular_values, _ = np.linalg.svd(table @ basis - centre @ basis, full_matrices=False)
+    real = min(int(np.sum(singular_values > 1e-6 * singular_values[0])), factors)
     return np.hstack([left[:, :real] * np.sqrt(len(left)), rng.standard_normal((len(left), factors - real))])
 
 
@@ -43,8 +47,8 @@ def _standardised(cells: Array) -> sp.csr_array:
     if cells.ndim == 1:
         rows = np.flatnonzero(cells != MISSING)
         counts = np.bincount(cells[rows], minlength=1)
-        # Damped, or the rarest labels would make the leading directions by chance.
-        weights = np.sqrt(len(cells) / (counts + max(0.02 * len(cells), 10)))
+        # Damped, or the rarest labels would make the leading directions by probability.
+        weights = np.sqrt(len(cells) / (counts + max(RARE_LABEL_SHARE * len(cells), RARE_LABEL_ROWS)))
         return sp.csr_array((weights[cells[rows]], (rows, cells[rows])), (len(cells), len(counts)))
     seen = np.maximum(np.sum(~np.isnan(cells), axis=0), 1)
     centred = np.nan_to_num(cells - np.nansum(cells, axis=0, dtype=np.float64) / seen)

@@ -1,7 +1,6 @@
 """`MMFA` on synthetic tables."""
 
 import datetime
-import zipfile
 
 import numpy as np
 import pandas as pd
@@ -11,11 +10,9 @@ from sklearn.base import clone
 from sklearn.linear_model import LogisticRegression
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
+from sklearn.utils.estimator_checks import check_estimator
 
-from mmfa_core import MMFA, ConvergenceWarning, InputError
-from mmfa_core.engine.loop import RowsInMemory
-from mmfa_core.table import fit
-from mmfa_core.table.rows import lean_blocks
+from mmfa_core import MMFA, InputError
 from tests.support import trips
 
 
@@ -40,12 +37,12 @@ def test_families_are_inferred_and_can_be_overridden(model):
 
 def test_imputation_is_accurate_with_honest_uncertainty(model):
     test = trips(600, seed=1)
-    filled, doubt = model.impute(test.with_columns(fare=None), return_uncertainty=True)
+    filled, uncertainty = model.impute(test.with_columns(fare=None), return_uncertainty=True)
     error = (filled["fare"] - test["fare"]).to_numpy()
     assert np.mean(error**2) < 0.15 * test["fare"].var()
-    assert 0.84 < np.mean(np.abs(error) < 1.645 * doubt["fare"].to_numpy()) < 0.97
+    assert 0.84 < np.mean(np.abs(error) < 1.645 * uncertainty["fare"].to_numpy()) < 0.97
     assert filled.drop("fare").equals(test.drop("fare"))
-    assert doubt["distance"].sum() == 0
+    assert uncertainty["distance"].sum() == 0
 
 
 def test_a_label_is_known_however_its_accent_is_stored():
@@ -160,65 +157,8 @@ def test_the_number_of_factors_is_found(criterion):
     assert model.factors_ == 3
 
 
-@pytest.mark.filterwarnings("ignore::mmfa_core.ConvergenceWarning")
-def test_point_scores_obey_their_penalty():
-    frame = trips(300)
-
-    def scores(**options):
-        model = MMFA(4, max_sweeps=20, **options).fit(frame)
-        assert np.isfinite(model.score(frame))
-        return model.transform(frame).to_numpy()
-
-    assert scores(scores="nonnegative").min() == 0
-    assert np.mean(scores(scores="lasso", penalty=3) == 0) > 0.2 > np.mean(scores(scores="ridge") == 0)
-    assert np.abs(scores(scores="ridge", penalty=100)).mean() < np.abs(scores(method="paper")).mean()
-
-
-def test_stopping_early_warns():
-    with pytest.warns(ConvergenceWarning, match="max_sweeps"):
-        assert not MMFA(max_sweeps=2).fit(trips(100)).converged_
-
-
-@pytest.mark.parametrize("later_stages", [((100, 1),), ((200, 5), (300, 2))])
-def test_rows_beyond_the_sample_improve_the_fit(monkeypatch, tmp_path, later_stages):
-    monkeypatch.setattr(fit, "FIRST_ROWS", 100)
-    monkeypatch.setattr(fit, "LATER_STAGES", later_stages)
-    frame, test = trips(3000), trips(500, seed=1)
-    frame.write_parquet(tmp_path / "trips.parquet")
-    whole = MMFA(3).fit(frame).score(test)
-    assert MMFA(3).fit(tmp_path / "trips.parquet").score(test) == pytest.approx(whole)
-    monkeypatch.setattr(fit, "all_rows", lambda model, *_: RowsInMemory(lean_blocks(model, frame[:100])))
-    assert MMFA(3).fit(frame).score(test) < whole
-
-
-@pytest.mark.parametrize("options", [{}, {"method": "paper", "tolerance": 0.1}])
-def test_a_saved_model_gives_the_same_answers(tmp_path, options):
-    frame, path = trips(200), tmp_path / "model.mmfa"
-    model = MMFA(2, families={"stops": "gaussian"}, **options).fit(frame)
-    model.save(path)
-    loaded = MMFA.load(path)
-    assert loaded.get_params() == model.get_params()
-    np.testing.assert_array_equal(loaded.score_samples(frame), model.score_samples(frame))
-    assert {name.rpartition(".")[2] for name in zipfile.ZipFile(path).namelist()} == {"json", "npy"}
-    path.write_bytes(path.read_bytes()[:-200])
-    with pytest.raises(InputError, match="damaged"):
-        MMFA.load(path)
-
-
-def test_bad_calls_are_named(model):
-    for call, cause in [
-        (lambda: MMFA(0).fit(trips(9)), "factors must be"),
-        (lambda: MMFA(method="paper", scores="posterior").fit(trips(9)), "scores must be"),
-        (lambda: MMFA(families={"fair": "gaussian"}).fit(trips(9)), "'fair'"),
-        (lambda: MMFA(families={"fare": "normal"}).fit(trips(9)), "not 'normal'"),
-        (lambda: MMFA().fit(trips(0)), "no rows"),
-        (lambda: MMFA().fit(trips(50).select("trip_id")), "no column to fit"),
-        (lambda: MMFA().transform(trips(9)), "not been fitted"),
-        (lambda: model.impute(trips(9).drop("fare")), "no column 'fare'"),
-    ]:
-        with pytest.raises(InputError, match=cause):
-            call()
-
-
-def test_one_row_gives_finite_results():
-    assert np.isfinite(MMFA().fit(trips(1)).score(trips(1)))
+@pytest.mark.filterwarnings("ignore::mmfa_core.ConvergenceWarning", "ignore:.*does not inherit from")
+def test_scikit_learns_estimator_checks_pass():
+    """Only the check of other array libraries is skipped, by scikit-learn: MMFA's kernels take NumPy's alone."""
+    results = check_estimator(MMFA(2, max_sweeps=5), on_skip=None)
+    assert {result["check_name"] for result in results if result["status"] != "passed"} <= {"check_array_api_input"}

@@ -13,7 +13,7 @@ from mmfa_core.engine.latents import Evidence, Latents
 from mmfa_core.kernels.packed import pack, unpack
 from mmfa_core.modalities.multinomial import Multinomial
 from mmfa_core.table.layout import Layout
-from mmfa_core.table.sources import Source
+from mmfa_core.table.sources import TableSource
 
 FACTORS = 2
 
@@ -63,7 +63,7 @@ def simulate(family, rows, columns, seed=0):
 def one_modality(family, is_paper):
     """With arbitrary loadings, and its data, whose first cell is missing."""
     frame = simulate(family, 40, 1)[0]
-    layout = Layout.fit(Source.of(frame), {"c0": family}, is_paper)
+    layout = Layout.fit(TableSource.of(frame), {"c0": family}, is_paper)
     (modality,), rng = layout.modalities(FACTORS, is_paper), np.random.default_rng(1)
     modality.loadings = rng.normal(0, 0.3, modality.loadings.shape)
     with_gap = pl.concat([frame.clear(1), frame.slice(1)])

@@ -18,7 +18,7 @@ def test_a_count_settles_in_the_component_that_made_it():
     poisson = Poisson.start(1, 2)
     poisson.loadings[0, 1] = 1
     rows = LeanBlock([counts[:, None], None], 4, np.array([1.0, 4.5]), rough_update=prior.merged().posterior)
-    shares = rows.settled([poisson, prior], prior.posterior).scores.shares
+    shares = rows.settled([poisson, prior], prior.posterior).latents.shares
     np.testing.assert_array_equal(shares.argmax(axis=1), np.arange(4))
 
 
@@ -27,7 +27,7 @@ def test_a_row_whose_label_is_nearly_certain_comes_to_rest():
     labels.loadings[:, 1:] = 4 * np.random.default_rng(0).normal(size=(8, 2))
     blocks = (LeanBlock([np.arange(8), None], 8, np.array([1.0, 0, 0]), 0, rounds) for rounds in (60, 61))
     np.testing.assert_allclose(
-        *(rows.settled([labels, prior], prior.posterior).scores.mean for rows in blocks), atol=0.01
+        *(rows.settled([labels, prior], prior.posterior).latents.mean for rows in blocks), atol=0.01
     )
 
 

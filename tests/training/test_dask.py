@@ -83,7 +83,7 @@ def test_killing_a_worker_mid_sweep_gives_the_same_model(cluster, database, monk
 
 
 def test_a_partitioned_parquet_table_fits_the_same(cluster, tmp_path, monkeypatch):
-    monkeypatch.setattr(fit, "FIRST_ROWS", 200)
+    monkeypatch.setattr(fit, "FIRST_STAGE_ROWS", 200)
     monkeypatch.setattr(fit, "LATER_STAGES", ((300, 2),))
     monkeypatch.setattr(sources, "_PIECE_ROWS", 300)
     trips(1500).write_parquet(tmp_path, partition_by="zone")

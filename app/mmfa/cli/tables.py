@@ -81,12 +81,12 @@ def embed(
     families: FamilyOption = None,
     as_json: JsonOption = False,
 ) -> None:
-    """Write each row's scores, after the columns that the model leaves out, such as ids."""
+    """Write each row's latent factors, after the columns that the model leaves out, such as ids."""
     fitted, table = _model_and_table(path, model, target, families, options)
     with notices.status("Embedding"):
-        scores = fitted.transform(table)
+        factors = fitted.transform(table)
     kept = [table[name] for name in table.columns if fitted.families_.get(name, IGNORE) == IGNORE]
-    _write(scores.select(*(column for column in kept if column.name not in scores), *scores), target, as_json)
+    _write(factors.select(*(column for column in kept if column.name not in factors), *factors), target, as_json)
 
 
 @cli.command("impute")
@@ -103,8 +103,8 @@ def impute(
     """Write the table with its missing cells filled."""
     fitted, table = _model_and_table(path, model, target, families, options)
     with notices.status("Imputing"):
-        filled, doubts = fitted.impute(table, return_uncertainty=True)
-    _write(_beside(filled, doubts.rename("{}_uncertainty".format)) if uncertainty else filled, target, as_json)
+        filled, uncertainties = fitted.impute(table, return_uncertainty=True)
+    _write(_beside(filled, uncertainties.rename("{}_uncertainty".format)) if uncertainty else filled, target, as_json)
 
 
 @cli.command("anomalies")
@@ -116,15 +116,15 @@ def anomalies(
     target: OutputOption = None,
     families: FamilyOption = None,
     validation: Annotated[Path | None, typer.Option(help="Usual rows, not fitted on. Default: TABLE itself.")] = None,
-    quantile: Annotated[float, typer.Option(help="The share of usual rows that would be called odd.")] = 0.05,
+    quantile: Annotated[float, typer.Option(help="The share of usual rows that would be called anomalous.")] = 0.05,
     as_json: JsonOption = False,
 ) -> None:
-    """Write the odd rows, the oddest first, each with the columns that make it odd."""
+    """Write the anomalous rows, the least likely first, each with the columns most to blame."""
     fitted, table = _model_and_table(path, model, target, families, options)
     usual = validation and _read(validation, options, fitted.families_)
     with notices.status("Scoring"):
-        odd = fitted.anomalies(table, usual, quantile=quantile)
-    _write(_beside(odd, table[odd["row"]]), target, as_json)
+        anomalous = fitted.anomalies(table, usual, quantile=quantile)
+    _write(_beside(anomalous, table[anomalous["row"]]), target, as_json)
 
 
 def _is_parquet(path: Path) -> bool:
@@ -133,10 +133,10 @@ def _is_parquet(path: Path) -> bool:
 
 def _read(path: Path, options: ReadOptions, families: dict[str, str]) -> pl.DataFrame:
     from mmfa.datasets.frames import read_table
-    from mmfa_core.table.sources import Source
+    from mmfa_core.table.sources import TableSource
 
     if _is_parquet(path):
-        return Source.of(path).read()
+        return TableSource.of(path).read()
     return read_table(path, options, [name for name, family in families.items() if family in ("categorical", IGNORE)])
 
 

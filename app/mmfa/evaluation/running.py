@@ -20,7 +20,7 @@ from mmfa.store.database import Database
 from mmfa.store.items import changed_items
 from mmfa.store.preferences import ATTRIBUTE_FAMILIES, read_preference
 from mmfa_core.evaluation import evaluate
-from mmfa_core.recommender import ItemFacts, Settings, numbered_inputs, release_year
+from mmfa_core.recommender import Described, Inputs, ItemFacts, Settings, numbered_inputs, release_year
 
 
 class Subject(NamedTuple):
@@ -28,6 +28,10 @@ class Subject(NamedTuple):
     ratings: pl.DataFrame  # each pair once
     facts: dict[str, ItemFacts]
     families: dict[str, str]
+
+    @property
+    def inputs(self) -> Inputs:
+        return numbered_inputs(self.ratings, Described.of(self.facts), Described.of({}))
 
 
 def from_files(path: Path | None, ratings: Path | None, items: Path | None, options: ReadOptions) -> Subject:
@@ -57,7 +61,7 @@ def run(
 ) -> dict[str, Any]:
     if subject.ratings.is_empty():
         raise InvalidInputError(f"There are no ratings in {subject.name}: name a folder or a file, or import some")
-    inputs = numbered_inputs(subject.ratings, subject.facts)
+    inputs = subject.inputs
     log, settings, splits = inputs.events, Settings(factors, seed=seed, attributes=subject.families), {}
     events = int(np.isnan(log.ratings).sum())
     for each in [kind] if kind else ["warm", "cold"]:
