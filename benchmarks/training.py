@@ -13,8 +13,10 @@ from benchmarks.measuring import MMFA, Run, print_table, run_measured
 _AS_PARQUET = """
 import sys
 from pathlib import Path
-from mmfa.datasets.frames import read_dataset
-ratings, items = read_dataset(Path(sys.argv[1]))
+from mmfa.datasets.dataset import DEFAULT_OPTIONS, Dataset
+from mmfa.datasets.frames import read_frames
+events, items, _ = read_frames(Dataset.locate(Path(sys.argv[1]), None, None, DEFAULT_OPTIONS))
+ratings = events.drop("event", "value").cast({"timestamp": int})
 ratings.write_csv(f"{sys.argv[2]}/ratings.csv", include_header=False)
 ratings.drop("timestamp").write_parquet(f"{sys.argv[2]}/ratings.parquet")
 items.drop("attributes").write_parquet(f"{sys.argv[2]}/items.parquet")

@@ -14,7 +14,7 @@ from mmfa.datasets.export import export
 from mmfa.datasets.importing import import_frames
 from mmfa.domain.scale import rating_scale
 from mmfa.errors import InvalidInputError
-from mmfa.store import bulk_ratings
+from mmfa.store import bulk
 from mmfa.store.database import Database, read_state
 from mmfa.store.items import add_items
 from mmfa.store.ratings import Rating, store_ratings
@@ -60,7 +60,7 @@ def test_a_bad_row_stores_nothing_unless_it_may_be_skipped(database):
 
 def test_the_path_for_large_files_stores_the_same(database, monkeypatch):
     monkeypatch.setattr(staging, "PART_ROWS", 300)
-    monkeypatch.setattr(bulk_ratings, "_FEWEST_FOR_REBUILD", 100)
+    monkeypatch.setattr(bulk, "_FEWEST_FOR_REBUILD", 100)
     ratings = two_tastes()[0]
     assert import_frames(database, ratings.sample(fraction=1, shuffle=True, seed=0)).added == ratings.height
     assert contents(database)[0] == {(user, item): (rating, None) for user, item, rating in ratings.rows()}

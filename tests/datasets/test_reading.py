@@ -9,10 +9,11 @@ import openpyxl
 import polars as pl
 import pytest
 
-from mmfa.datasets.frames import read_dataset, read_table
+from mmfa.datasets.dataset import Dataset
+from mmfa.datasets.frames import read_frames, read_table
 from mmfa.errors import InvalidInputError
 from mmfa.files import options as limits
-from mmfa.files.options import ReadOptions
+from mmfa.files.options import DEFAULT_OPTIONS, ReadOptions
 
 INPUTS = Path(__file__).with_name("inputs")
 CLEAN = (INPUTS / "ratings-clean.csv").read_text(encoding="utf-8")
@@ -25,6 +26,11 @@ RATINGS = [
     ("björn", "12", 5),
 ]
 FRAME = pl.DataFrame(RATINGS, {"user": pl.String, "item": pl.String, "rating": pl.Float64}, orient="row")
+
+
+def read_dataset(path=None, *, ratings=None, items=None, options=DEFAULT_OPTIONS):
+    events, items, _ = read_frames(Dataset.locate(path, ratings, items, options))
+    return events.drop("event", "value"), items
 
 
 def ratings_of(path, **options):

@@ -10,28 +10,36 @@ from typing import Annotated
 import typer
 
 from mmfa.cli.common import DatabaseOption, JsonOption, notices, open_database, output, print_json, progress_bar, stages
-from mmfa.cli.reading import with_reading_flags
+from mmfa.cli.reading import with_feedback_flags
 from mmfa.files.options import ReadOptions
 
 
-@with_reading_flags
+@with_feedback_flags
 def import_data(
     options: ReadOptions,
-    path: Annotated[Path | None, typer.Argument(help="A MovieLens folder or zip, or an export.")] = None,
-    ratings: Annotated[Path | None, typer.Option(help="A table of user, item and perhaps rating and time.")] = None,
+    path: Annotated[
+        Path | None, typer.Argument(help="A folder or zip, such as MovieLens's or an export; or one file of feedback.")
+    ] = None,
+    ratings: Annotated[
+        Path | None, typer.Option(help="A table of user and item, with any of rating, time, event and value.")
+    ] = None,
+    events: Annotated[
+        Path | None, typer.Option(help="The same as --ratings: an event log, or a shop's order lines.")
+    ] = None,
     items: Annotated[Path | None, typer.Option(help="A table of item, title, date, genres and the like.")] = None,
+    users: Annotated[Path | None, typer.Option(help="A table of user and attributes.")] = None,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Show how the files are read; store nothing.")] = False,
     db: DatabaseOption = None,
     as_json: JsonOption = False,
 ) -> None:
-    """Import ratings and items, all or nothing."""
+    """Import ratings, events, items and users, all or nothing."""
     from mmfa.datasets.dataset import Dataset
     from mmfa.datasets.importing import import_dataset
     from mmfa.datasets.report import describe, summarise
 
-    dataset = Dataset.locate(path, ratings, items, options)
-    with nullcontext() if dry_run else open_database(db) as database, stages() as progress:
-        report = import_dataset(database, dataset, progress)
+    dataset = Dataset.locate(path, ratings, items, options, events=events, users=users)
+    with nullcontext() if dry_run else open_database(db) as database, stages() as dataset.progress:
+        report = import_dataset(database, dataset)
     if as_json:
         print_json(summarise(report, dataset.readings, dry_run))
     else:
@@ -39,11 +47,11 @@ def import_data(
 
 
 def export_data(
-    folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to write the two files.")],
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to write the files.")],
     db: DatabaseOption = None,
     as_json: JsonOption = False,
 ) -> None:
-    """Write ratings.csv and items.csv, which import again without loss."""
+    """Write the ratings, events, items and users as CSV files, which import again without loss."""
     from mmfa.datasets.export import export
 
     with open_database(db) as database:
@@ -51,7 +59,8 @@ def export_data(
     if as_json:
         print_json(counts)
     else:
-        output.print(f"Wrote {counts['ratings']:,} ratings and {counts['items']:,} items to {folder}")
+        *others, last = (f"{count:,} {kind}" for kind, count in counts.items())
+        output.print(f"Wrote {', '.join(others)} and {last} to {folder}")
 
 
 def download_data(

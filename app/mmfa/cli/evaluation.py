@@ -9,7 +9,7 @@ import typer
 
 from mmfa.cli import common
 from mmfa.cli.common import DatabaseOption, JsonOption, notices, open_database, output, print_json, print_table
-from mmfa.cli.reading import with_reading_flags
+from mmfa.cli.reading import with_feedback_flags
 from mmfa.files.options import ReadOptions
 
 _SPLITS = (
@@ -18,7 +18,7 @@ _SPLITS = (
 )
 
 
-@with_reading_flags
+@with_feedback_flags
 def evaluate(
     options: ReadOptions,
     path: Annotated[Path | None, typer.Argument(help="A MovieLens folder or zip. Default: the database.")] = None,

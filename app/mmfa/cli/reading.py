@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import Annotated, Any, Literal
 
 import typer
@@ -27,6 +27,9 @@ DateOrderOption = Annotated[Literal["dmy", "mdy"] | None, _flag("--date-order", 
 HeaderOption = Annotated[bool | None, _flag("--header/--no-header", "Whether the first row names the columns.")]
 SheetOption = Annotated[str | None, _flag("--sheet", "The sheet of a workbook.", "NAME")]
 SkipBadRowsOption = Annotated[bool, _flag("--skip-bad-rows", "Leave out rows that cannot be read, and count them.")]
+UnratedOption = Annotated[list[str] | None, _flag("--unrated", 'A value that means "not rated". Repeatable.', "VALUE")]
+WideOption = Annotated[bool, _flag("--wide", "The ratings are a table of users by items.")]
+UserOption = Annotated[str | None, _flag("--user", "The ratings or events are all this user's.", "ID")]
 
 
 def read_options(
@@ -38,6 +41,9 @@ def read_options(
     header: HeaderOption = None,
     sheet: SheetOption = None,
     skip_bad_rows: SkipBadRowsOption = False,
+    unrated: UnratedOption = None,
+    wide: WideOption = False,
+    user: UserOption = None,
 ) -> ReadOptions:
     """The flags as the reader's options, with its assumptions printed to standard error."""
     named = []
@@ -55,13 +61,26 @@ def read_options(
         header=header,
         sheet=sheet,
         skip_bad_rows=skip_bad_rows,
+        unrated=tuple(value.strip() for value in unrated or ()),
+        wide=wide,
+        user=user,
         warn=lambda message: notices.print(f"Note: {message}", style="yellow"),
     )
 
 
 def with_reading_flags(command: Callable[..., None]) -> Callable[..., None]:
-    """Give a command the flags of `read_options`, which reach it as its first argument."""
-    flags = inspect.signature(read_options, eval_str=True).parameters
+    """Give a command that reads any table the flags of `read_options`, which reach it as its first argument."""
+    return _with_flags(command, leaving_out=("unrated", "wide", "user"))
+
+
+def with_feedback_flags(command: Callable[..., None]) -> Callable[..., None]:
+    """Like `with_reading_flags`, with the flags that only ratings and events need."""
+    return _with_flags(command, leaving_out=())
+
+
+def _with_flags(command: Callable[..., None], leaving_out: Collection[str]) -> Callable[..., None]:
+    offered = inspect.signature(read_options, eval_str=True).parameters
+    flags = {name: flag for name, flag in offered.items() if name not in leaving_out}
     _, *own = inspect.signature(command, eval_str=True).parameters.values()
 
     def run(**arguments: Any) -> None:

@@ -1,74 +1,132 @@
-"""Ratings and items from wherever they are: two files, two frames, or a folder or zip such as MovieLens's."""
+"""Feedback, items and users from wherever they are: files, frames, or a folder or zip such as MovieLens's."""
 
 from __future__ import annotations
 
 import json
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import partial
-from pathlib import Path, PurePath
+from pathlib import Path
 
 import polars as pl
 
-from mmfa.datasets import movielens
-from mmfa.datasets.columns.roles import ITEM_ROLES, RATING_ROLES, TAG_ROLES, Roles, check_told_columns
-from mmfa.datasets.items import ITEMS, read_items
-from mmfa.datasets.ratings import ScaleCheck, rating_batches
+from mmfa.datasets import movielens, wide
+from mmfa.datasets.columns.roles import ITEM_ROLES, TAG_ROLES, USER_ROLES, Roles, check_told_columns
+from mmfa.datasets.feedback import feedback_batches
+from mmfa.datasets.folders import find_files
+from mmfa.datasets.items import ITEMS, is_export, read_items
+from mmfa.datasets.layout import roles_for
+from mmfa.datasets.ratings import RatingReader
+from mmfa.datasets.titles import LoggedTitles
+from mmfa.datasets.users import USERS, read_users
 from mmfa.errors import InvalidInputError
 from mmfa.files.formats import open_table
 from mmfa.files.options import DEFAULT_OPTIONS, ReadOptions
 from mmfa.files.reading import Reading, Table
-from mmfa.files.sources import Source, is_archive, list_sources
+from mmfa.files.sources import Source
 
-_STEMS = {"ratings": ("ratings", "u.data"), "items": ("movies", "items", "u.item"), "tags": ("tags",)}
-_SUFFIXES = ("", ".csv", ".dat", ".tsv", ".txt", ".jsonl", ".parquet", ".xlsx")
+Progress = Callable[[str, float], None]  # the stage, and the share of it that is done
+Input = Source | pl.DataFrame
 
 
 @dataclass
 class Dataset:
-    """Where the data is. As it is read, `readings` gathers how each file was understood."""
+    """Where the data is. Read its items, users and feedback in that order; `readings` then says how that went."""
 
-    ratings: Source | pl.DataFrame | None = None
-    items: Source | pl.DataFrame | None = None
+    ratings: Input | None = None
+    items: Input | None = None
+    users: Input | None = None
+    events: Input | None = None  # read just as `ratings` is
     tags: Source | None = None
     options: ReadOptions = DEFAULT_OPTIONS
+    incidental: frozenset[str] = frozenset()  # of "users" and "events", those that lay beside the ratings unasked
+    progress: Progress = lambda stage, share: None
     readings: list[Reading] = field(default_factory=list)
+    titles: LoggedTitles = field(default_factory=LoggedTitles)
     repeated_items: int = 0
 
     @classmethod
-    def locate(cls, path: Path | None, ratings: Path | None, items: Path | None, options: ReadOptions) -> Dataset:
-        """`path` is a folder or zip whose files have the usual names, or one ratings file."""
-        if path is None and ratings is None and items is None:
-            raise InvalidInputError("Name a MovieLens folder or zip, or files with --ratings and --items")
+    def locate(
+        cls,
+        path: Path | None,
+        ratings: Path | None,
+        items: Path | None,
+        options: ReadOptions,
+        *,
+        events: Path | None = None,
+        users: Path | None = None,
+    ) -> Dataset:
+        """`path` is a folder or zip whose files have the usual names, or one file of feedback."""
+        given = {"ratings": ratings, "items": items, "events": events, "users": users}
+        named = {kind: Source(file) for kind, file in given.items() if file}
+        if path is None and not named:
+            raise InvalidInputError(
+                "Name a MovieLens folder or zip, or files with --ratings, --events, --items or --users"
+            )
         if path is not None and ratings is not None:
             raise InvalidInputError(f"Name either {path} or --ratings, not both")
-        found = {} if path is None else _find_files(path)
-        found |= {kind: Source(file) for kind, file in (("ratings", ratings), ("items", items)) if file}
-        if path is not None and "ratings" not in found:
-            options.warn(f"{path} has no ratings file, so only its items are read")
-        return cls(found.get("ratings"), found.get("items"), found.get("tags"), options)
+        found = {} if path is None else find_files(path)
+        incidental = found.keys() - named.keys() - (set() if "ratings" in found else {"events"})
+        found |= named
+        if path is not None and not found.keys() & {"ratings", "events"}:
+            options.warn(f"{path} has no file of ratings or events, so only what describes items and users is read")
+        kinds = ("ratings", "items", "users", "events")
+        return cls(*map(found.get, kinds), found.get("tags"), options, frozenset(incidental))
 
     def read_items(self) -> pl.DataFrame:
         """One row an item, with the columns of `ITEMS`. Of an item's rows, the last counts."""
         if self.items is None:
             return ITEMS.to_frame()
-        with self._open(self.items, ITEM_ROLES, self.options) as table:
-            rows = read_items(movielens.name_columns(table) if movielens.is_100k_items(self.items) else table)
+        with self._open(self.items, ITEM_ROLES, self.options, "Reading items") as table:
+            if is_export(table):
+                self.options = replace(self.options, verbatim=True)
+                table.reading.options = self.options
+            rows = read_items(movielens.with_names(table, self.items))
         items = table.reading.remember_first(rows).unique("item", keep="last", maintain_order=True)
         self.repeated_items = rows.height - items.height
         return items if self.tags is None else self._with_tags(items, self.tags)
 
-    def read_ratings(self, check_scale: ScaleCheck | None = None) -> Iterator[pl.DataFrame]:
-        """Batches with the columns of `RATINGS`. Call it after `read_items`, since it checks the flags for both."""
-        if self.ratings is not None:
-            with self._open(self.ratings, RATING_ROLES, self.options) as table:
-                yield from map(table.reading.remember_first, rating_batches(table, check_scale))
+    def read_users(self) -> pl.DataFrame:
+        """One row a user, with the columns of `USERS`. Of a user's rows, the last counts."""
+        if self.users is None:
+            return USERS.to_frame()
+        opened = len(self.readings)
+        try:
+            with self._open(self.users, USER_ROLES, self.options, "Reading users") as table:
+                rows = read_users(movielens.with_names(table, self.users))
+        except InvalidInputError as error:
+            if not self._is_incidental("users"):
+                raise
+            del self.readings[opened:]
+            self.options.warn(f"the users' attributes are left out. {error}")
+            return USERS.to_frame()
+        return table.reading.remember_first(rows).unique("user", keep="last", maintain_order=True)
+
+    def read_feedback(self, scale_setting: str | None = None, check_scale: bool = False) -> Iterator[pl.DataFrame]:
+        """Batches with the columns of `FEEDBACK`, but for the items' titles and dates, which go to `titles`."""
+        events = self.events
+        if self._is_incidental("events"):
+            self.options.warn(f"{events} is left out; --events reads it too")
+            events = None
+        for source in (source for source in (self.ratings, events) if source is not None):
+            options = (
+                replace(self.options, header=self.options.header is not False) if self.options.wide else self.options
+            )
+            with self._open(source, roles_for(options), options, "Reading") as table:
+                ratings = RatingReader(table.reading, scale_setting, check_scale)
+                for batch in feedback_batches(wide.as_long(table) if options.wide else table, ratings):
+                    self.titles.add(batch)
+                    table.reading.remember_first(_as_shown(batch.head(), table.reading))
+                    yield batch.drop("title", "release_date")
         check_told_columns(self.options, self.readings)
+
+    def _is_incidental(self, kind: str) -> bool:
+        return kind in self.incidental and getattr(self, kind) is not None and not self.options.verbatim
 
     def _with_tags(self, items: pl.DataFrame, source: Source) -> pl.DataFrame:
         # Tags are free text and a by-product, so an odd one is no reason to refuse the ratings.
-        with self._open(source, TAG_ROLES, replace(self.options, skip_bad_rows=True)) as table:
+        with self._open(source, TAG_ROLES, replace(self.options, skip_bad_rows=True), "Reading tags") as table:
             tags = dict(movielens.read_tags(table).iter_rows())
         tagged = [
             json.dumps({"tags": tags[item]} | json.loads(attributes)) if item in tags else attributes
@@ -77,37 +135,23 @@ class Dataset:
         return items.with_columns(pl.Series("attributes", tagged, pl.String))
 
     @contextmanager
-    def _open(self, source: Source | pl.DataFrame, roles: Roles, options: ReadOptions) -> Iterator[Table]:
+    def _open(self, source: Input, roles: Roles, options: ReadOptions, stage: str) -> Iterator[Table]:
         options = movielens.options_for(source, options)
-        with open_table(source, options, partial(roles.is_header, options)) as table:
+        is_wide = options.wide and roles is roles_for(options)
+        with open_table(source, options, wide.is_header if is_wide else partial(roles.is_header, options)) as table:
             self.readings.append(table.reading)
+            table.batches = self._with_progress(table.batches, table.reading, stage)
             yield table
 
-
-def _find_files(path: Path) -> dict[str, Source]:
-    if not path.is_dir() and not is_archive(path):
-        return {"ratings": Source(path)}
-    sources = list_sources(path)
-    found = {}
-    for kind, stems in _STEMS.items():
-        names = {stem + suffix + packing for stem in stems for suffix in _SUFFIXES for packing in ("", ".gz", ".zip")}
-        matches = [source for source in sources if source.file_name.lower() in names]
-        nearest = [source for source in matches if _depth(source) == min(map(_depth, matches))]
-        if len(nearest) > 1:
-            raise InvalidInputError(
-                f"Both {nearest[0]} and {nearest[1]} could be the {kind}: name the files with --ratings and --items"
-            )
-        if nearest:
-            found[kind] = nearest[0]
-    if found.keys() & {"ratings", "items"}:
-        return found
-    if len(sources) == 1 and sources[0].member:
-        return {"ratings": sources[0]}
-    raise InvalidInputError(
-        f"{path} has no ratings.csv, ratings.dat, u.data, movies.csv, movies.dat, items.csv or the like: "
-        "name the files with --ratings and --items"
-    )
+    def _with_progress(self, batches: Iterator[pl.DataFrame], reading: Reading, stage: str) -> Iterator[pl.DataFrame]:
+        for batch in batches:
+            self.progress(stage, reading.share_read)
+            yield batch
 
 
-def _depth(source: Source) -> int:
-    return len(PurePath(source.member or source.path).parts)
+def _as_shown(batch: pl.DataFrame, reading: Reading) -> pl.DataFrame:
+    """For a dry run: the roles that the file has, with times in whole seconds."""
+    roles = ["user", "item", "rating", "timestamp"]
+    roles += ["event", "value"] if reading.columns.keys() & {"event", "value"} else []
+    roles += [role for role in ("title", "release_date") if role in reading.columns]
+    return batch.select(roles).with_columns(pl.col("timestamp").dt.epoch("s"))

@@ -1,11 +1,13 @@
-"""Giving the data back, as two CSV files that import again without loss."""
+"""Giving the data back, as CSV files that import again without loss."""
 
 from __future__ import annotations
 
 import codecs
+import itertools
 import json
 import re
 from collections.abc import Iterable, Iterator
+from contextlib import ExitStack
 from pathlib import Path
 from typing import IO, Any
 
@@ -13,28 +15,50 @@ import polars as pl
 
 from mmfa.datasets.columns.cells import MISSING
 from mmfa.datasets.items import ITEMS
+from mmfa.files.sources import first_bytes
 from mmfa.files.spreadsheet import write_csv
 from mmfa.files.writing import counted
+from mmfa.store.bulk_events import all_events
 from mmfa.store.bulk_items import all_items
 from mmfa.store.bulk_ratings import all_ratings
+from mmfa.store.bulk_users import all_users
 from mmfa.store.database import Database
 from mmfa_core.archive import written_whole
+from mmfa_core.times.epoch import from_seconds
 
+_ALWAYS_WRITTEN = ("ratings", "items")
+_EXPORTED_HEADER = re.compile(codecs.BOM_UTF8 + rb"user,(?:item,event,value,timestamp|attributes)\n")
 _ITEM_CELLS = pl.Schema({**ITEMS, "genres": pl.String()})
 
 
 def export(database: Database, folder: Path) -> dict[str, int]:
-    """Write ratings.csv and items.csv from one snapshot, and count their rows."""
+    """Write ratings.csv and items.csv, and events.csv and users.csv if there are any. Returns their rows.
+
+    They come from one snapshot, and replace those of an earlier export only when all are written.
+    """
     folder.mkdir(parents=True, exist_ok=True)
-    with (
-        database.read() as connection,
-        written_whole(folder / "ratings.csv") as ratings,
-        written_whole(folder / "items.csv") as items,
-    ):
-        return {
-            "ratings": _write(map(_rating_cells, all_ratings(connection)), ratings),
-            "items": _write(_item_cells(all_items(connection)), items),
+    counts = {}
+    with database.read() as connection, ExitStack() as files:
+        tables = {
+            "ratings": map(_with_iso_times, all_ratings(connection)),
+            "items": _item_cells(all_items(connection)),
+            "events": map(_with_iso_times, all_events(connection)),
+            "users": all_users(connection),
         }
+        for name, frames in tables.items():
+            first = list(itertools.islice(frames, 2))  # the first of all is empty
+            if len(first) > 1 or name in _ALWAYS_WRITTEN:
+                file = files.enter_context(written_whole(folder / f"{name}.csv"))
+                counts[name] = _write(itertools.chain(first, frames), file)
+    for name in tables.keys() - counts.keys():
+        _remove_if_exported(folder / f"{name}.csv")
+    return counts
+
+
+def _remove_if_exported(path: Path) -> None:
+    """An earlier export's file would bring erased users back. Anybody else's file of that name stays."""
+    if path.is_file() and _EXPORTED_HEADER.match(first_bytes(path, 64).replace(b'"', b"")):
+        path.unlink()
 
 
 def _write(frames: Iterable[pl.DataFrame], file: IO[bytes]) -> int:
@@ -44,8 +68,9 @@ def _write(frames: Iterable[pl.DataFrame], file: IO[bytes]) -> int:
     return sum(heights)
 
 
-def _rating_cells(ratings: pl.DataFrame) -> pl.DataFrame:
-    return ratings.with_columns(pl.from_epoch("timestamp", "s").dt.strftime("%Y-%m-%dT%H:%M:%SZ"))
+def _with_iso_times(feedback: pl.DataFrame) -> pl.DataFrame:
+    times = from_seconds(feedback["timestamp"].cast(pl.Float64))
+    return feedback.with_columns(times.dt.strftime("%Y-%m-%dT%H:%M:%S%.fZ"))
 
 
 def _item_cells(batches: Iterable[list[dict[str, Any]]]) -> Iterator[pl.DataFrame]:

@@ -1,20 +1,29 @@
-"""Files as Polars frames, for the commands that work without a database."""
+"""Files and the database as whole Polars frames, for the commands that work in memory."""
 
 from __future__ import annotations
 
+import json
 from collections.abc import Collection
 from pathlib import Path
+from typing import NamedTuple
 
 import polars as pl
 
 from mmfa.datasets.columns.cells import as_text
 from mmfa.datasets.columns.inference import infer_types
 from mmfa.datasets.dataset import Dataset
-from mmfa.datasets.ratings import RATINGS, latest_of_each_pair
+from mmfa.datasets.feedback import FEEDBACK, split_feedback
+from mmfa.datasets.items import ITEMS
 from mmfa.files.formats import open_table
 from mmfa.files.options import DEFAULT_OPTIONS, ReadOptions
 from mmfa.files.reading import LINE
 from mmfa.files.sources import Source
+from mmfa.store.bulk_events import all_events
+from mmfa.store.bulk_items import all_items
+from mmfa.store.bulk_ratings import all_ratings
+from mmfa.store.bulk_users import all_users
+from mmfa.store.database import Database
+from mmfa_core.times.epoch import to_seconds
 
 
 def read_table(path: Path, options: ReadOptions = DEFAULT_OPTIONS, text_columns: Collection[str] = ()) -> pl.DataFrame:
@@ -28,19 +37,35 @@ def read_table(path: Path, options: ReadOptions = DEFAULT_OPTIONS, text_columns:
     return pl.DataFrame({name: typed[name] if name in typed else as_text(rows[name]) for name in rows.columns})
 
 
-def read_dataset(
-    path: Path | None = None,
-    *,
-    ratings: Path | None = None,
-    items: Path | None = None,
-    options: ReadOptions = DEFAULT_OPTIONS,
-) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """(ratings, items) as an import would store them, with the attributes as JSON text."""
-    dataset = Dataset.locate(path, ratings, items, options)
-    described = dataset.read_items()
-    rated = latest_of_each_pair(pl.concat([RATINGS.to_frame(), *dataset.read_ratings()]))
-    bare = (
-        rated.select("item").unique(maintain_order=True).join(described, on="item", how="anti", maintain_order="left")
-    )
-    catalogue = pl.concat([described, bare], how="diagonal").with_columns(pl.col("genres").fill_null([]))
-    return rated, catalogue.drop("hidden")
+class Frames(NamedTuple):
+    """A data set as an import stores it. Attributes are JSON objects as text, and times are seconds since 1970."""
+
+    events: pl.DataFrame  # user, item, rating, timestamp, event, value
+    items: pl.DataFrame  # item, title, release_date, genres, attributes
+    users: pl.DataFrame  # user, attributes; only those who are described
+
+
+def read_frames(dataset: Dataset) -> Frames:
+    described, users = dataset.read_items(), dataset.read_users()
+    no_rows = FEEDBACK.to_frame().drop("title", "release_date")
+    ratings, events = split_feedback(pl.concat([no_rows, *dataset.read_feedback()]))
+    feedback = _as_one(ratings, events.with_columns(to_seconds(events["timestamp"])))
+    ids = pl.concat([described["item"], feedback["item"]]).unique(maintain_order=True).to_frame()
+    items = ids.join(described, on="item", how="left", maintain_order="left")
+    items = items.join(dataset.titles.commonest(), on="item", how="left", maintain_order="left")
+    filled = (pl.coalesce(name, f"{name}_right") for name in ("title", "release_date"))
+    return Frames(feedback, items.select("item", *filled, pl.col("genres").fill_null([]), "attributes"), users)
+
+
+def stored_frames(database: Database) -> Frames:
+    with database.read() as connection:
+        feedback = _as_one(pl.concat(all_ratings(connection)), pl.concat(all_events(connection)))
+        items = [
+            pl.DataFrame([item | {"attributes": json.dumps(item["attributes"])} for item in batch], ITEMS)
+            for batch in all_items(connection)
+        ]
+        return Frames(feedback, pl.concat([ITEMS.to_frame(), *items]).drop("hidden"), pl.concat(all_users(connection)))
+
+
+def _as_one(ratings: pl.DataFrame, events: pl.DataFrame) -> pl.DataFrame:
+    return pl.concat([ratings.cast({"timestamp": pl.Float64}), events], how="diagonal")

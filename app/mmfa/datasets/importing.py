@@ -2,24 +2,24 @@
 
 from __future__ import annotations
 
-import tempfile
-from collections.abc import Callable
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 import polars as pl
+import sqlalchemy as sa
 
 from mmfa.datasets.dataset import Dataset
-from mmfa.datasets.ratings import ScaleCheck
-from mmfa.datasets.staging import StagedRatings
-from mmfa.domain.scale import record_imported_range
+from mmfa.datasets.feedback import split_feedback
+from mmfa.datasets.staging import StagedFeedback
+from mmfa.domain import limits
+from mmfa.domain.scale import mixes_thumbs_and_stars, record_imported_range
+from mmfa.errors import InvalidInputError
+from mmfa.scratch import scratch_folder
 from mmfa.settings import StoreSettings, read_settings
-from mmfa.store import bulk, bulk_items, bulk_ratings
+from mmfa.store import bulk, bulk_events, bulk_items, bulk_ratings, bulk_users, tables
 from mmfa.store.database import Change, Database
-from mmfa.store.tables import items as items_table
-from mmfa.store.tables import users as users_table
-
-Progress = Callable[[str, float], None]  # the stage, and the share of it that is done
 
 
 @dataclass
@@ -27,112 +27,182 @@ class ImportReport:
     """What the files held, and what that did to the database."""
 
     ratings: int = 0  # distinct pairs: added + replaced + unchanged + outdated
-    users: int = 0
-    items: int = 0  # described or rated
+    interactions: int = 0  # those of the pairs that have no rating
+    events: int = 0
+    users: int = 0  # described, or named in feedback
+    items: int = 0
     skipped: int = 0  # bad rows
+    guests: int = 0  # rows that have no user
     repeated: int = 0  # further rows for a pair
     repeated_items: int = 0
     added: int = 0
     replaced: int = 0
     unchanged: int = 0
     outdated: int = 0  # the stored rating is later, or the row is a plain interaction with a rated item
+    events_added: int = 0
     users_added: int = 0
+    users_updated: int = 0
     items_added: int = 0
     items_updated: int = 0
-    items_without_side_information: int = 0  # among the items that have ratings, in the whole database
+    items_without_side_information: int = 0  # among the items that have feedback, in the whole database
     changed: bool = False
 
 
 def import_frames(
-    database: Database, ratings: pl.DataFrame | None = None, items: pl.DataFrame | None = None
+    database: Database,
+    ratings: pl.DataFrame | None = None,
+    items: pl.DataFrame | None = None,
+    users: pl.DataFrame | None = None,
 ) -> ImportReport:
-    return import_dataset(database, Dataset(ratings, items))
+    return import_dataset(database, Dataset(ratings, items, users))
 
 
-def import_dataset(
-    database: Database | None, dataset: Dataset, progress: Progress = lambda stage, share: None
-) -> ImportReport:
+def import_dataset(database: Database | None, dataset: Dataset) -> ImportReport:
     """Store all of the dataset or none of it. Without a database, only read and count it."""
-    with tempfile.TemporaryDirectory(prefix="mmfa-") as folder:
-        job = _Import(dataset, Path(folder), progress)
+    with scratch_folder() as folder:
+        job = _Import(dataset, folder)
         if database is None:
-            job.report.ratings = sum(part.height for part in job.staged.parts())
+            for _ in job.counted_parts():
+                pass
         else:
             job.store(database)
-    job.report.repeated = job.staged.rows - job.report.ratings
     return job.report
 
 
+class _Part(NamedTuple):
+    """The feedback of some users, who are numbered as the items are."""
+
+    ratings: pl.DataFrame
+    events: pl.DataFrame
+
+    def with_keys(self, user_keys: pl.Series, item_keys: pl.Series) -> _Part:
+        keyed = (
+            rows.with_columns(user_key=user_keys.gather(rows["user"]), item_key=item_keys.gather(rows["item"]))
+            for rows in self
+        )
+        return _Part(*keyed)
+
+    def save(self, folder: Path) -> Path:
+        folder.mkdir()
+        for name, rows in zip(self._fields, self, strict=True):
+            rows.write_ipc(folder / name, compression="lz4")
+        return folder
+
+    @classmethod
+    def load(cls, folder: Path) -> _Part:
+        return cls(*(pl.read_ipc((folder / name).read_bytes()) for name in cls._fields))
+
+
 class _Import:
-    def __init__(self, dataset: Dataset, folder: Path, progress: Progress) -> None:
-        self.folder, self.progress = folder, progress
-        check_scale = ScaleCheck(read_settings(StoreSettings).rating_scale)
-        self.described = dataset.read_items()
-        self.staged = StagedRatings(folder, self.described["item"])
-        for batch in dataset.read_ratings(check_scale):
+    def __init__(self, dataset: Dataset, folder: Path) -> None:
+        self.folder, self.progress = folder, dataset.progress
+        self.scale_setting = read_settings(StoreSettings).rating_scale
+        self.items, self.users = dataset.read_items(), dataset.read_users()
+        self.staged = StagedFeedback(folder, self.users["user"], self.items["item"])
+        for batch in dataset.read_feedback(self.scale_setting, check_scale=True):
             self.staged.add(batch)
-            progress("Reading", dataset.readings[-1].share_read)
+            if len(self.staged.event_types) > limits.EVENT_TYPES:
+                cause = f"it has over {limits.EVENT_TYPES:,} types of event. If it has none, pass --column event="
+                raise dataset.readings[-1].error(cause)
+        self.titles = dataset.titles.commonest()
         self.report = ImportReport(
             users=len(self.staged.users),
             items=len(self.staged.items),
             skipped=sum(reading.skipped for reading in dataset.readings),
+            guests=sum(reading.guests for reading in dataset.readings),
             repeated_items=dataset.repeated_items,
         )
+        if self.staged.rows and self.items.height and not self.staged.names_described_items:
+            dataset.options.warn(
+                f"no item of the feedback, such as {self.staged.items.ids[-1]!r}, is among the described items, such "
+                f"as {self.items['item'][0]!r}. If another column holds their ids, pass --column item=NAME"
+            )
+        # Known once the feedback has been compared with what is stored.
+        self.parts: list[Path] = []
+        self.new_ratings = self.new_events = 0
+        self.active_users = [self.users.select(number=pl.int_range(pl.len(), dtype=pl.UInt32))["number"]]
+
+    def counted_parts(self) -> Iterator[_Part]:
+        report, done = self.report, 0
+        for rows in self.staged.parts():
+            ratings, events = split_feedback(rows)
+            report.ratings += ratings.height
+            report.interactions += ratings["rating"].null_count()
+            report.events += events.height
+            report.repeated += int((~rows["is_event"]).sum()) - ratings.height
+            yield _Part(ratings, bulk_events.with_occurrences(events))
+            done += rows.height
+            self.progress("Sorting", done / self.staged.rows)
 
     def store(self, database: Database) -> None:
-        parts, rebuild_index = self._set_aside_differences(database)
+        with database.read() as connection:
+            self._set_aside_differences(connection)
         with database.change() as change:
-            self._write(change, parts, rebuild_index)
+            self._write(change)
             if not self.report.changed:
                 change.connection.rollback()  # the revision stays, so no retrain is due
         with database.read() as connection:
-            self.report.items_without_side_information = bulk_items.count_rated_but_bare(connection)
+            self.report.items_without_side_information = bulk_items.count_bare_with_feedback(connection)
 
-    def _set_aside_differences(self, database: Database) -> tuple[list[Path], bool]:
-        """Drop the ratings that are already stored. This takes no lock, and shortens the time that does."""
-        parts, differing = [], 0
-        with database.read() as connection:
-            user_keys = bulk.keys_of(connection, users_table, self.staged.users.ids)
-            item_keys = bulk.keys_of(connection, items_table, self.staged.items.ids)
-            for number, part in enumerate(self.staged.parts()):
-                self.report.ratings += part.height
-                fresh = self._differing(bulk_ratings.compare(connection, _with_keys(part, user_keys, item_keys)))
-                if fresh.height:
-                    parts.append(self.folder / f"part-{number}.arrow")
-                    fresh.select(part.columns).write_ipc(parts[-1], compression="lz4")
-                    differing += fresh.height
-                self.progress("Sorting", self.report.ratings / self.staged.rows)
-            return parts, bulk_ratings.is_worth_rebuilding_index(connection, differing)
+    def _set_aside_differences(self, connection: sa.Connection) -> None:
+        """Drop the feedback that is already stored. This takes no lock, and shortens the time that does."""
+        user_keys = bulk.keys_of(connection, tables.users, self.staged.users.ids)
+        item_keys = bulk.keys_of(connection, tables.items, self.staged.items.ids)
+        for part in self.counted_parts():
+            ratings, events = self._differences(connection, part.with_keys(user_keys, item_keys))
+            if ratings.height or events.height:
+                fresh = _Part(ratings.select(part.ratings.columns), events.select(part.events.columns))
+                self.parts.append(fresh.save(self.folder / f"part-{len(self.parts)}"))
+                self.new_ratings += ratings.height
+                self.new_events += events.height
+                self.active_users += [ratings["user"].unique(), events["user"].unique()]
 
-    def _write(self, change: Change, parts: list[Path], rebuild_index: bool) -> None:
+    def _write(self, change: Change) -> None:
         report, connection, users, items = self.report, change.connection, self.staged.users, self.staged.items
-        report.items_added, report.items_updated = bulk_items.store_items(change, self.described, items.ids)
-        item_keys = bulk.keys_of(connection, items_table, items.ids)
-        # Of the users erased since the comparison, only those who still have a rating to write come back.
-        raters = pl.concat([pl.read_ipc(part, columns=["user"]).unique() for part in parts] or [_NO_USERS])["user"]
-        report.users_added = bulk.add_users(change, users.ids.gather(raters.sort()))
-        user_keys = bulk.keys_of(connection, users_table, users.ids)
+        self._check_scale(connection)
+        self.progress("Storing", 0)
+        report.items_added, report.items_updated = bulk_items.store_items(change, self.items, self.titles, items.ids)
+        # Of the users erased since the comparison, only those who still have something to write come back.
+        active = users.ids.gather(pl.concat(self.active_users).unique().sort())
+        report.users_added, report.users_updated = bulk_users.store_users(change, self.users, active)
+        user_keys, item_keys = (
+            bulk.keys_of(connection, tables.users, users.ids),
+            bulk.keys_of(connection, tables.items, items.ids),
+        )
         new_users = bulk.added_keys(user_keys, report.users_added)
-        with bulk_ratings.RatingWriter(change, rebuild_index) as writer:
-            for number, path in enumerate(parts):
-                part = _with_keys(pl.read_ipc(path), user_keys, item_keys)
+        with (
+            bulk.FeedbackWriter(change, tables.ratings, self.new_ratings) as rating_writer,
+            bulk.FeedbackWriter(change, tables.events, self.new_events) as event_writer,
+        ):
+            for number, folder in enumerate(self.parts):
                 # Compared again, since a server may have written in the meantime.
-                fresh = self._differing(bulk_ratings.compare(connection, part, new_users))
-                writer.write(fresh)
-                report.added += (added := int((fresh["outcome"] == "added").sum()))
-                report.replaced += fresh.height - added
-                self.progress("Storing", (number + 1) / (len(parts) + 1))
+                ratings, events = self._differences(
+                    connection, _Part.load(folder).with_keys(user_keys, item_keys), new_users
+                )
+                bulk_ratings.write_ratings(rating_writer, ratings)
+                bulk_events.write_events(event_writer, events)
+                report.added += (added := int((ratings["outcome"] == "added").sum()))
+                report.replaced += ratings.height - added
+                report.events_added += events.height
+                self.progress("Storing", (number + 1) / (len(self.parts) + 1))
         widened = self.staged.range is not None and record_imported_range(connection, *self.staged.range)
-        report.changed = widened or any((report.added, report.replaced, report.items_added, report.items_updated))
+        described = report.items_added + report.items_updated + report.users_added + report.users_updated
+        report.changed = widened or any((report.added, report.replaced, report.events_added, described))
 
-    def _differing(self, compared: pl.DataFrame) -> pl.DataFrame:
+    def _check_scale(self, connection: sa.Connection) -> None:
+        if self.staged.range and not self.scale_setting and mixes_thumbs_and_stars(connection, *self.staged.range):
+            raise InvalidInputError(
+                'The database would hold both thumbs, from -1 to 1, and ratings above 1. If -1 means "not rated", '
+                "pass --unrated -1; for one scale that holds them all, set MMFA_RATING_SCALE, such as -10..10"
+            )
+
+    def _differences(self, connection: sa.Connection, part: _Part, new_users: pl.Series | None = None) -> _Part:
+        """The ratings that are added or replace one, and the events that are not stored yet."""
+        compared = bulk_ratings.compare(connection, part.ratings, new_users)
         self.report.unchanged += int((compared["outcome"] == "unchanged").sum())
         self.report.outdated += int((compared["outcome"] == "outdated").sum())
-        return compared.filter(pl.col("outcome").is_in(["added", "replaced"]))
-
-
-_NO_USERS = pl.DataFrame(schema={"user": pl.UInt32})
-
-
-def _with_keys(part: pl.DataFrame, user_keys: pl.Series, item_keys: pl.Series) -> pl.DataFrame:
-    return part.with_columns(user_key=user_keys.gather(part["user"]), item_key=item_keys.gather(part["item"]))
+        events = bulk_events.including(part.events, bulk_ratings.superseded_interactions(compared))
+        return _Part(
+            compared.filter(pl.col("outcome").is_in(["added", "replaced"])),
+            bulk_events.not_yet_stored(connection, events, new_users),
+        )

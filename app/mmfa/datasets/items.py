@@ -8,14 +8,17 @@ import polars as pl
 
 from mmfa.datasets.columns import attributes
 from mmfa.datasets.columns import cells as values
-from mmfa.datasets.columns.inference import entry_text, infer_types
-from mmfa.datasets.columns.roles import ITEM_ROLES
+from mmfa.datasets.columns.ids import parse_ids
+from mmfa.datasets.columns.inference import as_declared, entry_text
+from mmfa.datasets.columns.roles import positions
 from mmfa.datasets.columns.timestamps import parse_release_dates
+from mmfa.datasets.shops import find_item_columns
 from mmfa.domain import limits
 from mmfa.domain.attributes import is_storable_name
 from mmfa.domain.genres import normalise_genres
 from mmfa.files.reading import Fault, Parsed, Reading, Table, column_names
 from mmfa.files.records import UNQUOTED_SEPARATOR
+from mmfa_core.column_names import DECLARED_TYPE
 
 # Null is "not said", which leaves what is stored as it is. `attributes` is a JSON object as text.
 ITEMS = pl.Schema(
@@ -31,19 +34,24 @@ ITEMS = pl.Schema(
 _YEAR_IN_TITLE = r"[(\[]\s*(1[5-9]\d\d|20\d\d)(?:\s*[-–]\s*\d{0,4})?\s*[)\]]+\s*$"
 _GENRE_PREFIX = re.compile(r"(?:genres?|category)[\W_]+(?=\w)", re.IGNORECASE)
 _STATE_NAME = re.compile(
-    r"(?:is|has|in|on)(?:[\W_]|(?-i:[A-Z]))|(?:available|active|featured|new|adult)$", re.IGNORECASE
+    r"(?:is|has|in|on)(?:[\W_]|(?-i:[A-Z]))|(?:available|active|featured|new|adult|published)$|.*\?$", re.IGNORECASE
 )
+
+
+def is_export(table: Table) -> bool:
+    return column_names(table.sample) == ITEMS.names()
 
 
 def read_items(table: Table) -> pl.DataFrame:
     """The good rows, in the file's order, with the columns of `ITEMS`."""
     reading, rows = table.reading, table.whole()
+    by_position = None if table.has_header else positions(_roles_by_position(rows, reading))
+    rows, columns = find_item_columns(rows, reading, by_position)
     names = column_names(rows)
-    columns = ITEM_ROLES.assign(names, reading, () if table.has_header else _roles_by_position(rows, reading))
     further = [name for name in names if name not in {*columns.values(), *table.unnamed}]
     parsers = {
-        "item": lambda column: values.parse_ids(column, reading),
-        "title": lambda column: attributes.storable_column(values.as_text(column)),
+        "item": lambda column: parse_ids(column, reading),
+        "title": _parse_titles,
         "release_date": lambda column: parse_release_dates(column, reading),
         "genres": _parse_genres,
         "hidden": values.parse_truths,
@@ -53,13 +61,12 @@ def read_items(table: Table) -> pl.DataFrame:
     if "genres" not in columns and (flags := _genre_flags(rows, further, reading)):
         parsed["genres"] = _parse_genres(_flagged_genres(rows, flags))
         further = [name for name in further if name not in flags]
-    parsed |= _parse_further(pl.DataFrame([rows[name] for name in further]), table)
+    parsed |= attributes.parse_further(rows, further, table)
 
     good = reading.good_rows(rows, parsed)
     items = good.select(role for role in ITEMS if role in parsed).match_to_schema(ITEMS, missing_columns="insert")
-    cells = pl.DataFrame({name: good[f"+{name}"] for name in further})
-    items = items.with_columns(attributes.pack_attributes(cells, items["attributes"]))
-    if names == ITEMS.names():  # an export, in which an item without a date has none
+    items = items.with_columns(attributes.pack_attributes(good))
+    if is_export(table):  # there, an item without a date has none
         return items
     return items.with_columns(pl.col("release_date").fill_null(pl.col("title").str.extract(_YEAR_IN_TITLE)))
 
@@ -75,27 +82,21 @@ def _roles_by_position(rows: pl.DataFrame, reading: Reading) -> list[str]:
     return roles
 
 
-def _parse_further(rows: pl.DataFrame, table: Table) -> dict[str, Parsed]:
-    """Under keys with a plus, since a further column may be called `title` when another is the title."""
-    reading = table.reading
-    if rows.width > limits.ATTRIBUTES_AN_ITEM:
-        raise reading.error(f"it has more than {limits.ATTRIBUTES_AN_ITEM:,} further columns, the limit of attributes")
-    if not all(map(is_storable_name, rows.columns)):
-        raise reading.error(f"a column's name is empty, unprintable or over {limits.NAME_LENGTH} characters")
-    typed = infer_types(rows, reading, typed=table.typed, with_dates=False)
-    parsed = {f"+{column.name}": attributes.storable_column(column) for column in typed}
-    if parsed:
-        reading.layout["attributes"] = {column.name: _kind(column.dtype) for column, _ in parsed.values()}
-    return parsed
-
-
-def _kind(dtype: pl.DataType) -> str:
-    if isinstance(dtype, pl.List):
-        return "list of texts" if dtype.inner == pl.String else "list of numbers"
-    return "number" if dtype.is_numeric() else "true or false" if dtype == pl.Boolean else "text"
+def _parse_titles(column: pl.Series) -> Parsed:
+    titles = values.as_text(column)
+    too_long = titles.str.len_chars() > limits.TEXT_LENGTH
+    return Parsed(
+        titles,
+        [
+            Fault(too_long, f"which is a title of more than {limits.TEXT_LENGTH:,} characters"),
+            Fault(titles.str.contains("\0", literal=True), "which has a NUL character"),
+        ],
+    )
 
 
 def _parse_genres(column: pl.Series) -> Parsed:
+    if column.dtype == pl.String and (declared := as_declared(column)) is not None:
+        column = declared
     lists = values.parse_lists(column if column.dtype.is_nested() else values.without_missing(values.as_text(column)))
     named = [cell and normalise_genres(entry_text(entry) for entry in cell if entry is not None) for cell in lists]
     genres = pl.Series(column.name, named, pl.List(pl.String))
@@ -116,7 +117,9 @@ def _genre_flags(rows: pl.DataFrame, names: list[str], reading: Reading) -> list
     binary = [name for name in names if _is_binary(rows[name])]
     if prefixed := [name for name in binary if _GENRE_PREFIX.match(name)]:
         return prefixed
-    flags = [name for name in binary if not _STATE_NAME.match(name) and not name.isdigit()]
+    flags = [
+        name for name in binary if not _STATE_NAME.match(name) and not name.isdigit() and not DECLARED_TYPE.search(name)
+    ]
     if len(flags) < 2:
         return []
     reading.assume(f"the 0/1 columns {flags[:20]} are read as genres; --column genres= keeps them as attributes")

@@ -18,37 +18,44 @@ _GENRES_100K = (
     "Action Adventure Animation Children's Comedy Crime Documentary Drama Fantasy Film-Noir Horror Musical Mystery "
     "Romance Sci-Fi Thriller War Western"
 )
-_COLUMNS_100K = {"1": "item", "2": "title", "3": "release_date"} | {
+_ITEMS_100K = {"1": "item", "2": "title", "3": "release_date"} | {
     str(number): f"genre_{genre}" for number, genre in enumerate(_GENRES_100K.split(), 7)
 }
-
-
-def is_100k_items(source: Source | pl.DataFrame) -> bool:
-    return isinstance(source, Source) and source.file_name == "u.item"
+# The files that have no header, with their separator and the names of their columns. Left out of u.item are its
+# empty video date and dead IMDb address. 1M's occupations and all ZIP codes are labels that look like numbers.
+_HEADERLESS = {
+    "u.item": ("|", _ITEMS_100K),
+    "u.user": ("|", {"1": "user", "2": "age", "3": "gender", "4": "occupation", "5": "zip:token"}),
+    "users.dat": (None, {"1": "user", "2": "gender", "3": "age", "4": "occupation:token", "5": "zip:token"}),
+}
 
 
 def options_for(source: Source | pl.DataFrame, options: ReadOptions) -> ReadOptions:
     """100K's files have no header, so their names say what is in them."""
-    if is_100k_items(source):
-        return replace(options, separator="|", header=False)
-    if isinstance(source, Source) and source.file_name == "u.data":
+    name = source.file_name if isinstance(source, Source) else ""
+    if name in _HEADERLESS and (separator := _HEADERLESS[name][0]):
+        return replace(options, separator=separator, header=False)
+    if name == "u.data":
         return replace(options, columns=(("user", "1"), ("item", "2"), *options.columns))
     return options
 
 
-def name_columns(table: Table) -> Table:
-    """100K's u.item with a header, and without its empty video date and dead IMDb address."""
-    rows = table.whole()
-    if not _COLUMNS_100K.keys() <= set(rows.columns):
-        raise table.reading.error(f"MovieLens 100K's u.item has 24 columns, not {len(column_names(rows))}")
-    return Table(table.reading, iter([rows.select(*_COLUMNS_100K, LINE).rename(_COLUMNS_100K)]))
+def with_names(table: Table, source: Source | pl.DataFrame) -> Table:
+    """The table with a header, if it is one of MovieLens's files of items or users."""
+    if table.has_header or not isinstance(source, Source) or source.file_name not in _HEADERLESS:
+        return table
+    rows, (_, names) = table.whole(), _HEADERLESS[source.file_name]
+    if not names.keys() <= set(rows.columns):
+        found = len(column_names(rows))
+        raise table.reading.error(f"MovieLens's {source.file_name} has {max(map(int, names))} columns, not {found}")
+    return Table.of_batches(table.reading, iter([rows.select(*names, LINE).rename(names)]), typed=False)
 
 
 def read_tags(table: Table) -> pl.DataFrame:
     """Each item's distinct tags in lower case, the most often given first."""
     counts = []
     for rows in table.batches:
-        columns = TAG_ROLES.assign(column_names(rows), table.reading, () if table.has_header else ("", "item", "tag"))
+        columns = TAG_ROLES.assign(rows, table.reading, None if table.has_header else {"item": "2", "tag": "3"})
         given = pl.DataFrame({role: as_text(rows[name]) for role, name in columns.items()}).drop_nulls()
         counts.append(given.group_by("item", pl.col("tag").str.to_lowercase()).len())
     tag = pl.col("tag")

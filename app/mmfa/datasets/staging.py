@@ -1,4 +1,4 @@
-"""Ratings on their way to the database: numbered, sorted and freed of repeats on disk, so that memory stays flat."""
+"""Feedback on its way to the database: numbered and sorted on disk, so that memory stays flat."""
 
 from __future__ import annotations
 
@@ -7,8 +7,6 @@ from pathlib import Path
 
 import numpy as np
 import polars as pl
-
-from mmfa.datasets.ratings import latest_of_each_pair
 
 PART_ROWS = 500_000
 _ROW_GROUP = 16_384
@@ -33,23 +31,28 @@ class Numbering:
         return ids.replace_strict(numbered["id"], numbered["number"], return_dtype=pl.UInt32)
 
 
-class StagedRatings:
+class StagedFeedback:
     """An external sort. Each batch is saved sorted by user; a part then takes its range of users from every batch."""
 
-    def __init__(self, folder: Path, described_items: pl.Series) -> None:
+    def __init__(self, folder: Path, described_users: pl.Series, described_items: pl.Series) -> None:
         self.users, self.items = Numbering(), Numbering()
+        self.users.number(described_users)
         self.items.number(described_items)
         self.rows = 0
-        self.range: tuple[float, float] | None = None
+        self.event_types: set[str | None] = {None}
+        self.range: tuple[float, float] | None = None  # of the ratings
+        self.names_described_items = False
+        self._described_items = len(self.items)
         self._folder = folder
         self._batches: list[tuple[Path, range]] = []
-        self._rows_a_user = np.zeros(0, np.int64)
+        self._rows_a_user = np.zeros(len(self.users), np.int64)
 
     def add(self, batch: pl.DataFrame) -> None:
+        """Each row gets its `place` in the file, which keeps the order of events that have one time or none."""
         if batch.is_empty():
             return
         batch = batch.with_columns(user=self.users.number(batch["user"]), item=self.items.number(batch["item"]))
-        batch = batch.sort("user", maintain_order=True)
+        batch = batch.with_row_index("place", self.rows).sort("user", maintain_order=True)
         path = self._folder / f"batch-{len(self._batches)}.parquet"
         batch.write_parquet(path, compression="lz4", row_group_size=_ROW_GROUP)
         self._batches.append((path, range(batch["user"][0], batch["user"][-1] + 1)))
@@ -57,15 +60,17 @@ class StagedRatings:
         counts[: len(self._rows_a_user)] += self._rows_a_user
         self._rows_a_user = counts
         self.rows += batch.height
+        self.names_described_items |= (batch["item"] < self._described_items).any()
+        self.event_types.update(batch.filter("is_event")["event"].unique())
         if len(ratings := batch["rating"].drop_nulls().to_numpy()):
             ends = (float(ratings.min()), float(ratings.max()), *(self.range or ()))
             self.range = min(ends), max(ends)
 
     def parts(self) -> Iterator[pl.DataFrame]:
-        """Each pair once, in order of user and item. All of a user's ratings are in one part."""
-        part_of_user = (self._rows_a_user.cumsum() - self._rows_a_user) // PART_ROWS
-        starts = np.unique(part_of_user, return_index=True)[1].tolist()
+        """The rows, with all of a user's in one part and in the file's order."""
+        active = np.flatnonzero(self._rows_a_user)
+        part_of_user = (self._rows_a_user.cumsum() - self._rows_a_user)[active] // PART_ROWS
+        starts = active[np.unique(part_of_user, return_index=True)[1]].tolist()
         for start, stop in zip(starts, [*starts[1:], len(self.users)], strict=False):
             paths = [path for path, users in self._batches if users.start < stop and start < users.stop]
-            part = pl.scan_parquet(paths, glob=False).filter(pl.col("user").is_between(start, stop - 1))
-            yield latest_of_each_pair(part.collect())
+            yield pl.scan_parquet(paths, glob=False).filter(pl.col("user").is_between(start, stop - 1)).collect()

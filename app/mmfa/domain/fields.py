@@ -22,10 +22,10 @@ from pydantic import (
 
 from mmfa.domain import limits
 from mmfa.domain.attributes import attributes_flaw
-from mmfa.domain.dates import normalise_release_date
 from mmfa.domain.genres import normalise_genres
-from mmfa.domain.timestamps import EARLIEST, LATEST, NO_TIME, as_seconds
 from mmfa.errors import InvalidInputError
+from mmfa_core.times.dates import normalise_release_date
+from mmfa_core.times.epoch import EARLIEST, LATEST, NO_TIME, as_seconds
 
 Model = TypeVar("Model", bound=BaseModel)
 
@@ -137,6 +137,6 @@ ReleaseDate = Annotated[str, PlainValidator(_release_date, json_schema_input_typ
 Timestamp = Annotated[int | None, PlainValidator(_whole_seconds, json_schema_input_type=float | str)]
 EventTime = Annotated[float | None, PlainValidator(_seconds, json_schema_input_type=float | str)]
 EventName = Annotated[Name, AfterValidator(_event_name)]
-EventValue = Annotated[float, Field(strict=True, ge=-1e30, le=1e30)]  # the model holds it in single precision
+EventValue = Annotated[float, Field(strict=True, ge=-limits.EVENT_VALUE, le=limits.EVENT_VALUE)]
 UnknownItems = Literal["refuse", "skip", "create"]
 RatingValue = Annotated[float, Field(strict=True, allow_inf_nan=False)]

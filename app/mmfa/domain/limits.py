@@ -8,6 +8,7 @@ GENRES_AN_ITEM = 100
 ATTRIBUTES_AN_ITEM = 1_000
 ATTRIBUTE_LIST_LENGTH = 4_096  # tags, or an embedding
 EVENT_TYPES = 1_000
+EVENT_VALUE = 1e30  # either way; the model holds it in single precision
 
 # Of a request.
 BODY_BYTES = 8 * 2**20

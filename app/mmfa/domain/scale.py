@@ -34,7 +34,8 @@ class RatingScale(NamedTuple):
         return f"{self.low:g} to {self.high:g}" if self.low < 0 else f"{self.low:g}–{self.high:g}"
 
 
-USUAL_SCALES = RatingScale(0, 5), RatingScale(0, 10), RatingScale(0, 100)
+STAR_SCALES = RatingScale(0, 5), RatingScale(0, 10), RatingScale(0, 100)
+THUMBS = RatingScale(-1, 1)
 
 
 def rating_scale(connection: sa.Connection, setting: str | None) -> RatingScale:
@@ -42,9 +43,15 @@ def rating_scale(connection: sa.Connection, setting: str | None) -> RatingScale:
     if setting is not None:
         return RatingScale.parse(setting)
     low, high = read_preference(connection, _IMPORTED_RANGE, (0, 0))
-    holding = (scale for scale in USUAL_SCALES if scale.holds(low) and scale.holds(high))
+    holding = (scale for scale in (*STAR_SCALES, THUMBS) if scale.holds(low) and scale.holds(high))
     # None holds them if they were imported with the setting and this process runs without it.
     return next(holding, RatingScale(low, high))
+
+
+def mixes_thumbs_and_stars(connection: sa.Connection, low: float, high: float) -> bool:
+    """Whether either these ratings or those imported before are thumbs, and the others are stars."""
+    lower, higher = sorted([(low, high), tuple(read_preference(connection, _IMPORTED_RANGE, (0, 0)))])
+    return bool(THUMBS.low <= lower[0] < 0 and lower[1] <= THUMBS.high < higher[1])
 
 
 def record_imported_range(connection: sa.Connection, low: float, high: float) -> bool:

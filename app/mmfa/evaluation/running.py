@@ -11,7 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import polars as pl
 
-from mmfa.datasets.frames import read_dataset
+from mmfa.datasets.dataset import Dataset
+from mmfa.datasets.frames import read_frames
 from mmfa.errors import InvalidInputError, MissingExtraError
 from mmfa.files.options import ReadOptions
 from mmfa.files.writing import check_folder
@@ -35,7 +36,7 @@ class Subject(NamedTuple):
 
 
 def from_files(path: Path | None, ratings: Path | None, items: Path | None, options: ReadOptions) -> Subject:
-    rated, catalogue = read_dataset(path, ratings=ratings, items=items, options=options)
+    rated, catalogue, _ = read_frames(Dataset.locate(path, ratings, items, options))
     rows = catalogue.select("item", "release_date", "genres", "attributes", "title").iter_rows()
     facts = {
         item: ItemFacts(release_year(date), genres, json.loads(text or "{}"), title)

@@ -9,6 +9,7 @@ from collections.abc import Iterable, Iterator
 import polars as pl
 
 from mmfa.files.header import SAMPLE_ROWS, Header, find_header
+from mmfa.files.margins import without_margins
 from mmfa.files.reading import LINE, IsHeader, Reading, Table, shown
 from mmfa.files.records import UNQUOTED_SEPARATOR, Record, Splitter
 from mmfa.files.spreadsheet import unguarded
@@ -25,10 +26,12 @@ def read_delimited(first: Block, following: Iterator[Block], is_header: IsHeader
     head = first._replace(data=first.data[:end]) if end else first
     separator = reading.options.separator or _find_separator(head, is_header)
     reading.layout |= {"format": "delimited text", "separator": separator}
-    header = find_header(_sample(head, separator), is_header, reading, usual=separator != UNQUOTED_SEPARATOR)
-    table = Table(reading, iter(()), header.present, unnamed=header.unnamed)
+    sample = _sample(head, separator)
+    header = find_header(sample, is_header, reading, usual=separator != UNQUOTED_SEPARATOR)
+    first_rows = data_rows(_frame((record for record in sample if header.is_above(record.line)), header), header)
+    table = Table(reading, iter(()), first_rows, header.present, unnamed=header.unnamed)
     table.batches = _Parser(table, header, separator).batches(first, following)
-    return table
+    return without_margins(table)
 
 
 def tidy_cells(rows: pl.DataFrame) -> pl.DataFrame:
@@ -70,14 +73,14 @@ class _Parser:
         self.schema = dict.fromkeys(header.names, pl.String)
 
     def batches(self, first: Block, following: Iterator[Block]) -> Iterator[pl.DataFrame]:
-        # An empty batch first lets the caller see the columns, and say which are indispensable.
-        yield self._frame(())
         splitter = Splitter(self.separator)
         for block in itertools.chain([first], following):
             rows = self._parse_well_formed(block)
             if rows is None:
                 records = splitter.records(block, following)
-                rows = self._frame(record for record in records if self.header.is_above(record.line))
+                rows = _frame(
+                    self._whole(record for record in records if self.header.is_above(record.line)), self.header
+                )
             yield data_rows(rows, self.header)
 
     def _parse_well_formed(self, block: Block) -> pl.DataFrame | None:
@@ -108,19 +111,28 @@ class _Parser:
         untidy = not data.isascii() or any(mark in data for mark in b" '\"\t\v\f".replace(separator, b""))
         return tidy_cells(rows) if untidy else rows
 
-    def _frame(self, records: Iterable[Record]) -> pl.DataFrame:
-        names, width = self.header.names, len(self.header.names)
+    def _whole(self, records: Iterable[Record]) -> Iterator[Record]:
+        """The records that are whole rows. The others are bad rows."""
+        names, width, reading = self.header.names, len(self.header.names), self.table.reading
         least = max([min(width - 1, 2), *(names.index(name) + 1 for name in self.table.indispensable)])
-        rows = []
-        for line, cells, unclosed_quote in records:
-            if unclosed_quote:
-                self.table.reading.reject(line, f"a quote never closes in {shown(self.separator.join(cells))}")
+        for record in records:
+            line, cells = record.line, record.cells
+            if record.flaw:
+                reading.reject(line, f"{record.flaw} in {shown(self.separator.join(cells))}")
             elif least <= len(cells) and not "".join(cells[width:]).strip():
-                rows.append([*cells[:width], *[""] * (width - len(cells)), line])
+                yield record
             elif "".join(cells).strip():
-                found = shown(self.separator.join(cells))
-                self.table.reading.reject(line, f"the table has {width} columns, but {found} has {len(cells)}")
-        return tidy_cells(pl.DataFrame(rows, schema={**self.schema, LINE: pl.Int64}, orient="row"))
+                reading.reject(
+                    line, f"the table has {width} columns, but {shown(self.separator.join(cells))} has {len(cells)}"
+                )
+
+
+def _frame(records: Iterable[Record], header: Header) -> pl.DataFrame:
+    width = len(header.names)
+    rows = [[*cells[:width], *[""] * (width - len(cells)), line] for line, cells, _ in records]
+    return tidy_cells(
+        pl.DataFrame(rows, schema={**dict.fromkeys(header.names, pl.String), LINE: pl.Int64}, orient="row")
+    )
 
 
 def _is_well_quoted(data: bytes, separator: int, width: int) -> bool:

@@ -69,4 +69,4 @@ def _read_frame(frame: pl.LazyFrame, kind: str, reading: Reading) -> Table:
             raise reading.error(f"it is damaged or cut short: {str(error).splitlines()[0]}") from None
 
     reading.layout["format"], reading.unit = kind, "row"
-    return Table(reading, batches(), typed=True)
+    return Table.of_batches(reading, batches(), typed=True)

@@ -23,9 +23,9 @@ def read_json(first: Block, following: Iterator[Block], reading: Reading) -> Tab
     blocks = itertools.chain([first], following)
     if first.data.lstrip().startswith(b"["):
         reading.layout["format"], reading.unit = "JSON", "entry"
-        return Table(reading, iter([_trimmed(_read_array(blocks, reading))]), typed=True)
+        return Table.of_batches(reading, iter([_trimmed(_read_array(blocks, reading))]), typed=True)
     reading.layout["format"] = "JSON Lines"
-    return Table(reading, _batches(blocks, reading), typed=True)
+    return Table.of_batches(reading, _batches(blocks, reading), typed=True)
 
 
 def _batches(blocks: Iterable[Block], reading: Reading) -> Iterator[pl.DataFrame]:

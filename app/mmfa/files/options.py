@@ -7,7 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal
 
-from mmfa.domain.dates import DateOrder
+from mmfa_core.times.dates import DateOrder
 
 LINE_BYTES = 16 * 2**20  # also of a quoted value that spans lines
 COLUMNS = 10_000
@@ -31,6 +31,10 @@ class ReadOptions:
     header: bool | None = None
     sheet: str | None = None
     skip_bad_rows: bool = False
+    unrated: tuple[str, ...] = ()  # the values that mean "not rated"
+    wide: bool = False  # the feedback is a table of users by items
+    user: str | None = None  # the feedback is this one user's
+    verbatim: bool = False  # the files are an export of ours, so nothing in them is second-guessed
     warn: Callable[[str], None] = logging.getLogger("mmfa.datasets").warning  # told of every assumption
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import re
+import itertools
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -11,6 +11,7 @@ import polars as pl
 
 from mmfa.errors import InvalidInputError
 from mmfa.files.options import ReadOptions
+from mmfa_core.times.columns import TimeReader
 
 LINE = "\0line"  # the column of line numbers, under a name that no file can have
 _SKIPS_SHOWN = 5
@@ -39,13 +40,16 @@ class Reading:
         self.unit = "line"
         self.layout: dict[str, object] = {}  # format, encoding, separator, header
         self.columns: dict[str, str] = {}  # by role
+        self.unused: list[str] = []  # columns
         self.notes: list[str] = []
         self.first_rows: list[dict[str, object]] = []  # as they were understood
         self.skipped = 0
+        self.guests = 0  # rows left out for having no user
         self.share_read = 0.0
         # Settled by a flag, or by the first value that shows it.
-        self.date_order = options.date_order
+        self.times = TimeReader(options.date_order, self.assume)
         self.decimal = options.decimal
+        self.float_ids: dict[str, bool] = {}  # by column
 
     def error(self, cause: str, line: int | None = None) -> InvalidInputError:
         return InvalidInputError(f"{self._place(line)}: {cause}")
@@ -94,23 +98,20 @@ class Table:
 
     reading: Reading
     batches: Iterator[pl.DataFrame]
+    sample: pl.DataFrame  # some of the first rows, by which the columns are judged
     has_header: bool = True  # without one, the columns are named 1, 2, 3...
     typed: bool = False  # the format tells numbers from text, so text is left as text
     unnamed: set[str] = field(default_factory=set)  # columns whose header cell is empty
     indispensable: set[str] = field(default_factory=set)  # a row that ends before one of these is cut short
 
+    @classmethod
+    def of_batches(cls, reading: Reading, batches: Iterator[pl.DataFrame], *, typed: bool) -> Table:
+        first = next(batches)
+        return cls(reading, itertools.chain([first], batches), first, typed=typed)
+
     def whole(self) -> pl.DataFrame:
         rows = pl.concat(self.batches, how="diagonal_relaxed", rechunk=True)
-        rows = rows.drop(name for name in self.unnamed if rows[name].is_null().all())
-        if not self.typed and rows.height > 1 and _is_total(rows.drop(LINE).row(-1)):
-            self.reading.assume(f"{self.reading.unit} {rows[LINE][-1]} is taken for a row of totals, and left out")
-            return rows.head(-1)
-        return rows
-
-
-def _is_total(cells: Sequence[str | None]) -> bool:
-    filled = "\n".join(filter(None, cells))
-    return re.fullmatch(r"(?i)(?:(?:grand )?totals?|sum):?(?:\n[^a-z\n]+)+", filled) is not None
+        return rows.drop(name for name in self.unnamed if rows[name].is_null().all())
 
 
 def column_names(rows: pl.DataFrame) -> list[str]:

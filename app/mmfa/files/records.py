@@ -16,7 +16,7 @@ UNQUOTED_SEPARATOR = "::"  # MovieLens's files give quotes no meaning
 class Record(NamedTuple):
     line: int
     cells: list[str]
-    unclosed_quote: bool = False
+    flaw: str | None = None  # why it is no row
 
 
 class Splitter:
@@ -39,7 +39,7 @@ class Splitter:
             elif (cells := self._split(text, lines, following)) is not None:
                 yield Record(number, cells)
             else:
-                yield Record(number, text.rstrip("\r\n").split(self.separator), unclosed_quote=True)
+                yield Record(number, text.rstrip("\r\n").split(self.separator), "a quote never closes")
 
     def _split(self, text: str, lines: deque[tuple[int, str]], following: Iterator[Block]) -> list[str] | None:
         cells, start = [], 0

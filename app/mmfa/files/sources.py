@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import gzip
 import lzma
-import tempfile
 import zipfile
 import zlib
 from collections.abc import Iterator
@@ -15,6 +14,7 @@ from typing import IO, NamedTuple
 
 from mmfa.errors import InvalidInputError
 from mmfa.files import options
+from mmfa.scratch import scratch_folder
 
 _DEEPEST_PACKING = 3
 _CHUNK_BYTES = 2**20
@@ -67,14 +67,14 @@ def unpacked(source: Source) -> Iterator[Path]:
     if source.path.is_dir() or not source.path.exists():
         raise InvalidInputError(f"{name} is a folder, not a file" if source.path.is_dir() else f"{name} does not exist")
     allowance = unpacking_allowance(source.path)
-    with tempfile.TemporaryDirectory(prefix="mmfa-") as folder:
+    with scratch_folder() as folder:
         for depth in range(_DEEPEST_PACKING + 1):
             with ExitStack() as stack:
                 stack.enter_context(clear_archive_errors(name))
                 packed = _open_layer(source, stack, name, allowance)
                 if packed is None:
                     break
-                source = Source(Path(folder, str(depth)))
+                source = Source(folder / str(depth))
                 _copy(packed, source.path, name, allowance)
         else:
             raise InvalidInputError(f"{name} is packed more than {_DEEPEST_PACKING} times over: unpack it first")

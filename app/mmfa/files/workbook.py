@@ -13,6 +13,7 @@ import polars as pl
 from mmfa.files import options
 from mmfa.files.delimited import data_rows, tidy_cells
 from mmfa.files.header import SAMPLE_ROWS, find_header
+from mmfa.files.margins import without_margins
 from mmfa.files.reading import LINE, IsHeader, Reading, Table
 from mmfa.files.records import Record
 from mmfa.files.sources import clear_archive_errors, too_large, unpacking_allowance
@@ -34,7 +35,8 @@ def read_workbook(path: Path, is_header: IsHeader, reading: Reading) -> Table:
     rows = rows.with_columns(pl.int_range(1, rows.height + 1).alias(LINE)).slice(header.line - 1 + header.present)
     # A spreadsheet has no dates, only moments at midnight.
     rows = tidy_cells(rows).with_columns(pl.exclude(LINE).str.replace(r"^(\d{4}-\d\d-\d\d) 00:00:00$", "$1"))
-    return Table(reading, iter([data_rows(rows, header)]), header.present, unnamed=header.unnamed)
+    rows = data_rows(rows, header)
+    return without_margins(Table(reading, iter([rows]), rows.head(SAMPLE_ROWS), header.present, unnamed=header.unnamed))
 
 
 def _choose_sheet(book: fastexcel.ExcelReader, is_header: IsHeader, reading: Reading) -> tuple[str, pl.DataFrame]:

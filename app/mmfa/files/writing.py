@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import tempfile
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
@@ -10,6 +9,7 @@ import polars as pl
 
 from mmfa.errors import InvalidInputError
 from mmfa.files.spreadsheet import write_csv
+from mmfa.scratch import scratch_folder
 from mmfa_core.archive import written_whole
 
 
@@ -32,10 +32,10 @@ def write_frames(frames: Iterable[pl.DataFrame], target: Path) -> int:
     if target.suffix.lower() == ".csv":
         write_csv(counted(frames, heights), target)
         return sum(heights)
-    with tempfile.TemporaryDirectory(prefix="mmfa-") as folder, written_whole(target) as file:
+    with scratch_folder() as folder, written_whole(target) as file:
         parts = []
         for number, frame in enumerate(counted(frames, heights)):
-            parts.append(Path(folder, f"{number}.parquet"))
+            parts.append(folder / f"{number}.parquet")
             frame.write_parquet(parts[-1], compression="lz4")
         pl.scan_parquet(parts, glob=False).sink_parquet(file)
     return sum(heights)

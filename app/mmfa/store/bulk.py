@@ -1,56 +1,32 @@
-"""Moving many rows at once, each database in its own fastest way."""
+"""Moving many rows at once: what the imports and exports of ratings, events, items and users share."""
 
 from __future__ import annotations
 
 import json
-import sqlite3
-from collections.abc import Iterator, Sequence
-from typing import Any
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, Self
 
 import polars as pl
 import sqlalchemy as sa
 
-from mmfa.store.database import Change
+from mmfa.domain import limits
+from mmfa.errors import InvalidInputError
+from mmfa.store.database import Change, read_state
+from mmfa.store.dialects import dialect_of
 from mmfa.store.tables import users
 
+Row = dict[str, Any]
+
+BATCH_ROWS = 10_000  # of users or items, whose rows may be long
+_FRAME_ROWS = 100_000
+_FEWEST_FOR_REBUILD = 100_000
 _VALUES_A_LOOKUP = 100_000
-_VALUES_A_STATEMENT = 999  # the fewest that any build of SQLite allows
-
-
-def is_sqlite(connection: sa.Connection) -> bool:
-    return connection.dialect.name == "sqlite"
-
-
-def driver_connection(connection: sa.Connection) -> Any:
-    """Inside the same transaction, without SQLAlchemy's cost for each row."""
-    return connection.connection.driver_connection
 
 
 def insert_rows(connection: sa.Connection, table: sa.Table, rows: pl.DataFrame) -> None:
     """JSON columns hold JSON as text."""
-    if rows.is_empty():
-        return
-    target = f"{table.name} ({', '.join(map(connection.dialect.identifier_preparer.quote, rows.columns))})"
-    if is_sqlite(connection):
-        _insert_many_a_statement(driver_connection(connection), target, rows)
-        return
-    with (
-        driver_connection(connection).cursor() as cursor,
-        cursor.copy(f"COPY {target} FROM STDIN (FORMAT csv)") as copy,
-    ):
-        copy.write(rows.write_csv(include_header=False, quote_style="non_numeric"))
-
-
-def _insert_many_a_statement(connection: sqlite3.Connection, target: str, rows: pl.DataFrame) -> None:
-    row = f"({','.join('?' * rows.width)})"
-    step = _VALUES_A_STATEMENT // rows.width * rows.width
-    for piece in rows.iter_slices(64 * step // rows.width):
-        values: list[object] = [None] * (piece.height * piece.width)
-        for place, column in enumerate(piece):
-            values[place :: piece.width] = column.to_list()
-        for start in range(0, len(values), step):
-            bound = values[start : start + step]
-            connection.execute(f"INSERT INTO {target} VALUES {','.join([row] * (len(bound) // rows.width))}", bound)
+    if rows.height:
+        dialect_of(connection).insert_rows(connection, table, rows)
 
 
 def among(
@@ -58,16 +34,19 @@ def among(
 ) -> Iterator[sa.ColumnElement[bool]]:
     """`column IN values` as several conditions, each of which binds its share of the values as one parameter."""
     for start in range(0, len(values), _VALUES_A_LOOKUP):
-        share = values.slice(start, _VALUES_A_LOOKUP).to_list()
-        if is_sqlite(connection):
-            yield column.in_(sa.select(sa.func.json_each(json.dumps(share)).table_valued("value")))
-        else:
-            yield column == sa.any_(sa.literal(share, sa.ARRAY(column.type)))
+        yield dialect_of(connection).among(column, values.slice(start, _VALUES_A_LOOKUP).to_list())
 
 
 def frame_of(rows: Sequence[Any], schema: pl.Schema) -> pl.DataFrame:
     columns = zip(*rows, strict=True) if rows else [()] * len(schema)
     return pl.DataFrame([pl.Series(name, cells, schema[name]) for name, cells in zip(schema, columns, strict=True)])
+
+
+def frames_of(connection: sa.Connection, query: sa.Select[Any], schema: pl.Schema) -> Iterator[pl.DataFrame]:
+    """The query's rows in batches, after an empty one."""
+    yield schema.to_frame()
+    for rows in connection.execute(query.execution_options(yield_per=_FRAME_ROWS)).partitions():
+        yield frame_of(rows, schema)
 
 
 def keys_of(connection: sa.Connection, table: sa.Table, ids: pl.Series) -> pl.Series:
@@ -77,12 +56,6 @@ def keys_of(connection: sa.Connection, table: sa.Table, ids: pl.Series) -> pl.Se
     found = [frame_of(connection.execute(query.where(s)).all(), schema) for s in among(connection, table.c.id, ids)]
     known = pl.concat([schema.to_frame(), *found])
     return ids.to_frame("id").join(known, on="id", how="left", maintain_order="left")["key"]
-
-
-def add_users(change: Change, ids: pl.Series) -> int:
-    new = ids.filter(keys_of(change.connection, users, ids).is_null())
-    insert_rows(change.connection, users, new.to_frame("id").with_columns(revision=pl.lit(change.revision)))
-    return len(new)
 
 
 def added_keys(keys: pl.Series, count: int) -> pl.Series:
@@ -97,3 +70,62 @@ def stamp(change: Change, table: sa.Table, keys: pl.Series) -> None:
         change.connection.execute(
             table.update().where(share, column != change.revision).values({column: change.revision})
         )
+
+
+def update_rows(
+    change: Change, table: sa.Table, given: pl.DataFrame, fields: Sequence[str], merge: Callable[[Row, Row], Row]
+) -> int:
+    """Set the fields to `merge(stored, given)` for each given `key`. Returns how many rows that changed."""
+    changed, query = 0, sa.select(table.c.key, *table.c[tuple(fields)])
+    for batch in given.iter_slices(BATCH_ROWS):
+        by_key, updates = {row["key"]: row for row in batch.iter_rows(named=True)}, []
+        for share in among(change.connection, table.c.key, batch["key"]):
+            for key, *values in change.connection.execute(query.where(share)):
+                stored = dict(zip(fields, values, strict=True))
+                merged = merge(stored, by_key[key])
+                if json.dumps(merged) != json.dumps(stored):  # in Python, True == 1
+                    updates.append(merged | {"target": key, "revision": change.revision})
+        if updates:
+            change.connection.execute(table.update().where(table.c.key == sa.bindparam("target")), updates)
+        changed += len(updates)
+    return changed
+
+
+def merged_attributes(stored: Row | None, given: str, owner: str) -> Row:
+    """`given` is JSON text. Its attributes replace those of the same names, and the others stay."""
+    merged: Row = (stored or {}) | json.loads(given)
+    if len(merged) > limits.ATTRIBUTES_AN_ITEM:
+        raise InvalidInputError(f"{owner} would have over {limits.ATTRIBUTES_AN_ITEM:,} attributes")
+    return merged
+
+
+class FeedbackWriter:
+    """Inserts about `incoming` ratings or events, and stamps their users."""
+
+    def __init__(self, change: Change, table: sa.Table, incoming: int) -> None:
+        self.change, self._table = change, table
+        by_item = [index for index in table.indexes if "item_key" in index.columns]
+        self._rebuilt = by_item if self._is_worth_rebuilding(incoming) else []
+
+    def __enter__(self) -> Self:
+        for index in self._rebuilt:
+            index.drop(self.change.connection)
+        return self
+
+    def __exit__(self, failure: type[BaseException] | None, *details: object) -> None:
+        if failure is None:  # otherwise the rollback brings the index back
+            for index in self._rebuilt:
+                dialect_of(self.change.connection).build_index(self.change.connection, index)
+
+    def insert(self, rows: pl.DataFrame) -> None:
+        insert_rows(self.change.connection, self._table, rows.with_columns(revision=pl.lit(self.change.revision)))
+        stamp(self.change, users, rows["user_key"].unique(maintain_order=True))
+
+    def _is_worth_rebuilding(self, incoming: int) -> bool:
+        """Sorting all rows by item once is several times faster than filing many of them one by one."""
+        if incoming < _FEWEST_FOR_REBUILD:
+            return False
+        connection = self.change.connection
+        if not dialect_of(connection).drops_index_without_blocking_readers and read_state(connection)[1] is not None:
+            return False  # a model is being served
+        return connection.execute(sa.select(self._table.c.user_key).offset(2 * incoming).limit(1)).first() is None

@@ -7,15 +7,14 @@ from typing import Any
 
 import polars as pl
 
-from mmfa.domain import limits
 from mmfa.files.json_lines import parse_json
 from mmfa.files.reading import Fault, Parsed, Reading, shown
 from mmfa.files.spreadsheet import as_json
 
 # Never applied to ids or titles, where NA is somebody's name.
 MISSING = ["na", "n/a", "#n/a", "null", "none", "nil", "\\n", "-", "?"]
+SPREADSHEET_ERRORS = ["#DIV/0!", "#N/A", "#NAME?", "#NULL!", "#NUM!", "#REF!", "#VALUE!"]
 _TRUTHS = {"true": True, "yes": True, "false": False, "no": False}
-_EXACT_INTEGERS = 2**53
 _UNIT = r"[\p{Sc}%]"
 _GROUP_SPACE = r"(\d)[ '’](\d{3})"
 _WITH_POINT = r"^[+-]?(?:(?:\d+|[1-9]\d{0,2}(?:,\d{3})+)(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d+)?$"
@@ -35,28 +34,6 @@ def as_text(column: pl.Series) -> pl.Series:
 
 def without_missing(text: pl.Series, also: tuple[str, ...] = ("nan",)) -> pl.Series:
     return text.set(text.str.strip_chars().str.to_lowercase().is_in(["", *MISSING, *also]), None)
-
-
-def parse_ids(column: pl.Series, reading: Reading) -> Parsed:
-    ids = as_text(column)
-    distinct = ids.unique()  # far fewer than the rows
-    if distinct.str.contains(r"^\d\.\d+E\+\d\d$").any():
-        reading.assume(f"{column.name!r} has ids such as 1.2E+15: a spreadsheet may have rounded several into one")
-    if distinct.str.contains(r"\p{M}").any() and distinct.str.normalize("NFC").n_unique() < len(distinct):
-        reading.assume(
-            f"{column.name!r} has ids that look alike but differ in how an accent is stored; they stay apart"
-        )
-    checks = (
-        (distinct.str.len_chars() > limits.ID_LENGTH, f"which is longer than {limits.ID_LENGTH} characters"),
-        (distinct.str.contains(r"\p{Cc}"), "which has a control character"),
-        (distinct == "", "but an id cannot be empty"),
-    )
-    faults = [Fault(ids.is_in(distinct.filter(bad).implode()), cause) for bad, cause in checks if bad.any()]
-    if column.dtype.is_float():
-        faults.append(Fault(column.abs() >= _EXACT_INTEGERS, "which has lost digits as a float; store ids as text"))
-    if column.dtype.is_nested() or column.dtype == pl.Boolean:
-        faults.append(Fault(column.is_not_null(), "which is neither text nor a number"))
-    return Parsed(ids, [Fault(ids.is_null(), "but an id is needed"), *faults])
 
 
 def parse_numbers(column: pl.Series, reading: Reading) -> Parsed:

@@ -9,10 +9,12 @@ import polars as pl
 
 from mmfa.datasets.columns import cells as values
 from mmfa.datasets.columns.timestamps import parse_moments
-from mmfa.domain import dates
 from mmfa.files.reading import Reading, shown
+from mmfa_core.column_names import DECLARED_TYPE, name_key
+from mmfa_core.times import dates
 
-_NO_VALUE = ("nan", "#div/0!", "#value!", "#ref!", "#name?", "#num!", "#null!")
+_NO_VALUE = ("nan", *map(str.lower, values.SPREADSHEET_ERRORS))
+_PROSE_NAMES = re.compile(r"title|name$|description|summary|abstract|overview|text|plot")
 _CODE = r"^[+-]?0\d|^\+\d+$|^-?\d{16,}$"  # a leading zero, a telephone number, more digits than a float holds
 _LIST_NAMES = re.compile(
     r"(tags|keywords|labels|genres|categories|actors|cast|authors|artists|directors)", re.IGNORECASE
@@ -31,6 +33,8 @@ def infer_types(rows: pl.DataFrame, reading: Reading, *, typed: bool, with_dates
         text = present.get(column.name)
         if text is None or text.is_null().all():
             return column
+        if (declared := as_declared(text)) is not None:
+            return declared
         if column.name in numeric:
             return _numbers(text, reading)
         if not typed and values.looks_true_or_false(text):
@@ -40,6 +44,16 @@ def infer_types(rows: pl.DataFrame, reading: Reading, *, typed: bool, with_dates
         return list_column(values.parse_lists(text)) if _holds_lists(text.drop_nulls()) else column
 
     return pl.DataFrame({column.name: infer(column) for column in rows})
+
+
+def as_declared(text: pl.Series) -> pl.Series | None:
+    """As the label or list that a header such as `class:token_seq` declares, if it does. Prose stays text."""
+    declared = found[1] if (found := DECLARED_TYPE.search(text.name)) else ""
+    if declared.endswith("_seq") and not _PROSE_NAMES.search(name_key(text.name)):
+        piece = r"[^\s,][^,]*" if text.str.contains(", ").any() else r"\S+"
+        entries = text.str.extract_all(piece)
+        return entries if declared == "token_seq" else entries.cast(pl.List(pl.Float64), strict=False)
+    return text if declared in ("token", "token_seq", "string", "str") else None
 
 
 def _is_numeric(text: pl.Series, reading: Reading) -> bool:
@@ -63,10 +77,9 @@ def _numbers(text: pl.Series, reading: Reading) -> pl.Series:
 def _moments(text: pl.Series, reading: Reading) -> pl.Series | None:
     if not all(map(_is_a_day, text.drop_nulls().head(100))):
         return None
-    seconds = parse_moments(text, reading)
-    if seconds.null_count() > text.null_count():
+    moments = parse_moments(text, reading)
+    if moments.null_count() > text.null_count():
         return None
-    moments = pl.from_epoch(seconds, "s")
     return moments if text.str.contains(":").any() else moments.dt.date()
 
 

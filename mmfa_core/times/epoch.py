@@ -24,3 +24,15 @@ def all_as_seconds(numbers: pl.Series) -> pl.Series:
         if finer.any():
             numbers = (numbers / 1000).zip_with(finer.fill_null(False), numbers)
     return numbers
+
+
+def from_seconds(seconds: pl.Series) -> pl.Series:
+    """As times, to the nearest microsecond. The whole seconds go apart, since a float cannot hold so many digits."""
+    whole = seconds.floor().clip(2 * EARLIEST, 2 * LATEST)
+    microseconds = whole.cast(pl.Int64, strict=False) * 10**6 + (seconds % 1 * 1e6).round().cast(pl.Int64, strict=False)
+    return microseconds.cast(pl.Datetime("us"))
+
+
+def to_seconds(times: pl.Series) -> pl.Series:
+    microseconds = times.dt.epoch("us")
+    return microseconds // 10**6 + microseconds % 10**6 / 1e6

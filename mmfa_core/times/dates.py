@@ -12,9 +12,9 @@ DateOrder = Literal["dmy", "mdy"]
 
 # Also run by Polars, so it keeps to the syntax that both engines share.
 TIME_OF_DAY = (
-    r"(?:T|,?\s+)(?P<hour>[0-9]{1,2}):(?P<minute>[0-9]{2})(?::(?P<second>[0-9]{2})(?:[.,][0-9]+)?)?"
+    r"(?:T|,?\s+)(?P<hour>[0-9]{1,2}):(?P<minute>[0-9]{2})(?::(?P<second>[0-9]{2})(?:[.,](?P<fraction>[0-9]+))?)?"
     r"\s*(?P<half>[AaPp][Mm])?\s*(?:[Zz]|UTC|GMT)?"
-    r"(?:(?P<sign>[+-])(?P<zone_hour>[0-9]{2}):?(?P<zone_minute>[0-9]{2})?)?$"
+    r"(?:(?P<sign>[+-])(?P<zone_hour>[0-9]{2}):?(?P<zone_minute>[0-9]{2})?(?: [A-Z]{3,4})?)?$"
 )
 _LONGEST_DATE = 64
 _FIRST_YEAR_OF_TWO_DIGITS = 1930  # as in spreadsheets

@@ -1,0 +1,40 @@
+"""Importing and exporting many users."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Iterator
+
+import polars as pl
+import sqlalchemy as sa
+
+from mmfa.store import bulk
+from mmfa.store.database import Change
+from mmfa.store.tables import users
+
+_EXPORTED = pl.Schema({"user": pl.String(), "attributes": pl.String()})
+
+
+def store_users(change: Change, described: pl.DataFrame, ids: pl.Series) -> tuple[int, int]:
+    """Store the described users, and create the rest of `ids` bare. Returns how many were added and updated."""
+    keys = bulk.keys_of(change.connection, users, ids)
+    rows = pl.DataFrame({"user": ids, "key": keys}).join(described, on="user", how="left", maintain_order="left")
+    rows = rows.with_columns(pl.col("attributes").replace("{}", None))
+    new = rows.filter(pl.col("key").is_null()).select(
+        id="user", attributes="attributes", revision=pl.lit(change.revision)
+    )
+    for batch in new.iter_slices(bulk.BATCH_ROWS):
+        bulk.insert_rows(change.connection, users, batch)
+    return new.height, bulk.update_rows(change, users, rows.drop_nulls(), ["attributes"], _merge)
+
+
+def _merge(stored: bulk.Row, given: bulk.Row) -> bulk.Row:
+    return {"attributes": bulk.merged_attributes(stored["attributes"], given["attributes"], f"User {given['user']!r}")}
+
+
+def all_users(connection: sa.Connection) -> Iterator[pl.DataFrame]:
+    """The users who have attributes, with those as JSON text."""
+    query = sa.select(users.c.id, users.c.attributes).where(users.c.attributes.is_not(None)).order_by(users.c.key)
+    yield _EXPORTED.to_frame()
+    for rows in connection.execute(query.execution_options(yield_per=bulk.BATCH_ROWS)).partitions():
+        yield bulk.frame_of([(user, json.dumps(given, ensure_ascii=False)) for user, given in rows], _EXPORTED)

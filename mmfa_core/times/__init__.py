@@ -1,0 +1,1 @@
+"""Dates and times, with one meaning for files, requests and frames."""
