@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from mmfa.api.bodies import NewItem
+from mmfa.api.item_schemas import NewItem
 from mmfa.datasets import staging
 from mmfa.datasets.export import export
 from mmfa.datasets.importing import import_frames
