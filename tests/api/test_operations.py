@@ -2,6 +2,7 @@
 
 import json
 import re
+import socket
 import time
 from concurrent.futures import ThreadPoolExecutor
 
@@ -101,3 +102,41 @@ def test_a_killed_job_fails_and_a_stopping_server_ends_its_own(trained):
         server.process.wait(60)
         assert not child.is_running()
         assert jobs.get_job(trained, job["id"], 60)["status"] == "failed"
+
+
+def test_head_is_answered_and_allow_names_every_method(trained):
+    with Server(trained.url, keep_alive=1) as server:
+        for path in ("/health/live", "/health/ready", "/recommend/u1", "/items/m1", "/items/none", "/"):
+            head, get = server.client.head(path), server.client.get(path)
+            assert (head.status_code, head.content) == (get.status_code, b"")
+            assert head.headers["Content-Length"] == get.headers["Content-Length"]
+        for path, allowed in [
+            ("/items/m1", "GET, HEAD, PUT, PATCH, DELETE"),
+            ("/items", "GET, HEAD, POST"),
+            ("/events", "POST"),
+            ("/static/icon.svg", "GET, HEAD"),
+        ]:
+            response = server.client.options(path)
+            assert (response.status_code, response.headers["Allow"]) == (405, allowed)
+
+        with socket.create_connection(("127.0.0.1", httpx.URL(server.url).port), timeout=60) as connection:
+            connection.sendall(b"HEAD /health/live HTTP/1.1\r\nHost: localhost\r\n\r\n")
+            assert connection.makefile("rb").read().endswith(b"\r\n\r\n")  # the read ends when the server hangs up
+
+
+def test_a_job_that_is_slow_to_start_is_not_given_up_and_keeps_the_active_choices(sqlite_url, start):
+    with Database(sqlite_url) as database:
+        fill(database, time=False)
+    client = start(sqlite_url, job_timeout=2)
+    others = psutil.Process().children()
+    job = client.post("/admin/retrain", json={"factors": 3}).json()
+    (child,) = set(psutil.Process().children()) - set(others)
+    child.suspend()
+    try:
+        time.sleep(2.5)
+        assert client.get(f"/admin/jobs/{job['id']}").json()["status"] == "queued"
+    finally:
+        child.resume()
+    eventually(lambda: client.get("/admin/models").json()["job"]["finished_at"], 300)
+    settings = client.get("/admin/models").json()["models"][0]["settings"]
+    assert (settings["factors"], settings["time"]) == (3, False)

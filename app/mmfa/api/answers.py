@@ -72,7 +72,9 @@ class Version(BaseModel):
     active: bool
     created_at: float
     settings: dict[str, Any]
-    sizes: dict[str, int]
+    sizes: dict[str, int] = Field(
+        description="`ratings` counts pairs with any feedback, `rated` those with a value, `events` all other feedback"
+    )
     figures: dict[str, float | None]
     curve: list[float] = Field(description="The objective at each sweep, for each rating")
     attributes: list[dict[str, str]]

@@ -15,7 +15,9 @@ from fastapi.middleware.cors import CORSMiddleware
 from fastapi.openapi.utils import get_openapi
 from threadpoolctl import threadpool_limits
 
+from mmfa.api.fairness import LargeBodies, WriteQueue
 from mmfa.api.gate import Gate, is_open
+from mmfa.api.methods import HeadAsGet
 from mmfa.api.metrics import Observer
 from mmfa.api.problems import MEDIA_TYPE, Problem, handle_errors
 from mmfa.api.routes import admin, events, health, items, lists, ratings, users
@@ -23,9 +25,13 @@ from mmfa.api.service import Service
 from mmfa.api.settings import ServerSettings
 from mmfa.errors import AppError
 from mmfa.serving.lists import warm_up
+from mmfa.store.erasure import rewrite_if_erased
 from mmfa.web.pages import add_pages
 
-_WATCH_SECONDS = 1.0
+# How often each chore runs.
+_WATCH_SECONDS = 1
+_TRUNCATE_LOG_SECONDS = 5
+_REWRITE_SECONDS = 60
 
 log = logging.getLogger("mmfa")
 
@@ -39,6 +45,10 @@ def create_app(settings: ServerSettings) -> FastAPI:
     app.openapi = cache(partial(_describe, app))  # type: ignore[method-assign]
     add_pages(app)
     handle_errors(app)
+    # From the innermost layer outwards.
+    app.add_middleware(HeadAsGet)
+    app.add_middleware(LargeBodies)
+    app.add_middleware(WriteQueue, settings.waiting_writes)
     app.add_middleware(Gate, settings)
     if settings.cors_origins:
         app.add_middleware(CORSMiddleware, settings.cors_origins, ["*"], ["Authorization", "Content-Type"])
@@ -51,7 +61,11 @@ async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
     service: Service = app.state.service
     threadpool_limits(1, "blas")  # requests are small and many
     await _attempt(partial(warm_up, service.live))
-    chores = [_repeat(service.live.look_ahead, _WATCH_SECONDS)]
+    chores = [
+        _repeat(service.live.look_ahead, _WATCH_SECONDS),
+        _repeat(partial(service.database.truncate_log, wait=0.05), _TRUNCATE_LOG_SECONDS),
+        _repeat(partial(rewrite_if_erased, service.database), _REWRITE_SECONDS),
+    ]
     if interval := service.settings.retrain_interval:
         chores.append(_repeat(partial(service.retrainer.start_if_due, interval), min(interval, _WATCH_SECONDS)))
     running = [asyncio.create_task(chore) for chore in chores]
@@ -100,7 +114,10 @@ def _describe(app: FastAPI) -> dict[str, Any]:
                 "description": "Malformed, or a URL over 64 KiB",
                 "content": content | plain,
             }
-            operation["responses"]["503"] = {"description": "No model yet, or no database", "content": content}
+            operation["responses"]["503"] = {
+                "description": "No model yet, no database, or too many writes",
+                "content": content,
+            }
             if not is_open(path):
                 operation["security"] = [{"token": []}] + ([] if path.startswith("/admin") else [{}])
     return description

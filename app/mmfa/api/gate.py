@@ -1,24 +1,28 @@
-"""What a request must pass before it reaches a route: host, token, content type, size and nesting."""
+"""What a request must pass before it reaches a route: host, token, content type, size and shape."""
 
 from __future__ import annotations
 
+import asyncio
 import hashlib
 import hmac
 import re
 from urllib.parse import unquote
 
-import numpy as np
 from fastapi import Response
 from pydantic import SecretStr
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
+from mmfa.api.json_shape import shape_flaw
+from mmfa.api.methods import METHODS_WITH_BODY
 from mmfa.api.problems import problem
 from mmfa.api.settings import ServerSettings, is_loopback
 from mmfa.domain import limits
 
+LARGE_BODY_BYTES = 2**16  # from here on, a body is not worked on in the event loop
+
 # The console's and the reference's own files hold no data, and a browser cannot send a token for a page.
 _OPEN_PATHS = ("/", "/docs", "/openapi.json", "/health/live", "/health/ready")
-_JSON_TEXT = re.compile(rb'"(?:[^"\\]++|\\.)*+"?', re.DOTALL)
+_JSON_TYPES = (b"application/json", b"application/merge-patch+json")
 _PORT = re.compile(r":\d*$")
 _TOO_LARGE = f"body: it is over {limits.BODY_BYTES:,} bytes; send it in parts"
 
@@ -40,12 +44,12 @@ class Gate:
             return await self._app(scope, receive, send)
         headers = dict(scope["headers"])
         refusal = _keep_slashes_encoded(scope) or self._check_host(headers) or self._check_token(scope["path"], headers)
-        if refusal is None and scope["method"] in ("POST", "PUT", "PATCH"):
+        if refusal is None and scope["method"] in METHODS_WITH_BODY:
             body = await _read_body(headers, receive)
             if isinstance(body, Response):
                 refusal = body
             else:
-                receive = _replay(body, receive)
+                receive = replay(body)
         return await (refusal or self._app)(scope, receive, send)
 
     def _check_host(self, headers: dict[bytes, bytes]) -> Response | None:
@@ -101,24 +105,15 @@ async def _read_body(headers: dict[bytes, bytes], receive: Receive) -> bytes | R
     # A foreign page can post a form or plain text without the browser asking first, but not JSON.
     if body and headers.get(b"content-type", b"").partition(b";")[0].strip().lower() not in _JSON_TYPES:
         return problem(415, "Content-Type: it must be application/json")
-    if _nesting(body) > limits.NESTING:
-        return problem(422, f"body: it is nested more than {limits.NESTING} deep")
-    return bytes(body)
+    whole = bytes(body)
+    flaw = shape_flaw(whole) if len(whole) < LARGE_BODY_BYTES else await asyncio.to_thread(shape_flaw, whole)
+    return problem(422, f"body: {flaw}") if flaw else whole
 
 
-_JSON_TYPES = (b"application/json", b"application/merge-patch+json")
+def replay(body: bytes) -> Receive:
+    """Hands a body that has been read to the next layer."""
 
+    async def receive() -> Message:
+        return {"type": "http.request", "body": body}
 
-def _nesting(body: bytearray) -> int:
-    marks = np.frombuffer(_JSON_TEXT.sub(b"", body), np.uint8) | 0x20  # which makes [ and ] into { and }
-    marks = marks[(marks == ord("{")) | (marks == ord("}"))]
-    return int(np.cumsum(np.where(marks == ord("{"), np.int8(1), np.int8(-1)), dtype=np.int32).max(initial=0))
-
-
-def _replay(body: bytes, receive: Receive) -> Receive:
-    waiting = [{"type": "http.request", "body": body}]
-
-    async def replay() -> Message:
-        return waiting.pop() if waiting else await receive()
-
-    return replay
+    return receive

@@ -13,6 +13,7 @@ from fastapi.exceptions import RequestValidationError
 from pydantic import BaseModel
 from starlette.exceptions import HTTPException
 
+from mmfa.api.methods import allowed_methods
 from mmfa.domain.fields import describe_invalid
 from mmfa.errors import AppError, StorageError
 
@@ -41,6 +42,9 @@ def handle_errors(app: FastAPI) -> None:
             return problem(error.status, str(error))
         if isinstance(error, RequestValidationError):
             return problem(422, describe_invalid(error.errors()))
+        if isinstance(error, HTTPException) and error.status_code == 405:
+            allowed = ", ".join(allowed_methods(request))
+            return problem(405, f"method: this path takes {allowed}", {"Allow": allowed})
         if isinstance(error, HTTPException):
             return problem(error.status_code, str(error.detail), error.headers)
         return problem(500, "The server failed; its log has the cause")

@@ -54,7 +54,7 @@ def serve(settings: ServerSettings, announce: Callable[[str], None]) -> None:
         if settings.workers > 1:
             os.environ["PROMETHEUS_MULTIPROC_DIR"] = str(stack.enter_context(scratch_folder()))
         log_as_json(settings.log_level)
-        _run(listener, settings.workers)
+        _run(listener, settings)
 
 
 def worker_app() -> FastAPI:
@@ -74,20 +74,21 @@ def _listen(host: str, port: int) -> socket.socket:
     return listener
 
 
-def _run(listener: socket.socket, workers: int) -> None:
+def _run(listener: socket.socket, settings: ServerSettings) -> None:
     config = uvicorn.Config(
         f"{__name__}:worker_app",
         factory=True,
-        workers=workers,
+        workers=settings.workers,
         ws="none",
         log_config=None,
         access_log=False,
         server_header=False,
         proxy_headers=False,
+        timeout_keep_alive=settings.keep_alive,
         timeout_graceful_shutdown=_GRACE_SECONDS,
         timeout_worker_healthcheck=60,  # a first start compiles the kernels
     )
-    if workers == 1:
+    if settings.workers == 1:
         uvicorn.Server(config).run([listener])
     else:
         Multiprocess(config, sockets=[listener]).run()

@@ -29,6 +29,8 @@ class ServerSettings(StoreSettings, TrainingSettings):
     allow_no_token: bool = False
     allowed_hosts: Names = ()
     cors_origins: Names = ()
+    keep_alive: int = Field(620, ge=1)  # seconds; above the idle time of the usual proxies, which is 600 at most
+    waiting_writes: int = Field(64, ge=1)  # in each worker
     retrain_interval: float | None = Field(None, gt=0)  # seconds
     shared_folder: Path | None = None  # for files that workers share; `mmfa serve` makes one
     access_log: bool = False

@@ -39,11 +39,11 @@ output = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
 notices = Console(markup=False, highlight=False, emoji=False, soft_wrap=True, stderr=True)
 
 
-def open_database(url: str | None) -> Database:
+def open_database(url: str | None, *, create: bool = True) -> Database:
     from mmfa.settings import StoreSettings, read_settings
     from mmfa.store.database import Database
 
-    return Database(read_settings(StoreSettings, database_url=url).database_url)
+    return Database(read_settings(StoreSettings, database_url=url).database_url, create=create)
 
 
 def print_json(result: object) -> None:

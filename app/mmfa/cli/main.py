@@ -7,13 +7,13 @@ import sys
 
 import typer
 
-from mmfa.cli import data, evaluation, serving, tables, training
+from mmfa.cli import backup, data, evaluation, events, serving, tables, training
 from mmfa.cli.common import notices
 from mmfa.errors import AppError
 from mmfa_core.errors import FitError, InputError
 
 cli = typer.Typer(
-    help="Recommendations from a catalogue and some ratings.",
+    help="Recommendations from a catalogue, and ratings or events.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
@@ -25,10 +25,12 @@ cli.command("download")(data.download_data)
 cli.command("train")(training.train_model)
 cli.command("models")(training.list_models)
 cli.command("attributes")(training.list_attributes)
+cli.command("events")(events.list_events)
 cli.command("recommend")(serving.recommend)
 cli.command("evaluate")(evaluation.evaluate)
 cli.command("trending")(serving.trending)
 cli.command("serve")(serving.serve)
+cli.command("backup")(backup.back_up_database)
 cli.add_typer(tables.cli, name="table")
 
 

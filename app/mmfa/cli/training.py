@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import asdict
 from datetime import UTC, datetime
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
@@ -22,6 +23,11 @@ def train_model(
     tune: Annotated[bool, typer.Option("--tune", help="First search the weights on a validation split.")] = False,
     method: Annotated[Literal["default", "paper"], typer.Option(help="`paper` is Algorithm 1 as printed.")] = "default",
     seed: common.SeedOption = 0,
+    time: Annotated[bool, typer.Option("--time/--no-time", help="Use or ignore timestamps.")] = True,
+    encoder: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="Also embed text with a sentence encoder from a hub or a folder."),
+    ] = None,
     dask_workers: common.DaskWorkersOption = None,
     dask_scheduler: common.DaskSchedulerOption = None,
     db: DatabaseOption = None,
@@ -29,18 +35,23 @@ def train_model(
 ) -> None:
     """Fit, store and activate a new model version."""
     yield_processor()
+    if encoder and Path(encoder).is_dir():
+        encoder = str(Path(encoder).absolute())  # a server may run in another folder
     with open_database(db) as database:
-        options = {"factors": factors, "method": method, "seed": seed, "tune": tune}
+        options = {"factors": factors, "method": method, "seed": seed, "tune": tune, "time": time, "encoder": encoder}
         version = train_with_progress(database, options, dask_workers=dask_workers, dask_scheduler=dask_scheduler)
     if as_json:
         print_json(version)
         return
     for name, reason in (version["tuning"] or {}).get("reasons", {}).items():
         output.print(f"{name}: {reason}")
+    if blend := version["blend"]:
+        _print_blend(blend)
     output.print(trained(version))
 
 
 def train_with_progress(database: Database, options: dict[str, Any], **where: Any) -> dict[str, Any]:
+    from mmfa.domain.fields import validated
     from mmfa.settings import read_settings
     from mmfa.training.options import TrainingOptions, TrainingSettings
     from mmfa.training.trainer import train
@@ -49,7 +60,7 @@ def train_with_progress(database: Database, options: dict[str, Any], **where: An
     if any(where.values()):  # either flag overrides both settings
         settings = settings.model_copy(update=where)
     with common.stages() as progress:
-        version = train(database, TrainingOptions(**options), settings, progress)
+        version = train(database, validated(TrainingOptions, options), settings, progress)
     for use in version["attributes"]:
         if use["family"] == IGNORE and use["reason"] != "chosen":
             notices.print(f"Note: attribute {use['name']!r} is left out: {use['reason']}. See `mmfa attributes`.")
@@ -59,9 +70,24 @@ def train_with_progress(database: Database, options: dict[str, Any], **where: An
 def trained(version: dict[str, Any]) -> str:
     sizes = version["sizes"]
     return (
-        f"Model {version['version']} is active: {sizes['ratings']:,} ratings, {sizes['users']:,} users, "
+        f"Model {version['version']} is active: {_feedback(sizes)}, {sizes['users']:,} users, "
         f"{sizes['items']:,} items ({sizes['cold_items']:,} cold), in {version['figures']['seconds']:.1f} s"
     )
+
+
+def _feedback(sizes: dict[str, int]) -> str:
+    counts = {"ratings": sizes.get("rated", sizes["ratings"]), "events": sizes.get("events", 0)}
+    return " and ".join(f"{count:,} {name}" for name, count in counts.items() if count)
+
+
+def _print_blend(blend: dict[str, Any]) -> None:
+    output.print(blend["note"])
+    if not blend["learned"]:
+        return
+    signals = sorted(blend["signals"], key=lambda signal: -signal["share"])
+    output.print("Signals: " + ", ".join(f"{signal['name']} {signal['share']:.0%}" for signal in signals))
+    if scores := blend["validation"]:
+        output.print("NDCG@10 on validation: " + ", ".join(f"{name} {score:.3f}" for name, score in scores.items()))
 
 
 def list_models(
@@ -85,11 +111,12 @@ def list_models(
             f"{version['version']}{' (active)' * version['active']}",
             f"{datetime.fromtimestamp(version['created_at'], UTC):%Y-%m-%d %H:%M}",
             *(version["settings"][name] for name in ("method", "factors")),
-            *(f"{version['sizes'][name]:,}" for name in ("ratings", "users", "items")),
+            _feedback(version["sizes"]),
+            *(f"{version['sizes'][name]:,}" for name in ("users", "items")),
         )
         for version in versions
     ]
-    print_table(("Version", "Trained (UTC)", "Method", "Factors", "Ratings", "Users", "Items"), rows)
+    print_table(("Version", "Trained (UTC)", "Method", "Factors", "Feedback", "Users", "Items"), rows)
 
 
 def list_attributes(

@@ -9,10 +9,12 @@ ATTRIBUTES_AN_ITEM = 1_000
 ATTRIBUTE_LIST_LENGTH = 4_096  # tags, or an embedding
 EVENT_TYPES = 1_000
 EVENT_VALUE = 1e30  # either way; the model holds it in single precision
+EVENT_WEIGHT = 100  # either way from 0
 
 # Of a request.
 BODY_BYTES = 8 * 2**20
 NESTING = 8
+MEMBERS = 2_000  # of one JSON object: enough to remove all of an item's attributes and set as many
 BATCH = 10_000  # ratings, pairs or items
 LIST_LENGTH = 1_000  # `n`, `exclude` and `candidates`
 CONDITIONS = 50  # in `where`

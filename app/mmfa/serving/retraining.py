@@ -18,6 +18,9 @@ from mmfa.store.models import list_versions, newest_revision
 from mmfa.training.options import TrainingOptions, TrainingSettings
 from mmfa_core.kernels.compiled import thread_count
 
+_OPTIONS = TrainingOptions.model_fields.keys()
+_SECRETS = ("MMFA_API_TOKEN", "MMFA_ADMIN_TOKEN")
+
 log = logging.getLogger("mmfa")
 
 
@@ -27,8 +30,13 @@ class Retrainer:
         self._running: dict[subprocess.Popen[bytes], threading.Thread] = {}
 
     def start(self, options: TrainingOptions | None = None) -> dict[str, Any]:
-        """A new job, or the one that is open. Without options, those that the active model was trained with."""
-        options = options or self._active_options()
+        """A new job, or the one that is open. Without options, those that the active model was trained with.
+
+        `time` and `encoder` concern the site's data more than one fit, so they are kept unless the options name them.
+        """
+        active = self._active_options()
+        kept = {"time", "encoder"} - (options.model_fields_set if options else set())
+        options = options.model_copy(update=active.model_dump(include=kept)) if options else active
         job, is_new = jobs.queue_job(self._database, options.model_dump(), self._settings.job_timeout)
         if is_new:
             self._launch(job["id"])
@@ -57,13 +65,13 @@ class Retrainer:
         with self._database.read() as connection:
             for version in list_versions(connection):
                 if version["active"]:
-                    kept = {name: version["settings"][name] for name in ("factors", "method", "seed")}
+                    kept = {name: value for name, value in version["settings"].items() if name in _OPTIONS}
                     return TrainingOptions(**kept, tune=version["tuning"] is not None)
         return TrainingOptions()
 
     def _launch(self, job_id: int) -> None:
         # The URL may hold a password, so it stays off the command line. One core is left for serving.
-        environment = {name: value for name, value in os.environ.items() if not name.endswith("_TOKEN")}
+        environment = {name: value for name, value in os.environ.items() if name.upper() not in _SECRETS}
         environment |= {"MMFA_DATABASE_URL": self._database.url, "NUMBA_NUM_THREADS": str(max(thread_count() - 1, 1))}
         command = [sys.executable, "-P", "-m", "mmfa.training.job", str(job_id)]
         try:
@@ -76,8 +84,16 @@ class Retrainer:
         log.info("job started", extra={"fields": {"job": job_id}})
 
     def _watch(self, process: subprocess.Popen[bytes], job_id: int) -> None:
-        code = process.wait()
+        while (code := _exit_code(process, self._settings.job_timeout / 4)) is None:
+            with suppress(StorageError):  # on a busy machine, it may take long to get as far as its own heartbeat
+                jobs.beat_while_queued(self._database, job_id)
         with suppress(StorageError):
             jobs.fail(self._database, job_id, f"Its process ended with code {code} before the job did")
         log.info("job ended", extra={"fields": {"job": job_id, "exit_code": code}})
         del self._running[process]
+
+
+def _exit_code(process: subprocess.Popen[bytes], timeout: float) -> int | None:
+    with suppress(subprocess.TimeoutExpired):
+        return process.wait(timeout)
+    return None

@@ -108,10 +108,15 @@ class Database:
         with self._clear_errors():
             return self.dialect.truncate_log(self.engine, wait)
 
-    def back_up(self, target: Path) -> None:
+    def rewrite(self, largest_bytes: int) -> bool:
+        """Write the file anew from its rows, which drops all else in it. False if it is larger, or there is none."""
+        with self._clear_errors():
+            return self.dialect.rewrite(self.engine, largest_bytes)
+
+    def copy_to(self, target: Path) -> None:
         """Write a consistent copy to a file that is empty or does not exist."""
         with self._clear_errors():
-            self.dialect.back_up(self.engine, target)
+            self.dialect.copy_to(self.engine, target)
 
     def _fetch_on(self, pooled: Any, statement: str, parameters: Sequence[object]) -> list[Any]:
         try:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import socket
+import time
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -57,9 +58,19 @@ def start_job(database: Database, job_id: int) -> dict[str, Any]:
         return dict(connection.execute(sa.select(jobs.c.options).filter_by(id=job_id)).scalar_one())
 
 
+def heartbeat_interval(timeout: float) -> float:
+    return min(0.5, timeout / 4)
+
+
 def beat(database: Database, job_id: int, stage: str, progress: float) -> None:
     with database.write() as connection:
         _update_open(connection, job_id, stage=stage, progress=progress)
+
+
+def beat_while_queued(database: Database, job_id: int) -> None:
+    """For whoever started the job's process, and sees it alive."""
+    with database.write() as connection:
+        connection.execute(jobs.update().filter_by(id=job_id, status="queued").values(heartbeat_at=clock(connection)))
 
 
 def succeed(connection: sa.Connection, job_id: int, version: int) -> None:
@@ -89,6 +100,9 @@ def _fail_abandoned(database: Database, timeout: float) -> None:
     if job.host == _host() and not _is_alive(job.process):
         fail(database, job.id, "Its process ended before the job did", jobs.c.process == job.process)
     elif job.heartbeat_at < now - timeout:
+        with database.write():  # a long import keeps heartbeats out, so wait for it, and then for one more
+            pass
+        time.sleep(2 * heartbeat_interval(timeout))
         fail(database, job.id, f"It gave no heartbeat for {timeout:g} seconds", jobs.c.heartbeat_at < now - timeout)
 
 

@@ -1,10 +1,9 @@
-"""Users: their keys, their attributes, and erasing them."""
+"""Users: their keys and their attributes."""
 
 from __future__ import annotations
 
 import json
 from collections.abc import Collection, Mapping, Sequence
-from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -12,13 +11,10 @@ import sqlalchemy as sa
 
 from mmfa.domain import limits
 from mmfa.domain.fields import UNREACHABLE_IDS
-from mmfa.errors import InvalidInputError, NotFoundError, StorageError
-from mmfa.store.database import Change, Database
+from mmfa.errors import InvalidInputError, NotFoundError
+from mmfa.store.database import Change
 from mmfa.store.dialects import dialect_of
-from mmfa.store.feedback import delete_user_feedback
-from mmfa.store.tables import model_versions, user_posteriors, users
-
-_WAIT_FOR_READERS_SECONDS = 2
+from mmfa.store.tables import users
 
 
 def user_key(connection: sa.Connection, user: str) -> int:
@@ -73,22 +69,3 @@ def write_attributes(change: Change, user: str, given: Mapping[str, Any], *, mer
         raise InvalidInputError(f"attributes: a user has {limits.ATTRIBUTES_AN_ITEM:,} at most")
     change.connection.execute(users.update().where(users.c.key == key).values(attributes=attributes or None))
     return attributes
-
-
-def erase_user(database: Database, user: str) -> None:
-    """With their ratings, events, attributes and posteriors, and the copies of those in the write-ahead log.
-
-    While a long read such as an export needs the log, it stays, and a server truncates it once that has ended.
-    """
-    with database.change() as change:
-        _delete_user(change, user)
-    with suppress(StorageError):
-        database.truncate_log(_WAIT_FOR_READERS_SECONDS)
-
-
-def _delete_user(change: Change, user: str) -> None:
-    connection, key = change.connection, user_key(change.connection, user)
-    delete_user_feedback(change, key)
-    every_version = user_posteriors.c.version.in_(sa.select(model_versions.c.version))  # so that the index is used
-    connection.execute(user_posteriors.delete().where(every_version, user_posteriors.c.user_key == key))
-    connection.execute(users.delete().where(users.c.key == key))

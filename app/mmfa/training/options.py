@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from typing import Literal
+from typing import Annotated, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
+from mmfa.domain.fields import Text
 from mmfa.settings import Environment
 from mmfa_core.recommender import MOST_FACTORS
 
@@ -19,6 +20,10 @@ class TrainingOptions(BaseModel):
     method: Literal["default", "paper"] = "default"
     seed: int = Field(0, ge=0, lt=2**32)
     tune: bool = Field(False, description="Search the weights on a validation split first")
+    time: bool = Field(True, description="False ignores timestamps")
+    encoder: Annotated[Text, Field(min_length=1)] | None = Field(
+        None, description="A sentence encoder for items' text: its name on a model hub, or its folder"
+    )
 
 
 class TrainingSettings(Environment):

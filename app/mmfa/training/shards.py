@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import socket
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
 
 import numpy as np
 
-from mmfa.errors import InvalidInputError
+from mmfa.errors import InvalidInputError, StorageError
 from mmfa.store import items as item_store
 from mmfa.store.database import Database, read_state
 from mmfa.store.feedback import keys_with_feedback
@@ -25,14 +26,14 @@ from mmfa_core.recommender import Events, EventShard, FittedModel, ItemFacts
 class Plan:
     """The catalogue and the users at one revision.
 
-    Their ratings are read later, and may be newer. That does no harm: no sweep keeps anything of a user for the next,
+    Their feedback is read later, and may be newer. That does no harm: no sweep keeps anything of a user for the next,
     and whoever changed after `revision` is folded in again when served.
     """
 
     revision: int
     item_keys: Integers  # by row, in the order of the ids, as `Recommender` has them
     facts: list[ItemFacts]
-    rows: Integers  # by key, for the items that had ratings
+    rows: Integers  # by key, for the items that had feedback
     user_keys: Integers
 
 
@@ -42,7 +43,7 @@ def make_plan(database: Database) -> Plan:
         items = sorted(item_store.changed_items(connection), key=lambda item: item.id)
         rated, user_keys = keys_with_feedback(connection), np.array(changed_user_keys(connection))
     if not rated:
-        raise InvalidInputError("There are no ratings to train on: add some with `mmfa import`, or POST /ratings")
+        raise InvalidInputError("There are no ratings or events to train on: use `mmfa import`, or POST /events")
     keys = np.array([item.key for item in items])
     rows = np.flatnonzero(np.isin(keys, rated))
     return Plan(revision, keys, [item.facts for item in items], rows_by_key(keys[rows], rows), user_keys)
@@ -54,7 +55,7 @@ class StoredShard(EventShard):
     def __init__(self, url: str, user_keys: Integers, rows: Integers) -> None:
         self.url = url
         self.keys = [user_keys[first : first + USERS_A_BLOCK] for first in range(0, len(user_keys), USERS_A_BLOCK)]
-        with Database(url) as database:
+        with _reopen(url) as database:
 
             def read(keys: Integers) -> Events:
                 return read_histories(database, keys.tolist(), rows)
@@ -62,12 +63,28 @@ class StoredShard(EventShard):
             super().__init__(list(parallel_map(read, self.keys)))
 
 
+def _reopen(url: str) -> Database:
+    """On a Dask worker, the URL may lead to no database, or to another."""
+    try:
+        return Database(url, create=False)
+    except StorageError as error:
+        remedy = "Every Dask worker must reach the trainer's database, so use PostgreSQL across hosts"
+        raise StorageError(f"{error}, as seen from {socket.gethostname()}. {remedy}") from None
+
+
+def count_feedback(shard: Shard) -> Statistics:
+    """How many of the shard's entries have a rating's value, and how many are other events."""
+    assert isinstance(shard, EventShard)
+    unrated = sum(int(np.isnan(block.ratings).sum()) for block in shard.events)
+    return {"rated": sum(len(block.ratings) for block in shard.events) - unrated, "events": unrated}
+
+
 def store_users(model: FittedModel, version: int, revision: int, shard: Shard) -> Statistics:
     """Fold the shard's users into the finished model, and store their posteriors."""
     assert isinstance(shard, StoredShard)
     shard.drop_blocks()
     writing: Future[None] | None = None
-    with Database(shard.url) as database, ThreadPoolExecutor(1, "mmfa-writer") as writer:
+    with _reopen(shard.url) as database, ThreadPoolExecutor(1, "mmfa-writer") as writer:
         for keys, histories in zip(shard.keys, shard.events, strict=True):
             if len(active := np.flatnonzero(histories.lengths)):
                 table = model.fold_in(histories.take(active))  # while the block before is written

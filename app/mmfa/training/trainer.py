@@ -16,10 +16,12 @@ from threadpoolctl import threadpool_limits
 from mmfa.errors import AppError, ConflictError, StorageError
 from mmfa.store import jobs, models
 from mmfa.store.database import Database
+from mmfa.store.event_types import chosen_weights
 from mmfa.store.preferences import ATTRIBUTE_FAMILIES, read_preference
 from mmfa.training.cluster import dask_client
 from mmfa.training.options import TrainingOptions, TrainingSettings
-from mmfa.training.shards import Plan, StoredShard, make_plan, store_users
+from mmfa.training.shards import Plan, StoredShard, count_feedback, make_plan, store_users
+from mmfa_core.engine.modality import Statistics
 from mmfa_core.errors import FitError, InputError
 from mmfa_core.evaluation import tune
 from mmfa_core.modalities.feedback.population import Population
@@ -66,8 +68,8 @@ def _fit_and_store(
     report("Reading", 0.0)
     plan = make_plan(database)
     with database.read() as connection:
-        families = read_preference(connection, ATTRIBUTE_FAMILIES, {})
-    settings = Settings(options.factors, options.method, options.seed, attributes=families)
+        families, event_weights = read_preference(connection, ATTRIBUTE_FAMILIES, {}), chosen_weights(connection)
+    settings = Settings(**options.model_dump(exclude={"tune"}), attributes=families, event_weights=event_weights)
     with threadpool_limits(1, "blas"), _population(database, plan, where) as population:
         if options.tune:
             weights, tuning = tune(population, plan.facts, settings, lambda share: report("Tuning", 0.1 + 0.6 * share))
@@ -80,7 +82,8 @@ def _fit_and_store(
         report("Storing", 0.9)
         version = models.begin_version(database, model, plan.item_keys, plan.revision)
         population.total(partial(store_users, model, version, plan.revision))
-    return version, _describe(model, time.perf_counter() - started, tuning)
+        counts = population.total(count_feedback)
+    return version, _describe(model, counts, time.perf_counter() - started, tuning)
 
 
 @contextmanager
@@ -102,7 +105,7 @@ def _heartbeat(database: Database, job_id: int, timeout: float, progress: Progre
     given_up: list[ConflictError] = []
 
     def keep_beating() -> None:
-        while not stopped.wait(min(0.5, timeout / 4)) and not given_up:
+        while not stopped.wait(jobs.heartbeat_interval(timeout)) and not given_up:
             try:
                 jobs.beat(database, job_id, *latest)
             except ConflictError as error:
@@ -132,16 +135,18 @@ def _cause(error: BaseException) -> str:
     return f"{type(error).__name__}: {error}" if isinstance(error, Exception) else "It was stopped"
 
 
-def _describe(model: FittedModel, seconds: float, tuning: dict[str, Any] | None) -> dict[str, Any]:
+def _describe(model: FittedModel, counts: Statistics, seconds: float, tuning: dict[str, Any] | None) -> dict[str, Any]:
     settings, summary = model.settings, model.summary
     validation = {f"validation_{name}": tuning[name] for name in ("ndcg", "mse")} if tuning else {}
     return {
         "settings": {"method": settings.method, "factors": settings.factor_count, "seed": settings.seed}
+        | {"time": settings.time, "encoder": settings.encoder}
         | (asdict(settings.weights) if settings.method == "default" else {}),
         "sizes": {"users": summary.users, "items": len(model.cold), "ratings": summary.ratings}
-        | {"cold_items": len(model.cold) - summary.items},
+        | {"cold_items": len(model.cold) - summary.items, **counts},
         "figures": {"seconds": round(seconds, 2), "objective": summary.objective[-1], **validation},
         "curve": summary.objective,
         "attributes": [asdict(use) for use in summary.attributes],
         "tuning": tuning,
+        "blend": model.describe_blend(),
     }

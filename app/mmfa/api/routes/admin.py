@@ -17,7 +17,10 @@ router = APIRouter(prefix="/admin", tags=["Admin"])
 
 @router.post("/retrain", status_code=202, response_model=answers.Job)
 def retrain(service: ServiceOf, body: TrainingOptions | None = None) -> Any:
-    """Train a new version in another process; while a job runs, that job. With no body, as the active version was."""
+    """Train a new version in another process; while a job runs, that job. With no body, as the active version was.
+
+    A body that does not name `time` or `encoder` keeps the active version's.
+    """
     return service.retrainer.start(body)
 
 

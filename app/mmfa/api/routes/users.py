@@ -10,6 +10,7 @@ from mmfa.api import answers, bodies
 from mmfa.api.service import PathId, Service, ServiceOf
 from mmfa.errors import InvalidInputError
 from mmfa.store import users as store
+from mmfa.store.erasure import erase_user
 
 router = APIRouter(prefix="/users", tags=["Users"])
 
@@ -36,7 +37,7 @@ def change_user(id: PathId, body: bodies.UserFields, service: ServiceOf) -> Any:
 @router.delete("/{id}", status_code=204)
 def delete_user(id: PathId, service: ServiceOf) -> None:
     """Erase a user: their ratings, events and attributes, and their posteriors in every model version."""
-    store.erase_user(service.database, id)
+    erase_user(service.database, id)
 
 
 def _write(service: Service, user: str, body: bodies.UserFields, *, merge: bool) -> Any:

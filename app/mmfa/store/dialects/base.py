@@ -111,7 +111,11 @@ class Dialect(ABC):
         """Empty the write-ahead log, which holds earlier states of rows. False if readers or writers still need it."""
 
     @abstractmethod
-    def back_up(self, engine: sa.Engine, target: Path) -> None:
+    def rewrite(self, engine: sa.Engine, largest_bytes: int) -> bool:
+        """Write the database's file anew, unless it is larger than this. Whether that was done."""
+
+    @abstractmethod
+    def copy_to(self, engine: sa.Engine, target: Path) -> None:
         """Write one consistent snapshot to a new file, while writes go on."""
 
     @staticmethod

@@ -92,7 +92,11 @@ class Postgresql(Dialect):
         """The server recycles its own log."""
         return True
 
-    def back_up(self, engine: sa.Engine, target: Path) -> None:
+    def rewrite(self, engine: sa.Engine, largest_bytes: int) -> bool:
+        """The server's files are its operator's to vacuum."""
+        return False
+
+    def copy_to(self, engine: sa.Engine, target: Path) -> None:
         raise InvalidInputError("Only a SQLite database is backed up this way: for PostgreSQL, use pg_dump")
 
 

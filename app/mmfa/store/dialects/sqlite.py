@@ -117,7 +117,14 @@ class Sqlite(Dialect):
             is_busy, *_ = connection.execute("PRAGMA wal_checkpoint(TRUNCATE)").fetchone()
         return not is_busy
 
-    def back_up(self, engine: sa.Engine, target: Path) -> None:
+    def rewrite(self, engine: sa.Engine, largest_bytes: int) -> bool:
+        if Path(str(engine.url.database)).stat().st_size > largest_bytes:
+            return False
+        with engine.connect() as connection:
+            connection.exec_driver_sql("VACUUM")
+        return True
+
+    def copy_to(self, engine: sa.Engine, target: Path) -> None:
         with engine.connect() as connection:  # unlike the backup API, this does not start over at each write
             connection.exec_driver_sql("VACUUM INTO ?", (str(target.absolute()),))
 

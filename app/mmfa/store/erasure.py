@@ -1,0 +1,50 @@
+"""Erasing a user, from the tables and then from the database's files.
+
+SQLite overwrites deleted rows, but copies outlive them in two places: the write-ahead log, and now and then the unused
+part of a page from which a row was once moved.
+"""
+
+from __future__ import annotations
+
+from contextlib import suppress
+
+import sqlalchemy as sa
+
+from mmfa.errors import StorageError
+from mmfa.store.database import Change, Database
+from mmfa.store.feedback import delete_user_feedback
+from mmfa.store.preferences import read_preference, write_preference
+from mmfa.store.tables import model_versions, user_posteriors, users
+from mmfa.store.users import user_key
+
+_WAIT_FOR_READERS_SECONDS = 2
+_LARGEST_REWRITTEN_BYTES = 256 * 2**20  # writers wait for a rewrite, so it may take a few seconds at most
+_ERASED_AT, _REWRITTEN_AT = "erased_at_revision", "rewritten_at_revision"
+
+
+def erase_user(database: Database, user: str) -> None:
+    """While a long read such as an export needs the log, it stays, and a server truncates it once that has ended."""
+    with database.change() as change:
+        delete_user(change, user)
+    with suppress(StorageError):
+        database.truncate_log(_WAIT_FOR_READERS_SECONDS)
+
+
+def delete_user(change: Change, user: str) -> None:
+    """With their ratings, events and attributes, and their posteriors in every version."""
+    connection, key = change.connection, user_key(change.connection, user)
+    delete_user_feedback(change, key)
+    every_version = user_posteriors.c.version.in_(sa.select(model_versions.c.version))  # so that the index is used
+    connection.execute(user_posteriors.delete().where(every_version, user_posteriors.c.user_key == key))
+    connection.execute(users.delete().where(users.c.key == key))
+    write_preference(connection, _ERASED_AT, change.revision)
+
+
+def rewrite_if_erased(database: Database) -> None:
+    """Rewrite the file if a user has been erased since that was last done, and it is small enough."""
+    with database.read() as connection:
+        erased, rewritten = (read_preference(connection, name) for name in (_ERASED_AT, _REWRITTEN_AT))
+    if erased != rewritten and database.rewrite(_LARGEST_REWRITTEN_BYTES):
+        with database.write() as connection:
+            write_preference(connection, _REWRITTEN_AT, erased)
+        database.truncate_log(_WAIT_FOR_READERS_SECONDS)
