@@ -14,6 +14,7 @@ def upgrade() -> None:
     op.execute("UPDATE items SET rated_revision = revision")
     op.create_index("ix_items_rated_revision", "items", ["rated_revision"])
     op.add_column("ratings", sa.Column("revision", sa.BigInteger))
+    op.add_column("user_posteriors", sa.Column("events", sa.LargeBinary))
     op.create_table(
         "event_types",
         sa.Column("key", sa.Integer),

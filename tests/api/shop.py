@@ -3,6 +3,7 @@
 import numpy as np
 import polars as pl
 
+from mmfa.datasets.importing import import_frames
 from tests.support import retrain
 
 DEPARTMENTS = ("lunch bag", "scented candle", "garden gnome")
@@ -38,9 +39,6 @@ def shop_frames(customers=150, products=60, seed=0):
 
 def open_shop(database, start):
     """A client of a server that has been trained on the shop."""
-    client, (events, items, _) = start(database.url), shop_frames()
-    described = [{"id": item.pop("item"), "title": item.pop("title"), "attributes": item} for item in items.to_dicts()]
-    client.post("/items", json=described).raise_for_status()
-    client.post("/events", json=events.to_dicts()).raise_for_status()
+    import_frames(database, *shop_frames())
     retrain(database)
-    return client
+    return start(database.url)

@@ -6,7 +6,7 @@ import hashlib
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import orjson
@@ -37,10 +37,14 @@ class Listings:
     _newer_rows: dict[str, int] = field(default_factory=dict, init=False)
 
     def __getitem__(self, row: int) -> Listing:
-        if (encoded := self._newer.get(row)) is not None:
-            return Listing._make(orjson.loads(encoded))
-        text, starts, sizes = self._views
-        return Listing._make(orjson.loads(text[starts[row] : starts[row] + sizes[row]]))
+        return Listing._make(self.of([row])[0])
+
+    def of(self, rows: Iterable[int]) -> list[list[Any]]:
+        """The fields of each row's `Listing`, decoded all at once."""
+        (text, starts, sizes), newer = self._views, self._newer.get
+        encoded = [newer(row) or text[starts[row] : starts[row] + sizes[row]] for row in rows]
+        fields: list[list[Any]] = orjson.loads(b"[%b]" % b",".join(encoded))
+        return fields
 
     def rows_of(self, ids: Sequence[str]) -> Integers:
         """The latest row that each id has had, or -1."""

@@ -34,8 +34,7 @@ def recommend(live: LiveModel, user: str, query: ListQuery) -> Json:
 
 def user_list(live: LiveModel, snapshot: Snapshot, record: UserRecord, user: str, query: ListQuery) -> Json:
     """`recommend`, from a record that has been read already."""
-    is_as_trained = record.user_revision is not None and record.user_revision <= snapshot.trained_revision
-    stored = parse_posterior(record.posterior) if record.posterior and is_as_trained else None
+    stored = parse_posterior(record.posterior) if record.posterior else None
     profile = snapshot.model.profile(record.events(snapshot.catalogue.rows_by_key), stored)
     return _list(live, snapshot, profile, user, query)
 
@@ -93,11 +92,15 @@ def warm_up(live: LiveModel) -> None:
 
 def entries(snapshot: Snapshot, rows: Integers, **figures: Floats) -> list[Json]:
     """What a list shows of each row, followed by its figures."""
-    names, listings = ("id", "title", "release_date", "genres", "cold", *figures), snapshot.catalogue.listings
-    columns = zip(snapshot.model.cold[rows].tolist(), *[column.tolist() for column in figures.values()], strict=True)
-    return [
-        dict(zip(names, listings[row] + more, strict=True)) for row, more in zip(rows.tolist(), columns, strict=True)
+    listed = zip(snapshot.catalogue.listings.of(rows.tolist()), snapshot.model.cold[rows].tolist(), strict=True)
+    found = [
+        {"id": item, "title": title, "release_date": date, "genres": genres, "cold": cold}
+        for (item, title, date, genres), cold in listed
     ]
+    for name, column in figures.items():
+        for entry, figure in zip(found, column.tolist(), strict=True):
+            entry[name] = figure
+    return found
 
 
 def skips(snapshot: Snapshot, query: ItemsQuery, skipped: Sequence[str] = ()) -> Json:

@@ -52,8 +52,6 @@ def known_rows(catalogue: Catalogue, ids: Sequence[str]) -> Integers:
 
 
 def _with_ratings(history: Events, rows: Integers, ratings: Floats) -> Events:
-    """A request's ratings have no order. They replace the stored ones of the same items, and follow the rest."""
-    if not len(history.items):
-        return Events.of_entries(np.zeros(len(rows)), rows, 1, ratings=ratings, attributes=list(history.attributes))
+    """They count as `POST /ratings` would store them: all at this moment, in place of any of the same items."""
     is_replaced = np.isin(history.items, rows[~np.isnan(ratings)]) & ~np.isnan(history.ratings)
     return history.keep(~is_replaced).followed_by(rows, ratings=ratings, times=np.full(len(rows), time.time()))

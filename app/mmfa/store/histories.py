@@ -14,6 +14,7 @@ import numpy as np
 
 from mmfa.store.database import Database
 from mmfa.store.dialects import Dialect
+from mmfa.store.packed_events import unpack_events
 from mmfa.store.preferences import EVENT_WEIGHTS
 from mmfa_core.arrays import Array, Floats, Integers
 from mmfa_core.recommender import Events, event_weight
@@ -27,21 +28,22 @@ class UserRecord(NamedTuple):
 
     revision: int
     active_version: int | None
-    user_revision: int | None  # None if the user is unknown
-    posterior: bytes | None  # in the active version
-    history: _History
+    # Stored with the active version. Both are None if the user has changed since it was trained.
+    posterior: bytes | None
+    packed_events: bytes | None  # None also in a version of format 1
+    history: _History  # without ratings and events if they are packed
 
     def events(self, rows: Integers) -> Events:
-        """The user's ratings, events and attributes. `rows` comes from `rows_by_key`."""
-        return _parse([self.history], rows)
+        """The user's ratings, events and attributes. `rows` comes from `rows_by_key`, for the active version."""
+        return events_of([self], rows)
 
 
 class _History(NamedTuple):
     ratings: str | None  # the columns item, rating and time, with spaces between them
     events: str | None  # item, type, value and time
-    attributes: str | None  # JSON, as are the next two
-    type_names: str | None  # by key
+    type_names: str | None  # by key; JSON, as are the next two
     chosen_weights: str | None
+    attributes: str | None
 
 
 _NO_HISTORY = _History(None, None, None, None, None)
@@ -56,6 +58,16 @@ def read_users(database: Database, users: Sequence[str]) -> list[UserRecord]:
     rows = database.fetch(_statements(database.dialect).many_by_id, [json.dumps(list(set(users)))])
     records = {row[0]: _record(row[1:]) for row in rows}
     return [records[user] for user in users]
+
+
+def events_of(records: Sequence[UserRecord], rows: Integers) -> Events:
+    """`UserRecord.events` for several at once."""
+    blobs = [record.packed_events for record in records if record.packed_events]
+    if not blobs:
+        return _parse([record.history for record in records], rows)
+    if len(blobs) < len(records):
+        return Events.joined([record.events(rows) for record in records])
+    return unpack_events(blobs, [_attributes(record.history) for record in records])
 
 
 def read_histories(database: Database, user_keys: Sequence[int | None], rows: Integers) -> Events:
@@ -90,20 +102,23 @@ def _statements(dialect: Dialect) -> _Statements:
 
     items, numbers = dialect.joined("item_key"), dialect.joined_numbers
     microseconds = whole(f"CAST(round(timestamp * {_TIME_STEPS}) AS BIGINT)")
-    history = f"""
-        (SELECT {columns(items, numbers(f"rating * {_RATING_STEPS}"), whole("timestamp"))}
-            FROM ratings WHERE user_key = users.key),
-        (SELECT {columns(items, dialect.joined("type_key"), numbers("own.value"), microseconds)}
-            FROM (SELECT * FROM events WHERE user_key = users.key ORDER BY revision, place) AS own),
-        CAST(users.attributes AS TEXT),
-        (SELECT {dialect.json_object("CAST(key AS TEXT)", "name")} FROM event_types),
-        (SELECT CAST(value AS TEXT) FROM preferences WHERE name = '{EVENT_WEIGHTS}')"""
-    record = f"""state.revision, active_version, users.revision,
-        (SELECT posterior FROM user_posteriors WHERE version = active_version AND user_key = users.key), {history}"""
+    ratings = f"""(SELECT {columns(items, numbers(f"rating * {_RATING_STEPS}"), whole("timestamp"))}
+        FROM ratings WHERE user_key = users.key)"""
+    events = f"""(SELECT {columns(items, dialect.joined("type_key"), numbers("own.value"), microseconds)}
+        FROM (SELECT * FROM events WHERE user_key = users.key ORDER BY revision, place) AS own)"""
+    types = f"""(SELECT {dialect.json_object("CAST(key AS TEXT)", "name")} FROM event_types)"""
+    weights = f"(SELECT CAST(value AS TEXT) FROM preferences WHERE name = '{EVENT_WEIGHTS}')"
+    attributes = "CAST(users.attributes AS TEXT)"
+    parts = ratings, events, types, weights
+    history = ", ".join([*parts, attributes])
+    unless_packed = ", ".join(f"CASE WHEN stored.events IS NULL THEN {part} END" for part in parts)
+    record = f"state.revision, active_version, stored.posterior, stored.events, {unless_packed}, {attributes}"
+    stored = """LEFT JOIN user_posteriors AS stored ON stored.version = active_version AND stored.user_key = users.key
+        AND users.revision <= (SELECT revision FROM model_versions WHERE version = active_version)"""
     return _Statements(
-        f"SELECT {record} FROM state LEFT JOIN users ON users.id = ? WHERE state.id = 1",
+        f"SELECT {record} FROM state LEFT JOIN users ON users.id = ? {stored} WHERE state.id = 1",
         f"""SELECT wanted.value, {record} FROM state CROSS JOIN {dialect.texts} AS wanted
-            LEFT JOIN users ON users.id = wanted.value WHERE state.id = 1""",
+            LEFT JOIN users ON users.id = wanted.value {stored} WHERE state.id = 1""",
         f"SELECT users.key, {history} FROM {dialect.numbers} AS wanted JOIN users ON users.key = wanted.value",
     )
 
@@ -118,9 +133,13 @@ def _parse(histories: Sequence[_History], rows: Integers) -> Events:
         events = _events(histories, _weights_by_type(with_events.type_names, with_events.chosen_weights))
         entries = {name: np.concatenate([entries[name], events[name]]) for name in entries}
     users, items = entries.pop("users"), rows.take(entries.pop("keys"), mode="clip")
-    attributes = [json.loads(history.attributes) if history.attributes else None for history in histories]
+    attributes = [_attributes(history) for history in histories]
     parsed = Events.of_entries(users, items, len(histories), attributes=attributes, **entries)
     return parsed if items.min(initial=0) >= 0 else parsed.keep(parsed.items >= 0)
+
+
+def _attributes(history: _History) -> dict[str, Any] | None:
+    return json.loads(history.attributes) if history.attributes else None
 
 
 def _ratings(histories: Sequence[_History]) -> dict[str, Array]:

@@ -139,6 +139,7 @@ user_posteriors = sa.Table(
     sa.Column("version", sa.ForeignKey(model_versions.c.version), primary_key=True),
     sa.Column("user_key", sa.Integer, primary_key=True),
     sa.Column("posterior", sa.LargeBinary, nullable=False),
+    sa.Column("events", sa.LargeBinary),  # see packed_events.py; NULL in a version of format 1
 )
 
 jobs = sa.Table(

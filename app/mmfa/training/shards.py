@@ -87,10 +87,11 @@ def store_users(model: FittedModel, version: int, revision: int, shard: Shard) -
     with _reopen(shard.url) as database, ThreadPoolExecutor(1, "mmfa-writer") as writer:
         for keys, histories in zip(shard.keys, shard.events, strict=True):
             if len(active := np.flatnonzero(histories.lengths)):
-                table = model.fold_in(histories.take(active))  # while the block before is written
+                events = histories.take(active)
+                table = model.fold_in(events)  # while the block before is written
                 if writing is not None:
                     writing.result()
-                writing = writer.submit(store_posteriors, database, version, revision, keys[active], table)
+                writing = writer.submit(store_posteriors, database, version, revision, keys[active], table, events)
         if writing is not None:
             writing.result()
     return {}

@@ -97,8 +97,8 @@ class Dialect(ABC):
         """Insert a frame whose columns are named as the table's. JSON columns hold JSON as text."""
 
     @abstractmethod
-    def insert_blobs(self, connection: sa.Connection, table: sa.Table, rows: Sequence[tuple[int, int, bytes]]) -> None:
-        """Insert into a table of two integers and a binary column."""
+    def insert_blobs(self, connection: sa.Connection, table: sa.Table, rows: Sequence[tuple[Any, ...]]) -> None:
+        """Insert into a table of two integers and two binary columns."""
 
     @abstractmethod
     def build_index(self, connection: sa.Connection, index: sa.Index) -> None:

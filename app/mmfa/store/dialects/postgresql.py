@@ -77,10 +77,10 @@ class Postgresql(Dialect):
         with driver_connection(connection).cursor() as cursor, cursor.copy(statement) as copy:
             copy.write(rows.write_csv(include_header=False, quote_style="non_numeric"))
 
-    def insert_blobs(self, connection: sa.Connection, table: sa.Table, rows: Sequence[tuple[int, int, bytes]]) -> None:
+    def insert_blobs(self, connection: sa.Connection, table: sa.Table, rows: Sequence[tuple[Any, ...]]) -> None:
         statement = f"COPY {table.name} FROM STDIN (FORMAT binary)"
         with driver_connection(connection).cursor() as cursor, cursor.copy(statement) as copy:
-            copy.set_types(["int4", "int4", "bytea"])
+            copy.set_types(["int4", "int4", "bytea", "bytea"])
             for row in rows:
                 copy.write_row(row)
 
