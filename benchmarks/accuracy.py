@@ -101,7 +101,7 @@ def attributes(events: Events, items: Sequence[ItemFacts]) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path, help="a MovieLens folder or zip")
-    subject = from_files(parser.parse_args().data, None, None, ReadOptions())
+    subject = from_files(ReadOptions(), parser.parse_args().data)
     inputs = subject.inputs
     events, described = inputs.events, inputs.facts
     items = [item._replace(attributes={}) for item in described]

@@ -50,8 +50,7 @@ def main() -> None:
     parser.add_argument("--validation", action="store_true", help="score on another fifth, for choosing settings")
     arguments, rows = parser.parse_args(), []
     for path in arguments.data:
-        subject = from_files(path, None, None, ReadOptions())
-        inputs = subject.inputs
+        inputs = from_files(ReadOptions(), path).inputs
         rows.append((path.name, *measure(inputs, Settings(encoder=arguments.encoder), validation=arguments.validation)))
     print_table(("Data", *COLUMNS), rows)
 

@@ -7,15 +7,13 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-import polars as pl
 
 from benchmarks.measuring import print_table
 from mmfa.evaluation.running import from_files
 from mmfa.files.options import ReadOptions
 from mmfa_core.evaluation.baselines import most_popular
 from mmfa_core.evaluation.metrics import Holdout, mean_over
-from mmfa_core.recommender import Settings, numbered_inputs
-from mmfa_core.recommender.data.input_facts import Described, read_users
+from mmfa_core.recommender import Settings
 from mmfa_core.recommender.data.inputs import Inputs
 
 
@@ -39,12 +37,7 @@ def main() -> None:
     parser.add_argument("data", type=Path, help="the folder of MovieLens 1M")
     parser.add_argument("--validation", action="store_true", help="hold out another fifth, for choosing settings")
     arguments = parser.parse_args()
-    subject = from_files(arguments.data, None, None, ReadOptions())
-    rows = [line.split("::") for line in (arguments.data / "users.dat").read_text().splitlines()]
-    users = pl.DataFrame(rows, ["user", "gender", "age", "occupation", "zip"], orient="row").cast({"age": int})
-    ndcg = measure(
-        numbered_inputs(subject.ratings, Described.of(subject.facts), read_users(users)), int(arguments.validation)
-    )
+    ndcg = measure(from_files(ReadOptions(), arguments.data).inputs, int(arguments.validation))
     figures = [(name, *mean_over(each), each.mean() / ndcg["Without"].mean()) for name, each in ndcg.items()]
     print_table(("New users", "NDCG@10", "Standard error", "Over without"), figures)
 

@@ -66,6 +66,8 @@ def test_types_and_values_mean_what_they_do_in_a_file():
     "time",
     [
         1709373600,
+        1709373600000,
+        "2 March 2024 10:00",
         "2024-03-02T10:00:00Z",
         "2024-03-02 11:00:00+01:00",
         pd.Timestamp("2024-03-02 10:00"),
@@ -111,6 +113,9 @@ def test_a_roles_own_name_and_a_chosen_attribute_keep_their_meaning():
     [
         {"timestamp": ["soon"]},
         {"timestamp": [[1, 2]]},
+        {"timestamp": ["03/04/2024"]},
+        {"timestamp": [np.inf]},
+        {"timestamp": [pd.Timedelta(days=1)]},
         {"value": ["much"]},
         {"value": [np.inf]},
         {"score": ["A+"]},

@@ -14,7 +14,7 @@ from mmfa.files.options import ReadOptions
 
 _SPLITS = (
     "What is held out: some users of each item, some items, the latest events, or each user's last. "
-    "Default: warm and cold."
+    "Default: warm and cold, and for a log of events with timestamps also time."
 )
 
 
@@ -23,26 +23,32 @@ def evaluate(
     options: ReadOptions,
     path: Annotated[Path | None, typer.Argument(help="A MovieLens folder or zip. Default: the database.")] = None,
     ratings: Annotated[Path | None, typer.Option(help="A table of ratings, in place of PATH.")] = None,
+    events: Annotated[Path | None, typer.Option(help="A log of events, in place of PATH.")] = None,
     items: Annotated[Path | None, typer.Option(help="A table of items.")] = None,
+    users: Annotated[Path | None, typer.Option(help="A table of users' attributes.")] = None,
     split: Annotated[Literal["warm", "cold", "time", "last"] | None, typer.Option(help=_SPLITS)] = None,
     repeats: Annotated[int, typer.Option(min=1, max=100, help="How many random splits.")] = 3,
     report: Annotated[Path | None, typer.Option(metavar="F.html", help="Also write a page with charts.")] = None,
     factors: common.FactorsOption = None,
     seed: common.SeedOption = 0,
+    no_time: Annotated[bool, typer.Option("--no-time", help="The model ignores timestamps; splits do not.")] = False,
+    encoder: Annotated[str | None, typer.Option(metavar="NAME", help="A sentence encoder, as for training.")] = None,
     db: DatabaseOption = None,
     as_json: JsonOption = False,
 ) -> None:
     """Measure the model on held-out data, beside simple baselines such as most popular and trending."""
     from mmfa.evaluation import figures, running
+    from mmfa_core.recommender import Settings
 
+    settings = Settings(factors, seed=seed, time=not no_time, encoder=encoder)
     write_report = running.report_writer(report) if report else None
-    if path or ratings or items:
-        subject = running.from_files(path, ratings, items, options)
+    if path or ratings or events or items or users:
+        subject = running.from_files(options, path, ratings=ratings, events=events, items=items, users=users)
     else:
         with open_database(db) as database:
             subject = running.from_database(database)
     with common.stages() as progress:
-        result = running.run(subject, split, repeats, factors, seed, progress)
+        result = running.run(subject, split, repeats, settings, progress)
     if as_json:
         print_json(result)
     else:

@@ -4,73 +4,82 @@ from __future__ import annotations
 
 import json
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-import polars as pl
 
 from mmfa.datasets.dataset import Dataset
-from mmfa.datasets.frames import read_frames
+from mmfa.datasets.frames import Frames, read_frames, stored_frames
 from mmfa.errors import InvalidInputError, MissingExtraError
 from mmfa.files.options import ReadOptions
 from mmfa.files.writing import check_folder
-from mmfa.store.bulk_ratings import all_ratings
 from mmfa.store.database import Database
-from mmfa.store.items import changed_items
+from mmfa.store.event_types import chosen_weights
 from mmfa.store.preferences import ATTRIBUTE_FAMILIES, read_preference
 from mmfa_core.evaluation import evaluate
 from mmfa_core.recommender import Described, Inputs, ItemFacts, Settings, numbered_inputs, release_year
 
 
 class Subject(NamedTuple):
+    """The data to evaluate on, and the choices that are stored with it."""
+
     name: str
-    ratings: pl.DataFrame  # each pair once
-    facts: dict[str, ItemFacts]
+    frames: Frames
     families: dict[str, str]
+    event_weights: dict[str, float]
 
     @property
     def inputs(self) -> Inputs:
-        return numbered_inputs(self.ratings, Described.of(self.facts), Described.of({}))
+        events, items, users = self.frames
+        rows = items.select("item", "release_date", "genres", "attributes", "title").iter_rows()
+        facts = {
+            item: ItemFacts(release_year(date), genres, json.loads(text or "{}"), title)
+            for item, date, genres, text, title in rows
+        }
+        attributes = {user: json.loads(text or "{}") for user, text in users.select("user", "attributes").iter_rows()}
+        settings = Settings(event_weights=self.event_weights)
+        return numbered_inputs(events, Described.of(facts), Described.of(attributes), settings)
 
 
-def from_files(path: Path | None, ratings: Path | None, items: Path | None, options: ReadOptions) -> Subject:
-    rated, catalogue, _ = read_frames(Dataset.locate(path, ratings, items, options))
-    rows = catalogue.select("item", "release_date", "genres", "attributes", "title").iter_rows()
-    facts = {
-        item: ItemFacts(release_year(date), genres, json.loads(text or "{}"), title)
-        for item, date, genres, text, title in rows
-    }
-    return Subject((path or ratings or Path()).resolve().name, rated, facts, {})
+def from_files(
+    options: ReadOptions,
+    path: Path | None = None,
+    *,
+    ratings: Path | None = None,
+    events: Path | None = None,
+    items: Path | None = None,
+    users: Path | None = None,
+) -> Subject:
+    frames = read_frames(Dataset.locate(path, ratings, items, options, events=events, users=users))
+    return Subject((path or ratings or events or Path()).resolve().name, frames, {}, {})
 
 
 def from_database(database: Database) -> Subject:
     with database.read() as connection:
-        facts = {item.id: item.facts for item in changed_items(connection)}
-        families = read_preference(connection, ATTRIBUTE_FAMILIES, {})
-        return Subject("the database", pl.concat(all_ratings(connection)), facts, families)
+        families, event_weights = read_preference(connection, ATTRIBUTE_FAMILIES, {}), chosen_weights(connection)
+    return Subject("the database", stored_frames(database), families, event_weights)
 
 
 def run(
-    subject: Subject,
-    kind: str | None,
-    runs: int,
-    factors: int | None,
-    seed: int,
-    progress: Callable[[str, float], None],
+    subject: Subject, kind: str | None, runs: int, settings: Settings, progress: Callable[[str, float], None]
 ) -> dict[str, Any]:
-    if subject.ratings.is_empty():
+    """Evaluate on one `kind` of split; by default on warm and cold, and for a timed log of events by time too."""
+    if subject.frames.events.is_empty():
         raise InvalidInputError(f"There are no ratings in {subject.name}: name a folder or a file, or import some")
-    inputs = subject.inputs
-    log, settings, splits = inputs.events, Settings(factors, seed=seed, attributes=subject.families), {}
-    events = int(np.isnan(log.ratings).sum())
-    for each in [kind] if kind else ["warm", "cold"]:
-        splits[each] = evaluate(
-            log, inputs.facts, settings, each, runs, partial(progress, f"Evaluating the {each} split")
-        )
-    sizes = {"ratings": len(log.items), "events": events, "users": len(inputs.users), "items": len(inputs.items)}
-    return {"data": subject.name, **sizes, "seed": seed, "splits": splits}
+    settings = replace(settings, attributes=subject.families, event_weights=subject.event_weights)
+    users, items, log, facts = subject.inputs
+    is_unrated = np.isnan(log.ratings)
+    times = log.times[is_unrated & ~np.isnan(log.times)]
+    usual = ["warm", "cold", "time"] if len(times) and times.min() < times.max() else ["warm", "cold"]
+    splits = {
+        each: evaluate(log, facts, settings, each, runs, partial(progress, f"Evaluating the {each} split"))
+        for each in ([kind] if kind else usual)
+    }
+    sizes = {"ratings": len(log.items), "events": int(is_unrated.sum()), "users": len(users), "items": len(items)}
+    return {"data": subject.name, **sizes, "seed": settings.seed, "splits": splits}
 
 
 def report_writer(target: Path) -> Callable[[dict[str, Any]], None]:

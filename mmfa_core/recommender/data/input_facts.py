@@ -43,7 +43,7 @@ def read_items(
     roles = Roles(as_polars(items, "items"), "items", ITEM_COLUMNS, ["item"], attribute_names)
     ids = _distinct_ids(roles, "item")
     read: dict[str, Any] = {
-        "title": roles.optional("title", titles_of),
+        "title": roles.optional("title", _titles),
         "release_year": roles.optional("release_date", partial(_release_years, ids)),
         "genres": roles.optional("genres", _genres),
     }
@@ -64,7 +64,7 @@ def read_users(users: Any) -> Described[Attributes]:
     return Described(roles["user"], dict(zip(ids, _attributes(roles.others, len(ids)), strict=True)))
 
 
-def titles_of(column: pl.Series) -> list[str | None]:
+def _titles(column: pl.Series) -> list[str | None]:
     return [None if is_missing(cell) else str(cell).strip() for cell in column.to_list()]
 
 

@@ -18,12 +18,16 @@ from mmfa_core.recommender.data.event_types import event_weight
 from mmfa_core.recommender.data.events import Events
 from mmfa_core.recommender.data.facts import ItemFacts
 from mmfa_core.recommender.data.ids import UNKNOWN, Ids
-from mmfa_core.recommender.data.input_facts import Attributes, Described, read_items, read_users, titles_of
+from mmfa_core.recommender.data.input_facts import Attributes, Described, read_items, read_users
 from mmfa_core.recommender.data.roles import Roles
 from mmfa_core.recommender.settings import Settings
+from mmfa_core.times.columns import TimeReader
+from mmfa_core.times.dates import AmbiguousDateError
+from mmfa_core.times.epoch import to_seconds
 
 _LOG_COLUMNS = {**EVENT_COLUMNS, "line_title": LINE_TITLE_NAMES}
 _LARGEST_NUMBER = 1e15
+_PLAIN_SECONDS = 1e8, 1e11  # where the largest time of a column lies, the column can mean nothing but seconds
 _DEFAULTS = Settings()
 
 
@@ -142,21 +146,32 @@ def _numbers(column: pl.Series) -> Floats:
     return numbers.to_numpy()
 
 
-def _seconds(given: pl.Series) -> Floats:
-    if given.dtype.is_numeric():
-        return given.cast(pl.Float64).to_numpy()
+def _seconds(column: pl.Series) -> Floats:
+    """Seconds since 1970, with NaN where there is no time."""
+    if column.dtype.is_numeric():
+        numbers = column.cast(pl.Float64).to_numpy()
+        lowest, highest = np.fmin.reduce(numbers, initial=np.inf), np.fmax.reduce(numbers, initial=-np.inf)
+        if lowest >= 0 and _PLAIN_SECONDS[0] <= highest < _PLAIN_SECONDS[1]:
+            return numbers
+    elif not column.dtype.is_temporal() or column.dtype in (pl.Duration, pl.Time):
+        column = as_text(column)
     try:
-        moments = given if given.dtype in (pl.Date, pl.Datetime) else given.str.to_datetime()
-    except pl.exceptions.PolarsError:
-        raise InputError("it holds something other than times") from None
-    return moments.dt.epoch("us").to_numpy() / 1e6
+        times, unread = TimeReader().timestamps(column)
+    except AmbiguousDateError as error:
+        raise InputError(f"{error}; parse it first, or write it as 2024-03-02") from None
+    if unread.any():
+        row = unread.arg_true()[0]
+        raise InputError(f"{column[row]!r} in row {row} is not a time such as 2024-03-02T10:00:00Z")
+    return to_seconds(times).to_numpy()
 
 
 def _add_titles(facts: list[ItemFacts], rows: Integers, titles: pl.Series) -> None:
-    """An item without a title takes the first that its events have, as the lines of an order often do."""
-    lines = pl.DataFrame({"row": rows, "title": as_text(titles)}).filter(pl.col("title").str.contains(r"\S"))
-    firsts = lines.unique("row", keep="first")
-    for row, title in zip(firsts["row"], titles_of(firsts["title"]), strict=True):
+    """An item without a title takes the commonest that its events have, as the lines of an order often do."""
+    counts = pl.DataFrame({"row": rows, "title": as_text(titles).str.strip_chars()}).group_by("row", "title").len()
+    best = (
+        counts.filter(pl.col("title") != "").sort("len", "title", descending=[True, False]).unique("row", keep="first")
+    )
+    for row, title in best["row", "title"].iter_rows():
         facts[row] = facts[row]._replace(title=facts[row].title or title)
 
 
