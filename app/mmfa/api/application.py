@@ -15,7 +15,6 @@ from fastapi.middleware.cors import CORSMiddleware
 from fastapi.openapi.utils import get_openapi
 from threadpoolctl import threadpool_limits
 
-from mmfa.api.fairness import LargeBodies, WriteQueue
 from mmfa.api.gate import Gate, is_open
 from mmfa.api.methods import HeadAsGet
 from mmfa.api.metrics import Observer
@@ -23,6 +22,7 @@ from mmfa.api.problems import MEDIA_TYPE, Problem, handle_errors
 from mmfa.api.routes import admin, events, health, items, lists, ratings, users
 from mmfa.api.service import Service
 from mmfa.api.settings import ServerSettings
+from mmfa.api.write_queue import WriteQueue
 from mmfa.errors import AppError
 from mmfa.serving.lists import warm_up
 from mmfa.store.erasure import rewrite_if_erased
@@ -47,7 +47,6 @@ def create_app(settings: ServerSettings) -> FastAPI:
     handle_errors(app)
     # From the innermost layer outwards.
     app.add_middleware(HeadAsGet)
-    app.add_middleware(LargeBodies)
     app.add_middleware(WriteQueue, settings.waiting_writes)
     app.add_middleware(Gate, settings)
     if settings.cors_origins:

@@ -18,6 +18,7 @@ from mmfa.api.problems import problem
 from mmfa.api.settings import ServerSettings, is_loopback
 from mmfa.domain import limits
 
+BODY_SIZE = "mmfa.body_size"  # a key in the scope
 LARGE_BODY_BYTES = 2**16  # from here on, a body is not worked on in the event loop
 
 # The console's and the reference's own files hold no data, and a browser cannot send a token for a page.
@@ -49,7 +50,7 @@ class Gate:
             if isinstance(body, Response):
                 refusal = body
             else:
-                receive = replay(body)
+                receive, scope[BODY_SIZE] = _replay(body), len(body)
         return await (refusal or self._app)(scope, receive, send)
 
     def _check_host(self, headers: dict[bytes, bytes]) -> Response | None:
@@ -110,7 +111,7 @@ async def _read_body(headers: dict[bytes, bytes], receive: Receive) -> bytes | R
     return problem(422, f"body: {flaw}") if flaw else whole
 
 
-def replay(body: bytes) -> Receive:
+def _replay(body: bytes) -> Receive:
     """Hands a body that has been read to the next layer."""
 
     async def receive() -> Message:

@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import gc
 import os
 import secrets
+import signal
 import socket
+import sys
 from collections.abc import Callable
 from contextlib import ExitStack
 from typing import TYPE_CHECKING
@@ -43,6 +46,8 @@ def serve(settings: ServerSettings, announce: Callable[[str], None]) -> None:
     check_settings(settings)
     with Database(settings.database_url) as database:  # migrates once, and fails here with a clear message
         os.environ |= {"MMFA_DATABASE_URL": database.url, "MMFA_HOST": settings.host}
+    # uvicorn raises the signal again once it has stopped, which by default would skip removing the folders.
+    signal.signal(signal.SIGTERM, lambda number, frame: sys.exit(0))
     with ExitStack() as stack:
         listener = stack.enter_context(_listen(settings.host, settings.port))
         host = f"[{settings.host}]" if ":" in settings.host else settings.host
@@ -62,7 +67,10 @@ def worker_app() -> FastAPI:
 
     settings = read_settings(ServerSettings)
     log_as_json(settings.log_level)
-    return create_app(settings)
+    app = create_app(settings)
+    gc.freeze()  # a full collection of all that was imported would stop every thread for a tenth of a second
+    sys.setswitchinterval(0.001)  # beside a busy thread, a list waits this long each time it takes back Python's lock
+    return app
 
 
 def _listen(host: str, port: int) -> socket.socket:

@@ -4,15 +4,14 @@ from __future__ import annotations
 
 from typing import Any
 
-from fastapi import APIRouter
-
 from mmfa.api import answers
+from mmfa.api.routing import Router
 from mmfa.api.service import PathNumber, ServiceOf
 from mmfa.store import jobs, models
 from mmfa.store.database import read_state
 from mmfa.training.options import TrainingOptions
 
-router = APIRouter(prefix="/admin", tags=["Admin"])
+router = Router(prefix="/admin", tags=["Admin"])
 
 
 @router.post("/retrain", status_code=202, response_model=answers.Job)

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from typing import Annotated, Any
 
-from fastapi import APIRouter, Body, Query
+from fastapi import Body, Query
 
 from mmfa.api import answers, bodies
+from mmfa.api.routing import Router
 from mmfa.api.service import PathId, ServiceOf
 from mmfa.store import events as store
 
-router = APIRouter(tags=["Events"])
+router = Router(tags=["Events"])
 
 
 @router.post("/events", status_code=201, response_model=answers.StoredEvents, response_model_exclude_defaults=True)

@@ -4,18 +4,19 @@ from __future__ import annotations
 
 from typing import Any
 
-from fastapi import APIRouter, Response
+from fastapi import Response
 from fastapi.responses import PlainTextResponse
 from prometheus_client import CONTENT_TYPE_LATEST
 
 from mmfa.api import answers
+from mmfa.api.routing import Router
 from mmfa.api.service import ServiceOf
 from mmfa.domain.scale import rating_scale
 from mmfa.store.event_types import list_event_types
 from mmfa.store.feedback import first_active_user
 from mmfa.store.items import count_items
 
-router = APIRouter(tags=["Service"])
+router = Router(tags=["Service"])
 
 _GENRES_SHOWN = 50
 

@@ -5,10 +5,11 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Annotated, Any
 
-from fastapi import APIRouter, Body, Query, Request, Response
+from fastapi import Body, Query, Request, Response
 
 from mmfa.api import bodies, item_schemas, list_schemas
 from mmfa.api.options import answer, json_response
+from mmfa.api.routing import Router
 from mmfa.api.service import PathId, Service, ServiceOf
 from mmfa.domain import limits
 from mmfa.errors import InvalidInputError
@@ -19,7 +20,7 @@ from mmfa.serving.snapshot import Snapshot
 from mmfa.store import items as store
 from mmfa_core.recommender import SideInformation
 
-router = APIRouter(tags=["Items"])
+router = Router(tags=["Items"])
 
 
 def _written(items: Sequence[store.Item], before: Snapshot | None) -> list[dict[str, Any]]:

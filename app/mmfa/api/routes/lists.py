@@ -5,13 +5,14 @@ from __future__ import annotations
 from typing import Annotated, Any
 from urllib.parse import unquote
 
-from fastapi import APIRouter, Query, Request, Response
+from fastapi import Query, Request, Response
 from fastapi.concurrency import run_in_threadpool
 from pydantic import BaseModel
 from starlette.routing import Route
 
 from mmfa.api import list_schemas as schemas
 from mmfa.api.options import answer, json_response, list_options
+from mmfa.api.routing import Router
 from mmfa.api.service import Service, ServiceOf
 from mmfa.domain.fields import Id, validated
 from mmfa.serving import lists
@@ -20,7 +21,7 @@ from mmfa.serving.visitors import Visit, VisitEvent
 from mmfa.store.event_types import chosen_weights
 from mmfa_core.recommender import event_weight
 
-router = APIRouter(tags=["Lists"])
+router = Router(tags=["Lists"])
 
 _LONGEST_QUICK_LIST = 100
 

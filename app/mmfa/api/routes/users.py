@@ -4,15 +4,14 @@ from __future__ import annotations
 
 from typing import Any
 
-from fastapi import APIRouter
-
 from mmfa.api import answers, bodies
+from mmfa.api.routing import Router
 from mmfa.api.service import PathId, Service, ServiceOf
 from mmfa.errors import InvalidInputError
 from mmfa.store import users as store
 from mmfa.store.erasure import erase_user
 
-router = APIRouter(prefix="/users", tags=["Users"])
+router = Router(prefix="/users", tags=["Users"])
 
 
 @router.get("/{id}", response_model=answers.User)

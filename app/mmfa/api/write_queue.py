@@ -1,13 +1,11 @@
-"""Middleware that keeps one client's requests from stalling the others'."""
+"""Bounding the writes that wait for the database."""
 
 from __future__ import annotations
 
 import asyncio
-from concurrent.futures import ThreadPoolExecutor
 
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from mmfa.api.gate import LARGE_BODY_BYTES, replay
 from mmfa.api.methods import METHODS_WITH_BODY
 from mmfa.api.problems import problem
 from mmfa.store import database
@@ -34,11 +32,18 @@ class WriteQueue:
             return await problem(503, detail)(scope, receive, send)
         if not await self._take_turn():
             return await problem(503, LOCKED)(scope, receive, send)
+        answer: list[Message] = []
+
+        async def keep(message: Message) -> None:
+            answer.append(message)
+
         try:
-            answer = await _answer(self._app, scope, receive)
+            await self._app(scope, receive, keep)
         finally:
             self._turn.release()
-        return await _send_all(answer, send)  # after the turn, which a slow client would hold up
+        for message in answer:  # after the turn, which a slow client would hold up
+            await send(message)
+        return None
 
     async def _take_turn(self) -> bool:
         self._waiting += 1
@@ -51,40 +56,5 @@ class WriteQueue:
             self._waiting -= 1
 
 
-class LargeBodies:
-    """Answers a request with a large body on a thread, with an event loop of its own.
-
-    FastAPI parses and validates a body on the event loop, where every other request would wait for it.
-    """
-
-    def __init__(self, app: ASGIApp) -> None:
-        self._app, self._threads = app, ThreadPoolExecutor(2, "mmfa-large-body")
-
-    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        if scope.get("method") not in METHODS_WITH_BODY:
-            return await self._app(scope, receive, send)
-        body = (await receive())["body"]  # whole, from the gate
-        if len(body) < LARGE_BODY_BYTES:
-            return await self._app(scope, replay(body), send)
-        answering = _answer(self._app, scope, replay(body))
-        answer = await asyncio.get_running_loop().run_in_executor(self._threads, asyncio.run, answering)
-        return await _send_all(answer, send)
-
-
 def _is_write(scope: Scope) -> bool:
     return scope.get("method") in (*METHODS_WITH_BODY, "DELETE") and not scope["path"].startswith(_NEVER_QUEUED)
-
-
-async def _answer(app: ASGIApp, scope: Scope, receive: Receive) -> list[Message]:
-    messages: list[Message] = []
-
-    async def keep(message: Message) -> None:
-        messages.append(message)
-
-    await app(scope, receive, keep)
-    return messages
-
-
-async def _send_all(messages: list[Message], send: Send) -> None:
-    for message in messages:
-        await send(message)
