@@ -35,7 +35,8 @@ class Ids:
         distinct, codes = _factorize(column, what)
         texts = (distinct if more is None else pl.concat([distinct, ids_as_text(more, what)])).unique().sort()
         given = [column] if more is None else [column, more]
-        return cls(texts, _type_name(given)), texts.search_sorted(distinct).to_numpy().astype(np.int32).take(codes)
+        _renumber(codes, texts.search_sorted(distinct).to_numpy().astype(np.int32))
+        return cls(texts, _type_name(given)), codes
 
     def __len__(self) -> int:
         return len(self.texts)
@@ -94,7 +95,7 @@ def _factorize(column: pl.Series, what: str) -> tuple[pl.Series, Integers]:
 def _group_keys(keys: Integers) -> tuple[Integers, Integers]:
     """Where each distinct hash first occurs, and each hash's number in that order. A table with linear probing."""
     codes, firsts, distinct = (
-        np.empty(len(keys), np.uint32),
+        np.empty(len(keys), np.int32),
         np.empty(len(keys), np.int64),
         np.empty(len(keys), np.uint64),
     )
@@ -110,6 +111,12 @@ def _group_keys(keys: Integers) -> tuple[Integers, Integers]:
             for code in range(found):
                 table[_slot(table, distinct, distinct[code])] = code
     return firsts[:found], codes
+
+
+@kernel
+def _renumber(codes: Integers, new_codes: Integers) -> None:
+    for row, code in enumerate(codes):
+        codes[row] = new_codes[code]
 
 
 @kernel
