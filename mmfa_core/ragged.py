@@ -54,16 +54,16 @@ class Ragged:
     def spans(self, size: int) -> Iterator[Self]:
         return (self.span(first, min(first + size, len(self))) for first in range(0, len(self), size))
 
-    def take(self, users: Integers, lengths: Integers | None = None) -> Self:
-        """These users, who may repeat; with `lengths`, only that many of the first entries of each."""
+    def take(self, users: Integers, lengths: Integers | None = None, firsts: Integers | None = None) -> Self:
+        """These users, who may repeat: all their entries, or `lengths` of them from their start or from `firsts`."""
         lengths = self.starts[users + 1] - self.starts[users] if lengths is None else lengths
-        starts = starts_of(lengths)
-        return self.select(starts, np.repeat(self.starts[users] - starts[:-1], lengths) + np.arange(starts[-1]), users)
+        starts, firsts = starts_of(lengths), self.starts[users] if firsts is None else firsts
+        return self.select(starts, np.repeat(firsts - starts[:-1], lengths) + np.arange(starts[-1]), users)
 
     def keep(self, entries: Mask) -> Self:
         """The same users, with only these entries."""
         kept = np.flatnonzero(entries)
-        return self.select(np.searchsorted(kept, self.starts), kept)
+        return self if len(kept) == len(entries) else self.select(np.searchsorted(kept, self.starts), kept)
 
     def select(self, starts: Integers, entries: Array | slice, users: Array | slice = slice(None)) -> Self:
         """The general form of `span`, `take` and `keep`."""

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import CancelledError
+from functools import partial
 from typing import Any, Generic, TypeVar
 
 from distributed import Client, Future, KilledWorker, get_worker, wait
@@ -15,6 +16,7 @@ from mmfa_core.kernels.compiled import limit_threads
 
 Shard = TypeVar("Shard")
 Sum = TypeVar("Sum")
+Task = TypeVar("Task")
 
 _ATTEMPTS = 3
 _GATHERED_AT_MOST = 2
@@ -32,10 +34,18 @@ class DaskShards(Generic[Shard]):
             self._shards.append(client.submit(_call, loader, pure=False, workers=home, allow_other_workers=True))
 
     def total(self, visit: Callable[[Shard], Sum]) -> Sum:
+        return self._retrying(partial(self._total, visit))
+
+    def map(self, function: Callable[[Task], Sum], tasks: Iterable[Task]) -> Iterator[Sum]:
+        """Like `map`, on the workers. `function` is sent to each of them once, so it may hold large arrays."""
+        return iter(self._retrying(partial(self._map, function, list(tasks))))
+
+    def _retrying(self, attempt: Callable[[], Sum]) -> Sum:
         cause: BaseException | None = None
         for _ in range(_ATTEMPTS):
             try:
-                return self._attempt(visit)
+                self._client.wait_for_workers(1, timeout=_WAIT_SECONDS)
+                return attempt()
             except (CancelledError, KilledWorker, OSError) as error:  # what was sent out is lost
                 cause = error
             except Exception as error:
@@ -46,9 +56,14 @@ class DaskShards(Generic[Shard]):
                 raise FitError("the connection to the Dask scheduler was lost") from cause
         raise FitError(f"the Dask cluster failed {_ATTEMPTS} times in a row: {cause!r}") from cause
 
-    def _attempt(self, visit: Callable[[Shard], Sum]) -> Sum:
+    def _map(self, function: Callable[[Task], Sum], tasks: list[Task]) -> list[Sum]:
+        (sent,) = self._client.scatter([function], broadcast=True, hash=False)
+        futures = [self._client.submit(_call, sent, task, pure=False) for task in tasks]
+        self._await(futures)
+        return list(self._client.gather(futures))
+
+    def _total(self, visit: Callable[[Shard], Sum]) -> Sum:
         client = self._client
-        client.wait_for_workers(1, timeout=_WAIT_SECONDS)
         (sent,) = client.scatter([visit], broadcast=True, hash=False)
         self._await(self._shards)
         homes = client.who_has(self._shards)

@@ -96,6 +96,14 @@ def larger(typing: Any, left: Any, right: Any) -> Any:
 
 
 @intrinsic
+def smaller(typing: Any, left: Any, right: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.select(builder.fcmp_ordered("<", *values), *values)
+
+    return left(left, right), generate
+
+
+@intrinsic
 def reciprocal(typing: Any, lanes: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return builder.fdiv(ir.Constant(values[0].type, [1.0] * lanes.count), values[0])

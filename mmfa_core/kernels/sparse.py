@@ -118,3 +118,29 @@ def _transpose(starts: Integers, picks: Integers, sources: int) -> tuple[Integer
     for link in range(len(order)):
         new_picks[link] = owner[order[link]]
     return new_starts, new_picks, order
+
+
+@kernel
+def add_row_of_gram(matrix: tuple[Integers, ...], item: int, together: Floats, touched: Integers) -> int:
+    """Add the item's row of XᵀX to `together`, list the entries that it fills, and return how many they are.
+
+    `matrix` is X by item and then by user: starts, places and values of each.
+    """
+    item_starts, item_users, item_values, user_starts, user_items, user_values = matrix
+    visits = 0
+    for entry in range(item_starts[item], item_starts[item + 1]):
+        visits += user_starts[item_users[entry] + 1] - user_starts[item_users[entry]]
+    is_dense, filled = visits > len(together), 0
+    for entry in range(item_starts[item], item_starts[item + 1]):
+        user, value = item_users[entry], item_values[entry]
+        for link in range(np.uint64(user_starts[user]), np.uint64(user_starts[user + 1])):
+            place = np.uint32(user_items[link])
+            if not is_dense:
+                touched[filled] = place
+                filled += together[place] == 0
+            together[place] += value * user_values[link]
+    if is_dense:
+        for other in range(len(together)):
+            touched[filled] = other
+            filled += together[other] != 0
+    return filled

@@ -1,18 +1,191 @@
-"""From events and item facts to a fitted model."""
+"""From events and item facts to a fitted model.
+
+A slice of the log is held out. The factors and the other signals are fitted without it, the blend is learned on it,
+and then the factors go on, and the signals are fitted again, with everything.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from itertools import count
+from typing import TypeAlias
 
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from mmfa_core.arrays import Integers, Mask
+from mmfa_core.errors import FitError
+from mmfa_core.modalities.feedback.histories import hash_fractions
 from mmfa_core.modalities.feedback.population import Population
+from mmfa_core.recommender import constants
+from mmfa_core.recommender.data.counts import FeedbackCounts, NoFeedbackError, count_feedback, sample_users
+from mmfa_core.recommender.data.events import Events
 from mmfa_core.recommender.data.facts import ItemFacts
-from mmfa_core.recommender.factors.fit import OnProgress, fit_factors
+from mmfa_core.recommender.data.holdout import Holdout, LatestEvents, RandomItems, Replay, asked_users, choose_holdout, held_events
+from mmfa_core.recommender.data.shards import View, forget
+from mmfa_core.recommender.data.timeline import Timeline
+from mmfa_core.recommender.factors.fit import FactorFit, Stage
+from mmfa_core.recommender.factors.neighbours import Neighbours
+from mmfa_core.recommender.factors.rated import PaperFit, RatedFit
+from mmfa_core.recommender.factors.unrated import UnratedFit
 from mmfa_core.recommender.model import FittedModel
+from mmfa_core.recommender.ranking.learning import learn_blend
 from mmfa_core.recommender.settings import Settings
+from mmfa_core.recommender.side.catalogue import EncodedCatalogue
+from mmfa_core.recommender.signals.attributes import UserAttributes
+from mmfa_core.recommender.signals.direction import RecentDirection
+from mmfa_core.recommender.signals.factors import Factors
+from mmfa_core.recommender.signals.meaning import Meaning
+from mmfa_core.recommender.signals.queries import LIFETIME
+from mmfa_core.recommender.signals.repeats import Repeats
+from mmfa_core.recommender.signals.signal import Signal
+from mmfa_core.recommender.signals.transitions import Transitions
+from mmfa_core.recommender.signals.trend import Trend, interest_of
+from mmfa_core.recommender.signals.walk import RandomWalk
+from mmfa_core.recommender.signals.words import Words
+from mmfa_core.storable import flatten
+
+OnProgress: TypeAlias = Callable[[float], None]  # with the share that is done
+
+_FEW_USERS = 200
+_ENCODING_SHARE = 0.7  # of a fit's time, with a sentence encoder
 
 
 def fit_model(
     population: Population, items: Sequence[ItemFacts], settings: Settings, on_progress: OnProgress = lambda share: None
 ) -> FittedModel:
     """`population` is of `EventShard`s, whose events hold row numbers of `items`."""
-    return FittedModel(fit_factors(population, items, settings, on_progress))
+    try:
+        with threadpool_limits(1, "blas"):
+            model = _fit(population, items, settings, on_progress)
+    except np.linalg.LinAlgError as error:
+        raise FitError(f"the fit broke down: {error}") from error
+    population.total(forget)
+    if not all(np.isfinite(array).all() for array in flatten(replace(model, signals=()))[1].values()):
+        raise FitError("the fit gave numbers that are not finite")
+    on_progress(1.0)
+    return model
+
+
+def _fit(population: Population, items: Sequence[ItemFacts], settings: Settings, on_progress: OnProgress) -> FittedModel:
+    timeline = Timeline.fit(population) if settings.time else Timeline.none()
+    population = View(population, timeline.cleaning())
+    counted = count_feedback(population, len(items))
+    has_ratings, first = counted.rated.any(), _ENCODING_SHARE if settings.encoder else 0.05
+    if not has_ratings and settings.method == "default":
+        settings = replace(settings, factors=settings.factors or constants.IMPLICIT_FACTORS)
+    catalogue = EncodedCatalogue.of(items, counted.counts > 0, settings, lambda share: on_progress(first * share))
+    done = count(1)
+
+    def on_step() -> None:
+        on_progress(first + (1 - first) * next(done) / (sum(factors.sweeps()) + 4))
+
+    method = PaperFit if settings.method == "paper" else RatedFit if has_ratings else UnratedFit
+    factors = method(catalogue, counted, settings, on_step)
+    if method is PaperFit:
+        factors.run(whole := _stage(population, counted), factors.sweeps()[1])
+        return FittedModel(factors.model(whole, Neighbours.none(), counted.counts > 0), timeline)
+    return _BlendedFit(population, timeline, factors, on_step).run()
+
+
+def _stage(population: Population, counted: FeedbackCounts) -> Stage:
+    sample = sample_users(population, counted)
+    return Stage(population, counted, sample, sample.histories())
+
+
+@dataclass(frozen=True)
+class _BlendedFit:
+    population: Population
+    timeline: Timeline
+    factors: FactorFit
+    on_step: Callable[[], None]
+
+    def run(self) -> FittedModel:
+        factors, catalogue = self.factors, self.factors.catalogue
+        holdout, early = self._held_out()
+        factors.run(early, factors.sweeps()[0])
+        originals, teachers = _unseen_items(early.counted.counts)
+        links = self._links(early)
+        model = self._model(early, links, teachers, holdout.cut if isinstance(holdout, LatestEvents) else self._end)
+        self.on_step()
+
+        replays = self._replays(holdout, early)
+        blend = learn_blend(self.population, self._as_of(model, holdout, replays), replays, originals, catalogue.facts)
+        self.on_step()
+
+        held_share = 1 - early.counted.counts.sum() / factors.counted.counts.sum()
+        del model, early
+        whole = _stage(self.population, factors.counted)
+        factors.run(whole, factors.sweeps()[1])
+        links = self._links(whole) if held_share > constants.NEGLIGIBLE_SLICE else links
+        return replace(self._model(whole, links, whole.counted.counts > 0, self._end), blend=blend)
+
+    @property
+    def _end(self) -> float:
+        return float(self.timeline.times[-1]) if self.timeline else np.nan
+
+    @property
+    def _first_horizon(self) -> int:
+        return 0 if self.timeline else LIFETIME
+
+    def _held_out(self) -> tuple[Holdout, Stage]:
+        holdout = choose_holdout(self.population, self.timeline)
+        rest = View(self.population, holdout)
+        try:
+            return holdout, _stage(rest, count_feedback(rest, len(self.factors.catalogue)))
+        except NoFeedbackError:
+            return RandomItems(0.0), _stage(self.population, self.factors.counted)
+
+    def _replays(self, holdout: Holdout, early: Stage) -> list[Replay]:
+        """Where there are few, some users are asked with nothing wanted, only to show what values the signals take."""
+        asked = asked_users(self.population, holdout)
+        replays = holdout.replays(asked) if len(asked) else []
+        if len(asked) < _FEW_USERS:
+            known = early.sample.span(0, min(len(early.sample), _FEW_USERS))
+            replays.insert(0, Replay(replays[0].now if replays else self._end, known, known.keep(known.items < 0)))
+        return replays
+
+    def _as_of(self, model: FittedModel, holdout: Holdout, replays: Sequence[Replay]) -> list[FittedModel]:
+        """The model for each replay, with the trend brought up to its time."""
+        if not isinstance(holdout, LatestEvents):
+            return [model] * len(replays)
+        held, models = held_events(self.population, holdout), []
+        for replay in replays:
+            since = held.keep((held.times > model.now) & (held.times <= replay.now))
+            trend = model.trend.after(since.items, interest_of(since, model.scale), since.times)
+            models.append(model := model.with_trend(trend, replay.now))
+        return models
+
+    def _links(self, stage: Stage) -> tuple[Neighbours, list[Signal]]:
+        items, scale, histories = len(self.factors.catalogue), self.factors.counted.scale, stage.histories
+        neighbours = Neighbours.fit(histories, scale, items) if constants.NEIGHBOURS_ON else Neighbours.none()
+        walk = RandomWalk.fit(self.population, histories, histories.interests(scale), items, self._first_horizon)
+        return neighbours, [walk, Transitions.fit(self.population, stage.sample, items)] if self.timeline else [walk]
+
+    def _model(self, stage: Stage, links: tuple[Neighbours, list[Signal]], teachers: Mask, now: float) -> FittedModel:
+        catalogue, first = self.factors.catalogue, self._first_horizon
+        factors, sizes = self.factors.model(stage, links[0], teachers), (len(catalogue), int(self.factors.counted.counts.sum()))
+        signals: list[Signal] = [
+            Factors.fit(factors),
+            RecentDirection(first),
+            *links[1],
+            Trend.fit(stage.population, self.timeline, now, factors.scale, sizes),
+            Repeats.fit(stage.sample, stage.histories, len(catalogue)),
+        ]
+        if self.factors.counted.described_users:
+            signals.append(UserAttributes())
+        if catalogue.reader.vocabulary:
+            signals.append(Words.fit(catalogue.texts, len(catalogue.reader.vocabulary), first))
+            if catalogue.reader.encoder is not None:
+                signals.append(Meaning(catalogue.texts.encoded, first))
+        return FittedModel(factors, self.timeline, now, [s for s in signals if s.name not in constants.WITHOUT])
+
+
+def _unseen_items(counts: Integers) -> tuple[Integers, Mask]:
+    """Some warm items that the cold-start regressions are not to see, and the ones that they may."""
+    warm = np.flatnonzero(counts)
+    unseen = np.sort(warm[np.argsort(hash_fractions(warm))[: min(int(len(warm) * constants.TWIN_SHARE) + 1, constants.MOST_TWINS)]])
+    teachers = counts > 0
+    teachers[unseen] = len(unseen) == len(warm)
+    return unseen, teachers

@@ -2,44 +2,42 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 
 from mmfa_core.arrays import Floats, Integers, Mask
-from mmfa_core.modalities.feedback.histories import Histories
 from mmfa_core.modalities.feedback.scale import RatingSummary
 from mmfa_core.recommender.data.events import Events
 from mmfa_core.recommender.data.facts import ItemFacts
-from mmfa_core.recommender.factors.model import FactorModel, FactorProfile, Prediction, Summary
+from mmfa_core.recommender.data.timeline import Timeline
+from mmfa_core.recommender.factors.model import FactorModel, Prediction, Summary
 from mmfa_core.recommender.factors.vectors import UserVectors
+from mmfa_core.recommender.ranking.blend import Blend
 from mmfa_core.recommender.settings import Settings, Weights
+from mmfa_core.recommender.side.text import TextReader
+from mmfa_core.recommender.side.text_regression import TextRegression
+from mmfa_core.recommender.signals.queries import Queries
+from mmfa_core.recommender.signals.signal import Signal
+from mmfa_core.recommender.signals.trend import Trend
 from mmfa_core.storable import storable
 
-
-class Profile(NamedTuple):
-    """One user, ready to be matched with any item."""
-
-    events: Events
-    factors: FactorProfile
-
-    @property
-    def history(self) -> Histories:
-        """Each of the user's items once."""
-        return self.factors.history
-
-    @property
-    def is_personal(self) -> bool:
-        """Whether the model knows anything of the user, by events or by attributes."""
-        return len(self.events.items) > 0
+Profile: TypeAlias = Queries  # of one user
+Kind = TypeVar("Kind", bound=Signal)
 
 
 @storable("blended_recommender")
 @dataclass(frozen=True)
 class FittedModel:
+    """Without a blend it ranks by the factors alone, as the paper's method and models of format 1 do."""
+
     factors: FactorModel
+    timeline: Timeline = field(default_factory=Timeline.none)
+    now: float = float("nan")  # the end of the log that it was fitted to
+    signals: Sequence[Signal] = ()
+    blend: Blend | None = None
 
     @property
     def settings(self) -> Settings:
@@ -63,25 +61,40 @@ class FittedModel:
         """How many of the first numbers in a row of `fold_in` `audience_scores` needs."""
         return UserVectors.means_width(*self.factors.sizes)
 
+    @property
+    def reader(self) -> TextReader | None:
+        cold_start = self.factors.cold_start
+        return cold_start.reader if isinstance(cold_start, TextRegression) else None
+
+    @property
+    def trend(self) -> Trend:
+        return self.signal(Trend) or Trend.of_popularity(self.factors.items.popularity, self.summary.ratings)
+
+    def signal(self, kind: type[Kind]) -> Kind | None:
+        return next((signal for signal in self.signals if isinstance(signal, kind)), None)
+
     def fold_in(self, events: Events) -> Floats:
         """The users' posteriors in the form in which they are stored: a `UserVectors` table."""
-        return self.factors.fold_in(events.histories())
+        return self.factors.fold_in(self.timeline.cleaning()(events).histories())
 
-    def profile(self, events: Events, stored: Floats | None = None) -> Profile:
-        """Of one user. `stored` is what `fold_in` gave for these same events."""
-        return Profile(events, self.factors.profile(events.histories(), stored))
-
-    def profiles(self, events: Events, users: Integers) -> Iterator[tuple[int, Profile]]:
-        for user, profile in self.factors.profiles(events.histories(), users):
-            yield user, Profile(events.span(user, user + 1), profile)
+    def profile(self, events: Events, stored: Floats | None = None) -> Queries:
+        """The users of `events`, ready to be matched with any item. `stored` is what `fold_in` gave for these events."""
+        return Queries.of(self.factors, self.timeline.cleaning()(events), self.now, stored)
 
     def predict(self, events: Events, users: Integers, rows: Integers) -> Prediction:
         """The rating for each pair of a place among the users of `events` and an item."""
-        return self.factors.predict(events.histories(), users, rows)
+        asked, places = np.unique(users, return_inverse=True)
+        return self.factors.predict(self.timeline.cleaning()(events.take(asked)).histories(), places, rows)
 
     def trending(self, rows: Integers | None = None, weights: Floats | None = None) -> Floats:
         """(items,): each item's share of the recent events. `rows` and `weights` are those since training, in order."""
-        return self.factors.items.popularity
+        trend = self.trend
+        if rows is not None and len(rows):
+            trend = trend.after(rows, np.ones(len(rows)) if weights is None else weights)
+        return np.pad(trend.overall(), (0, len(self.cold) - len(trend.shares)))
+
+    def with_trend(self, trend: Trend, now: float) -> FittedModel:
+        return replace(self, now=now, signals=[trend if isinstance(old, Trend) else old for old in self.signals])
 
     def with_weights(self, weights: Weights) -> FittedModel:
         return replace(self, factors=self.factors.with_weights(weights))
@@ -92,17 +105,20 @@ class FittedModel:
         A cold item is placed anew; of a warm one only the words change. `raters` are the whole logs of users who have
         rated any of the cold ones since training.
         """
-        is_cold = np.append(self.cold, True).take(rows, mode="clip")
-        if not is_cold.any():
-            return self
-        cold_facts = [facts[place] for place in np.flatnonzero(is_cold).tolist()]
-        return replace(
-            self, factors=self.factors.with_cold_items(rows[is_cold], cold_facts, map(Events.histories, raters))
-        )
+        model, is_cold = self, (rows >= len(self.cold)) | self.cold.take(rows, mode="clip")
+        if is_cold.any():
+            cold_facts = [facts[place] for place in np.flatnonzero(is_cold).tolist()]
+            factors = self.factors.with_cold_items(rows[is_cold], cold_facts, map(Events.histories, raters))
+            model = replace(self, factors=factors)
+        if self.reader is not None and len(rows):
+            texts = self.reader.read(facts)
+            model = replace(model, signals=[signal.with_items(rows, texts) for signal in self.signals])
+        return model
 
     def unlearned(self, facts: Sequence[ItemFacts]) -> list[dict[str, list[str]]]:
         """For each item, the genres, and the names of the attributes, that the model can make nothing of yet."""
-        return self.factors.cold_start.side.unlearned(facts)
+        found, read = self.factors.cold_start.side.unlearned(facts), self.reader.free_text if self.reader else []
+        return [own | {"attributes": [name for name in own["attributes"] if name not in read]} for own in found]
 
     def describe_blend(self) -> dict[str, Any] | None:
         """For JSON: what the blend learned, and how it did beside simple baselines. None for a model without one.
@@ -111,4 +127,4 @@ class FittedModel:
         `signals`: [{"name", "description", "share"}], whose shares of the scores' spread add up to 1.
         `validation`: NDCG@10 by the name of a ranker, "mmfa" among them; empty if nothing was learned.
         """
-        return None
+        return None if self.blend is None else self.blend.report

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mmfa_core.arrays import Floats, Integers
+from mmfa_core.kernels.compiled import kernel
 from mmfa_core.kernels.sparse import group_order
 from mmfa_core.ragged import Ragged, starts_of
 
@@ -37,18 +38,31 @@ class Histories(Ragged):
 
     def hash_fractions(self) -> Floats:
         """(users,), uniform on 0–1. A hash of the history, so the same however users are dealt to shards."""
-        entries = self.items.astype(np.uint64) << np.uint64(32) | np.fmax(self.ratings, -1).view(np.uint32)
-        running = np.concatenate([np.zeros(1, np.uint64), np.cumsum(_scramble(entries))])
-        return hash_fractions(np.diff(running[self.starts]))
+        return hash_users(self.starts, self.items, self.ratings)
 
 
+@kernel
 def hash_fractions(numbers: Integers) -> Floats:
     """A fixed pseudo-random number on 0–1 for each integer."""
-    return np.asarray((_scramble(numbers.astype(np.uint64)) >> np.uint64(11)) / 2.0**53)
+    fractions = np.empty(len(numbers))
+    for n in range(len(numbers)):
+        fractions[n] = (_scramble(np.uint64(numbers[n])) >> np.uint64(11)) / 2.0**53
+    return fractions
 
 
-def _scramble(numbers: Integers) -> Integers:
-    for odd in (0x9E3779B97F4A7C15, 0xD6E8FEB86659FD93):
-        numbers = (numbers + np.uint64(1)) * np.uint64(odd)
-        numbers ^= numbers >> np.uint64(32)
-    return numbers
+@kernel
+def hash_users(starts: Integers, items: Integers, numbers: Floats) -> Floats:
+    """One such fraction for each user, from their items and a number with each, in any order."""
+    sums = np.zeros(len(starts) - 1, np.uint64)
+    for user in range(len(sums)):
+        for entry in range(starts[user], starts[user + 1]):
+            number = np.float64(-1 if np.isnan(numbers[entry]) else numbers[entry]).view(np.uint64)
+            sums[user] += _scramble(number ^ np.uint64(items[entry]))
+    return hash_fractions(sums)
+
+
+@kernel
+def _scramble(number: np.uint64) -> np.uint64:
+    number = (number + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15)
+    number = ((number ^ number >> np.uint64(32)) + np.uint64(1)) * np.uint64(0xD6E8FEB86659FD93)
+    return number ^ number >> np.uint64(32)

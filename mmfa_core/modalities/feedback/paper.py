@@ -63,6 +63,9 @@ class PaperUsers:
         covariance, nothing = step.covariance / noise[:, None], np.zeros((users, 1))
         return Posteriors(nothing + 1, nothing, step.mean, covariance, noise, nothing, nothing[:, 0])
 
+    def interest_covariance(self, history: Histories, scale: RatingSummary, items: Latents) -> Floats:
+        return np.zeros((1, 1))
+
     def influence(self, history: Histories, scale: RatingSummary, items: Latents) -> Influence:
         step = _settle(history, items)
         shifts = (step.weights * step.ratings)[:, None] * items.mean[history.items]

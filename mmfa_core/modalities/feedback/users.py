@@ -96,6 +96,9 @@ class UserModel:
         block = UserBlock(histories, scale)
         return self.update(sum_histories(block, items, block.items))
 
+    def interest_covariance(self, history: Histories, scale: RatingSummary, items: Latents) -> Floats:
+        return unpack(self.fold_in(history, scale, items).interest_covariance[0]).astype(np.float64)
+
     def influence(self, history: Histories, scale: RatingSummary, items: Latents) -> Influence:
         found, means = self.fold_in(history, scale, items), items.mean[history.items].astype(np.float64)
         pull = self.touch_weights()[1][scale.kinds(history.ratings)]

@@ -10,12 +10,18 @@ import numpy as np
 from mmfa_core.arrays import Floats, Integers
 from mmfa_core.engine.modality import Statistics
 from mmfa_core.errors import InputError
-from mmfa_core.modalities.feedback.histories import Histories
+from mmfa_core.kernels.compiled import kernel, parallel_map
+from mmfa_core.recommender.data.events import Events
+from mmfa_core.recommender.data.shards import EventShard
 from mmfa_core.modalities.feedback.population import Population, Shard
 from mmfa_core.modalities.feedback.scale import RatingSummary
 
-_SAMPLE_ENTRIES = 2_000_000
+_SAMPLE_ENTRIES, _SAMPLE_ENTRIES_AN_ITEM = 2_000_000, 20
 _SAMPLE_PAIRS = 300_000_000  # of items within a history, which is what finding neighbours costs
+
+
+class NoFeedbackError(InputError):
+    """No event counts for any item."""
 
 
 @dataclass(frozen=True)
@@ -25,6 +31,7 @@ class FeedbackCounts:
     rating_sums: Floats  # (catalogue,)
     lengths: Integers  # (catalogue + 1,): how many users have a history of each length
     scale: RatingSummary
+    described_users: int  # those with attributes
 
     @property
     def users(self) -> int:
@@ -39,45 +46,57 @@ class FeedbackCounts:
 def count_feedback(population: Population, catalogue: int) -> FeedbackCounts:
     totals = population.total(partial(_count, catalogue))
     if not totals["counts"].any():
-        raise InputError("there are no ratings to train on")
+        raise NoFeedbackError("there are no ratings to train on, and no events that count for an item")
     scale = RatingSummary()
     if rated := totals["rated"].sum():
         mean, lowest, highest = totals["rating_sums"].sum() / rated, min(totals["extremes"]), max(totals["extremes"])
         deviation = np.sqrt(max(totals["squares"] / rated - mean**2, 0)) if lowest < highest else 0
         scale = RatingSummary(float(mean), float(deviation or 1), lowest, highest)
-    return FeedbackCounts(totals["counts"], totals["rated"], totals["rating_sums"], totals["lengths"], scale)
+    return FeedbackCounts(totals["counts"], totals["rated"], totals["rating_sums"], totals["lengths"], scale, totals["described"])
 
 
-def sample_users(population: Population, counted: FeedbackCounts) -> Histories:
+def sample_users(population: Population, counted: FeedbackCounts) -> Events:
     """Everyone, if that is affordable. Otherwise each user with a chance inverse to their history's length."""
     length = np.flatnonzero(counted.lengths[1:]) + 1.0
-    users = counted.lengths[length.astype(int)]
-    length_cap = length[-1]
+    users, length_cap = counted.lengths[length.astype(int)], length[-1]
+    most_entries = max(_SAMPLE_ENTRIES, _SAMPLE_ENTRIES_AN_ITEM * np.count_nonzero(counted.counts))
     while True:
         entries = users * np.minimum(length, length_cap)
-        if entries.sum() <= _SAMPLE_ENTRIES and entries @ length <= _SAMPLE_PAIRS:
+        if entries.sum() <= most_entries and entries @ length <= _SAMPLE_PAIRS * most_entries / _SAMPLE_ENTRIES:
             break
         length_cap *= 0.9
-    return Histories.joined(population.total(partial(_sample, length_cap))["parts"])
+    return Events.joined(population.total(partial(_sample, length_cap))["parts"]).in_hash_order()
 
 
-def _count(catalogue: int, shard: Shard) -> Statistics:
-    counts, rated, lengths = np.zeros(catalogue, int), np.zeros(catalogue, int), np.zeros(catalogue + 1, int)
-    rating_sums, squares, extremes = np.zeros(catalogue), 0.0, []
-    for part in shard.parts:
-        has_value = ~np.isnan(part.ratings)
-        items, values = part.items[has_value], part.ratings[has_value].astype(np.float64)
-        counts += np.bincount(part.items, minlength=catalogue)
-        rated += np.bincount(items, minlength=catalogue)
-        rating_sums += np.bincount(items, values, catalogue)
-        lengths += np.bincount(part.lengths, minlength=catalogue + 1)
-        squares += float(np.square(values).sum())
-        extremes += [float(values.min()), float(values.max())] if len(values) else []
+def _count(catalogue: int, shard: EventShard) -> Statistics:
+    counts, rated, rating_sums = np.zeros(catalogue, int), np.zeros(catalogue, int), np.zeros(catalogue)
+    found = [_count_part(part.items, part.ratings, counts, rated, rating_sums) for part in shard.parts]
+    lengths = np.bincount(np.concatenate([[0], *(part.lengths for part in shard.parts)]), minlength=catalogue + 1)
     sums = {"counts": counts, "rated": rated, "rating_sums": rating_sums, "lengths": lengths}
-    return {**sums, "squares": squares, "extremes": extremes}
+    described = sum(np.count_nonzero(events.attributes.astype(bool)) for events in shard.events)
+    extremes = [value for _, lowest, highest in found if lowest <= highest for value in (lowest, highest)]
+    return {**sums, "squares": sum(squares for squares, _, _ in found), "extremes": extremes, "described": described}
 
 
-def _sample(length_cap: float, shard: Shard) -> Statistics:
-    return {
-        "parts": [part.take(np.flatnonzero(part.hash_fractions() * part.lengths < length_cap)) for part in shard.parts]
-    }
+@kernel
+def _count_part(
+    items: Integers, ratings: Floats, counts: Integers, rated: Integers, sums: Floats
+) -> tuple[float, float, float]:
+    """Add to the items' counts, and return the ratings' sum of squares, their lowest and their highest."""
+    squares, lowest, highest = 0.0, np.inf, -np.inf
+    for entry, item in enumerate(items):
+        counts[item] += 1
+        if not np.isnan(rating := np.float64(ratings[entry])):
+            rated[item] += 1
+            sums[item] += rating
+            squares, lowest, highest = squares + rating**2, min(lowest, rating), max(highest, rating)
+    return squares, lowest, highest
+
+
+def _sample(length_cap: float, shard: EventShard) -> Statistics:
+    def sample(number: int) -> Events:
+        part = shard.parts[number]
+        is_drawn = (part.hash_fractions() * part.lengths < length_cap) & (part.lengths > 0)
+        return shard.events[number].take(np.flatnonzero(is_drawn))
+
+    return {"parts": list(parallel_map(sample, range(len(shard.parts))))}

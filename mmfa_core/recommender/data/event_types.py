@@ -8,12 +8,11 @@ from functools import lru_cache
 
 # Guesses that follow the usual funnel, where a plain interaction counts 1. None was tuned.
 _USUAL_NAMES = {
-    0.0: "impression shown scroll search",
+    0.0: "impression shown scroll search remove removefromcart skip skipped",
     0.3: "view viewed pageview pv visit read seen open detail browse",
     0.4: "click clicked tap select",
     0.7: "cart addtocart basket wishlist save saved bookmark share comment checkout",
     1.0: "purchase purchased buy bought order ordered transaction like liked love star favorite favourite fav",
-    -0.3: "remove removefromcart skip skipped",
     -0.5: "return returned refund refunded cancel cancelled canceled cancellation",
     -1.0: "dislike disliked hate hide block thumbsdown downvote notinterested",
 }

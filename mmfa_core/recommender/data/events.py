@@ -11,10 +11,14 @@ import numpy as np
 from mmfa_core.arrays import Array, Floats, Integers
 from mmfa_core.kernels.compiled import for_each_span, kernel
 from mmfa_core.kernels.sparse import group_order
-from mmfa_core.modalities.feedback.histories import Histories
+from mmfa_core.modalities.feedback.histories import Histories, hash_users
+from mmfa_core.kernels.select import zeros_to_borrow
+from mmfa_core.recommender.data.interactions import Interactions, sum_events
 from mmfa_core.ragged import Ragged
 
 _USERS_A_TASK = 2048
+_LONGEST_INSERTION = 200
+_NO_TIME = -1e18
 _TICK = 1e-3  # seconds between events that come with an order but no times
 
 
@@ -51,12 +55,7 @@ class Events(Ragged):
         """
         given = cls._unsorted(items, user_count, ratings, times, weights, values, attributes)
         starts, order = group_order(np.asarray(users, np.int32), user_count)
-        for_each_span(
-            lambda span: _sort(starts[span.start : span.stop + 1], given.times, given.items, order),
-            user_count,
-            _USERS_A_TASK,
-        )
-        events = given.select(starts, order)
+        events = given.select(starts, _sorted(starts, given.times, given.items, order))
         return events if events.weights.all() else events.keep(events.weights != 0)
 
     @classmethod
@@ -88,10 +87,33 @@ class Events(Ragged):
         items = columns.pop("items")
         return self.of_entries(np.zeros(len(items)), items, 1, attributes=list(self.attributes), **columns)
 
-    def histories(self) -> Histories:
-        """Each pair of a user and an item once, with its latest rating."""
-        starts, entries = _latest_of_each_pair(self.starts, self.items, self.ratings, self.items.max(initial=0) + 1)
-        return Histories(starts, self.items[entries], self.ratings[entries])
+    def in_order(self) -> Events:
+        """Sorted again, after a change to the times."""
+        order = np.arange(len(self.items), dtype=np.int32)
+        return self.select(self.starts, _sorted(self.starts, self.times, self.items, order))
+
+    def interactions(self) -> Interactions:
+        places = zeros_to_borrow(self.items.max(initial=0) + 1, np.int32)
+        columns = self.items, self.ratings, self.times, self.weights, self.values
+        return Interactions(*sum_events(self.starts, *columns, places))
+
+    def histories(self) -> Interactions:
+        """What the factors are fitted to: the interactions without the dislikes."""
+        return self.interactions().without_dislikes()
+
+    def last_times(self) -> Floats:
+        """(users,): NaN for a user with no timed event."""
+        if not len(self.times):
+            return np.full(len(self), np.nan)
+        return np.where(self.lengths > 0, self.times[self.starts[1:] - 1], np.nan)
+
+    def hash_fractions(self) -> Floats:
+        """(users,), uniform on 0–1: a hash of each user's events."""
+        return hash_users(self.starts, self.items, np.fmax(self.times, 0) + np.fmax(self.ratings, 0))
+
+    def in_hash_order(self) -> Events:
+        """The users in an order that depends on their events alone."""
+        return self.take(np.argsort(self.hash_fractions()))
 
     @classmethod
     def _unsorted(
@@ -121,26 +143,45 @@ class Events(Ragged):
         )
 
 
+def _sorted(starts: Integers, times: Floats, items: Integers, order: Integers) -> Integers:
+    """`order`, with each user's share of it in the order of (time, item), stably."""
+    users = len(starts) - 1
+    for_each_span(lambda span: _sort(starts[span.start : span.stop + 1], times, items, order), users, _USERS_A_TASK)
+    return order
+
+
 @kernel
 def _sort(starts: Integers, times: Floats, items: Integers, order: Integers) -> None:
-    """Put each user's share of `order` in the order of (time, item), stably."""
+    """A bucket sort by time, or by item where times are all alike, and then a sort of each bucket by insertion."""
+    longest = np.max(starts[1:] - starts[:-1])
+    when, what, came = np.empty(longest), np.empty(longest, np.int32), np.empty(longest, np.int32)
+    ranked, buckets, ends = np.empty(longest, np.int32), np.empty(longest, np.int32), np.empty(longest + 1, np.int32)
     for user in range(len(starts) - 1):
-        own = order[starts[user] : starts[user + 1]]
-        own[:] = own[np.argsort(items[own], kind="mergesort")]
-        when = times[own]
-        own[:] = own[np.argsort(np.where(np.isnan(when), -np.inf, when), kind="mergesort")]
-
-
-@kernel
-def _latest_of_each_pair(starts: Integers, items: Integers, ratings: Floats, count: int) -> tuple[Integers, Integers]:
-    new_starts, entries, place, filled = starts.copy(), np.empty(len(items), np.int64), np.full(count, -1), 0
-    for user in range(len(starts) - 1):
-        new_starts[user] = filled
-        for event in range(starts[user], starts[user + 1]):
-            if place[items[event]] < new_starts[user]:
-                place[items[event]], entries[filled] = filled, event
-                filled += 1
-            elif not np.isnan(ratings[event]):
-                entries[place[items[event]]] = event
-    new_starts[-1] = filled
-    return new_starts, entries[:filled]
+        own, earliest, latest = order[starts[user] : starts[user + 1]], np.inf, -np.inf
+        count = len(own)
+        for n in range(count):
+            came[n], what[n], when[n] = own[n], items[own[n]], _NO_TIME if np.isnan(times[own[n]]) else times[own[n]]
+            earliest, latest = min(earliest, when[n]), max(latest, when[n])
+        if count < 2:
+            continue
+        by_time, ends[: count + 1] = latest > earliest, 0
+        step = (count - 1) / (latest - earliest if by_time else what[:count].max() + 1.0)
+        for n in range(count):
+            buckets[n] = step * (when[n] - earliest if by_time else what[n])
+            ends[buckets[n] + 1] += 1
+        if ends[: count + 1].max() > _LONGEST_INSERTION:
+            by_item = np.argsort(what[:count], kind="mergesort")
+            own[:] = came[by_item[np.argsort(when[by_item], kind="mergesort")]]
+            continue
+        for n in range(count):
+            ends[n + 1] += ends[n]
+        for n in range(count):
+            ranked[ends[buckets[n]]] = n
+            ends[buckets[n]] += 1
+        for n in range(count):
+            entry, place = ranked[n], n
+            while place and (when[entry], what[entry]) < (when[ranked[place - 1]], what[ranked[place - 1]]):
+                ranked[place], place = ranked[place - 1], place - 1
+            ranked[place] = entry
+        for n in range(count):
+            own[n] = came[ranked[n]]

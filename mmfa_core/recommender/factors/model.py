@@ -1,4 +1,4 @@
-"""A fitted recommender. Items are row numbers here; ids belong to its callers."""
+"""The fitted factors: folding users in, matching them with items, predicting ratings, and placing cold items."""
 
 from __future__ import annotations
 
@@ -18,21 +18,25 @@ from mmfa_core.modalities.feedback.scale import RatingSummary
 from mmfa_core.modalities.feedback.users import Influence, Posteriors
 from mmfa_core.recommender.data.facts import ItemFacts
 from mmfa_core.recommender.factors import scoring
-from mmfa_core.recommender.factors.neighbours import Neighbours, strengths
+from mmfa_core.kernels.select import zeros_to_borrow
+from mmfa_core.recommender.data.interactions import Interactions
+from mmfa_core.recommender.side.users import UserSide
+from mmfa_core.recommender.factors.neighbours import Neighbours
 from mmfa_core.recommender.factors.vectors import ItemVectors, Placement, PopulationMoments, UserVectors
 from mmfa_core.recommender.settings import Settings, Weights
 from mmfa_core.recommender.side.attributes import AttributeUse
 from mmfa_core.recommender.side.information import SideInformation
 from mmfa_core.storable import storable
 
-# A short history is topped up with this many entries' worth of the crowd's: through the factors, and item by item.
+# A short history is topped up with this many entries' worth of the mean user's: through the factors, and item by item.
 # The second counts in sparse data only, where the factors are too weak to hold even popularity.
 _BORROWED_ENTRIES, _POPULAR_ENTRIES = 1.5, 3.0
-_SHORT_HISTORY = 15
 
 
 class Users(Protocol):
     def fold_in(self, histories: Histories, scale: RatingSummary, items: Latents) -> Posteriors: ...
+
+    def interest_covariance(self, history: Histories, scale: RatingSummary, items: Latents) -> Floats: ...
 
     def influence(self, history: Histories, scale: RatingSummary, items: Latents) -> Influence: ...
 
@@ -53,13 +57,23 @@ class Prediction(NamedTuple):
     sd: Floats
 
 
-class FactorProfile(NamedTuple):
-    """One user, ready to be matched with any item."""
+class UserFactors(NamedTuple):
+    """Some users, ready to be matched with any item."""
 
-    history: Histories
-    vectors: UserVectors
-    nearby: Floats  # (items, 3), over the history's neighbours: interest, Σ closeness × residual, Σ closeness
-    residual_weights: Floats  # (traits,): the regression of their residuals on the items' traits
+    histories: Interactions
+    interests: Floats  # (entries,): the weight of each in its neighbours' interest
+    vectors: Floats  # a `UserVectors` table
+
+
+class Candidates(NamedTuple):
+    """Some items for each of some users."""
+
+    starts: Integers  # (users + 1,) int64
+    rows: Integers  # int32
+
+    @classmethod
+    def of_one(cls, rows: Integers) -> Candidates:
+        return cls(np.array([0, len(rows)]), rows.astype(np.int32, copy=False))
 
 
 @storable("fit_summary")
@@ -84,22 +98,23 @@ class FactorModel:
     items: ItemVectors
     neighbours: Neighbours
     cold_start: ColdStart
+    user_side: UserSide | None = None
 
     @property
     def sizes(self) -> tuple[int, int]:
-        """Of interest, and of taste."""
+        """The lengths of a user's interest and taste."""
         return self.items.interest_factors.shape[1], self.items.means.shape[1]
 
     @property
     def latents(self) -> Latents:
-        return Latents(self.items.means, self.items.moments)
+        return Latents(self.items.embedding, self.items.moments)
 
     @property
     def borrowed_interest(self) -> Floats:
         return self.population.interest * (_BORROWED_ENTRIES * self.summary.users / self.summary.ratings)
 
     def posteriors(self, histories: Histories) -> Posteriors:
-        """The training update, for these users alone. A little of the crowd's interest steadies a short history."""
+        """The training update, for these users alone. A little of the mean user's interest steadies a short history."""
         found = self.users.fold_in(histories, self.scale, self.latents)
         found.interest[:] += self.borrowed_interest
         return found
@@ -111,62 +126,58 @@ class FactorModel:
             found.noise, found.interest, found.taste, found.taste_unit_covariance * found.noise[:, None]
         ).table()
 
-    def profile(self, history: Histories, stored: Floats | None = None) -> FactorProfile:
-        """`stored` is what `fold_in` gave for this same history."""
-        vectors = UserVectors.of(self.fold_in(history)[0] if stored is None else stored, *self.sizes)
-        items, neighbours = self.items, self.neighbours
-        residuals = scoring.residuals(
-            history.items, history.ratings, self.scale.mean, self.scale.deviation, items.means, vectors.taste
+    def user_factors(self, histories: Interactions, stored: Floats | None = None) -> UserFactors:
+        """`stored` is what `fold_in` gave for these same histories."""
+        vectors = self.fold_in(histories) if stored is None else stored.reshape(len(histories), -1)
+        return UserFactors(histories, histories.interests(self.scale), vectors)
+
+    def match(self, users: UserFactors, candidates: Candidates, into: Floats | None = None, column: int = 0) -> Floats:
+        """For each candidate, the four numbers that `scoring.match` lists: a new table, or `into` from `column` on."""
+        items, links, histories, weights = self.items, self.neighbours, users.histories, self.settings.weights
+        into = np.zeros((len(candidates.rows), 4), np.float32) if into is None else into
+        scoring.match(
+            (items.interest_factors, items.means, items.side_components),
+            (items.rating_variance, items.popularity),
+            (links.starts, links.targets, links.interest, links.closeness),
+            (histories.starts, histories.items, users.interests, histories.ratings),
+            users.vectors,
+            (self.scale.mean, self.scale.deviation, float(weights.neighbour_weight), float(weights.like_power)),
+            self.popularity_weight,
+            *candidates,
+            zeros_to_borrow(len(items), np.int32),
+            into,
+            column,
         )
-        nearby = scoring.propagate(
-            (neighbours.starts, neighbours.targets, neighbours.interest, neighbours.closeness),
-            history.items,
-            self.strengths(history),
-            residuals,
-            items.popularity,
-            self.popularity_weight(history),
-        )
-        return FactorProfile(
-            history, vectors, nearby, scoring.residual_weights(history.items, residuals, items.side_components)
-        )
+        return into
 
-    def strengths(self, history: Histories) -> Floats:
-        """The weight of each entry in its neighbours' interest."""
-        return strengths(history.ratings, self.scale) * np.float32(self.settings.weights.neighbour_weight)
+    @property
+    def popularity_weight(self) -> float:
+        """For an empty history. `scoring.popularity_share` of it is left for a longer one."""
+        sparseness = min(1.0, 2 * scoring.SHORT_HISTORY * self.summary.users / self.summary.ratings)
+        entries = _POPULAR_ENTRIES * sparseness if self.settings.method == "default" and self.sizes[1] > 1 else 0.0
+        return entries * (1 + self.settings.weights.confidence)
 
-    def popularity_weight(self, history: Histories) -> float:
-        sparseness = min(1.0, 2 * _SHORT_HISTORY * self.summary.users / self.summary.ratings)
-        entries = _POPULAR_ENTRIES * sparseness * _SHORT_HISTORY / (_SHORT_HISTORY + len(history.items))
-        return entries * (1 + self.settings.weights.confidence) if self.settings.method == "default" else 0.0
-
-    def standard_ratings(self, profile: FactorProfile, rows: Integers) -> tuple[Floats, Floats]:
-        """Their means, and their variances without the noise."""
-        items, vectors = self.items, profile.vectors
-        user = vectors.taste, profile.residual_weights, profile.nearby
-        return scoring.rating_moments(
-            (items.means, items.side_components), user, items.moments, vectors.taste_covariance, rows
+    def rate(self, users: UserFactors, candidates: Candidates, standard_ratings: Floats) -> Prediction:
+        """From the standard ratings that `match` gave for these candidates."""
+        items, scale = self.items, self.scale
+        limits = scale.mean, scale.deviation, scale.lowest, scale.highest
+        return Prediction(
+            *scoring.rate(items.means, items.moments, users.vectors, *candidates, standard_ratings, limits)
         )
 
-    def rate(self, profile: FactorProfile, rows: Integers) -> Prediction:
-        (mean, variance), scale = self.standard_ratings(profile, rows), self.scale
-        rating = scoring.held_within(scale.mean + scale.deviation * mean, scale.lowest, scale.highest)
-        return Prediction(rating, scale.deviation * np.sqrt(variance + profile.vectors.noise))
-
-    def predict(self, histories: Histories, users: Integers, rows: Integers) -> Prediction:
+    def predict(self, histories: Interactions, users: Integers, rows: Integers) -> Prediction:
         """For pairs of a place among `histories` and an item."""
         prediction = Prediction(np.empty(len(rows)), np.empty(len(rows)))
         starts, order = group_order(users.astype(np.int32), len(histories))
-        for user, profile in self.profiles(histories, np.flatnonzero(np.diff(starts))):
-            pairs = order[starts[user] : starts[user + 1]]
-            prediction.mean[pairs], prediction.sd[pairs] = self.rate(profile, rows[pairs].astype(np.int64))
+        asked = np.flatnonzero(np.diff(starts))
+        for first in range(0, len(asked), USERS_A_BLOCK):
+            block = asked[first : first + USERS_A_BLOCK]
+            edges = np.append(starts[block], starts[block[-1] + 1])
+            pairs, found = order[edges[0] : edges[-1]], self.user_factors(histories.take(block))
+            candidates = Candidates(edges - edges[0], rows[pairs].astype(np.int32))
+            standard = self.match(found, candidates)[:, scoring.RATING].copy()
+            prediction.mean[pairs], prediction.sd[pairs] = self.rate(found, candidates, standard)
         return prediction
-
-    def profiles(self, histories: Histories, users: Integers) -> Iterator[tuple[int, FactorProfile]]:
-        """Many users', folded in by blocks."""
-        for first in range(0, len(users), USERS_A_BLOCK):
-            block = users[first : first + USERS_A_BLOCK]
-            for user, stored in zip(block.tolist(), self.fold_in(histories.take(block)), strict=True):
-                yield user, self.profile(histories.span(user, user + 1), stored)
 
     def with_weights(self, weights: Weights) -> FactorModel:
         return replace(self, settings=replace(self.settings, weights=weights))
@@ -198,7 +209,7 @@ class FactorModel:
         place = np.full(max(len(self.items), rows.max(initial=0) + 1), -1, np.int32)
         place[rows] = np.arange(len(rows))
         is_warm = np.pad(~self.items.cold, (0, len(place) - len(self.items)))
-        for histories in raters if self.settings.method == "default" else ():
+        for histories in raters if self.settings.method == "default" and self.sizes[1] > 1 else ():
             found = self.posteriors(histories.keep(is_warm[histories.items]))
             said = histories.keep((place[histories.items] >= 0) & ~np.isnan(histories.ratings))
             targets, users = (np.arange(count, dtype=np.int32) for count in (len(rows), len(said)))

@@ -14,8 +14,8 @@ from mmfa_core.arrays import Floats, Integers
 from mmfa_core.kernels.compiled import for_each_span, kernel
 from mmfa_core.kernels.packed import packed_size, positions
 from mmfa_core.kernels.solve import solve_in_place
-from mmfa_core.kernels.sparse import SparsePattern, group_order
-from mmfa_core.modalities.feedback.histories import Histories
+from mmfa_core.kernels.sparse import SparsePattern, add_row_of_gram, group_order
+from mmfa_core.recommender.data.interactions import Interactions
 from mmfa_core.modalities.feedback.scale import RatingSummary
 from mmfa_core.storable import storable
 
@@ -23,7 +23,6 @@ NEIGHBOURS = 40
 _RIDGE = 50.0
 _CHANCE_COUNT = 3.0  # a pair seen together this often is half believed
 _SHRINKAGE = 10.0  # added to each item's count in the cosine
-_NOT_LIKED_STRENGTH = 0.4
 _ITEMS_A_TASK = 256
 
 
@@ -42,8 +41,8 @@ class Neighbours:
         return cls(np.zeros(1, np.int64), np.zeros(0, np.int32), np.zeros(0, np.float32), np.zeros(0, np.float32))
 
     @classmethod
-    def fit(cls, sample: Histories, scale: RatingSummary, catalogue: int) -> Self:
-        strength = strengths(sample.ratings, scale)
+    def fit(cls, sample: Interactions, scale: RatingSummary, catalogue: int) -> Self:
+        strength = sample.interests(scale)
         items, users = np.arange(catalogue, dtype=np.int32), np.arange(len(sample), dtype=np.int32)
         by_item, order = SparsePattern(sample.starts, sample.items, items, users).reversed()
         matrix = by_item.starts, by_item.picks, strength[order], sample.starts, sample.items, strength
@@ -79,34 +78,6 @@ class Neighbours:
         return interest, closeness
 
 
-def strengths(ratings: Floats, scale: RatingSummary) -> Floats:
-    """How strongly each entry counts as a touch."""
-    return np.where(ratings < np.float32(scale.liked_from), np.float32(_NOT_LIKED_STRENGTH), np.float32(1))
-
-
-@kernel
-def _count_with(matrix: tuple[Integers, ...], item: int, together: Floats, touched: Integers) -> int:
-    """Add the item's row of XᵀX to `together`, list the entries that it fills, and return how many they are."""
-    item_starts, item_users, item_values, user_starts, user_items, user_values = matrix
-    visits = 0
-    for entry in range(item_starts[item], item_starts[item + 1]):
-        visits += user_starts[item_users[entry] + 1] - user_starts[item_users[entry]]
-    is_dense, filled = visits > len(together), 0
-    for entry in range(item_starts[item], item_starts[item + 1]):
-        user, value = item_users[entry], item_values[entry]
-        for link in range(np.uint64(user_starts[user]), np.uint64(user_starts[user + 1])):
-            place = np.uint32(user_items[link])
-            if not is_dense:
-                touched[filled] = place
-                filled += together[place] == 0
-            together[place] += value * user_values[link]
-    if is_dense:
-        for other in range(len(together)):
-            touched[filled] = other
-            filled += together[other] != 0
-    return filled
-
-
 @kernel
 def _choose(
     matrix: tuple[Integers, ...], inverse_norm: Floats, first: int, last: int, chosen: Integers, counts: Floats
@@ -114,7 +85,7 @@ def _choose(
     together, touched = np.zeros(len(chosen), np.float32), np.empty(len(chosen) + 1, np.int32)
     for item in range(first, last):
         best = np.zeros(NEIGHBOURS, np.float32)
-        for other in touched[: _count_with(matrix, item, together, touched)]:
+        for other in touched[: add_row_of_gram(matrix, item, together, touched)]:
             count, together[other] = together[other], 0
             # Rounded, with ties going to the lower row, so that the order of the users cannot matter.
             count = np.float32(np.rint(count * 25) / 25)
@@ -145,7 +116,7 @@ def _fill(
     for item in range(first, last):
         if starts[item] == starts[item + 1]:
             continue
-        filled = _count_with(matrix, item, together, touched)
+        filled = add_row_of_gram(matrix, item, together, touched)
         for place in places[starts[item] : starts[item + 1]]:
             target, row = divmod(place, NEIGHBOURS)
             for column in range(row + 1):

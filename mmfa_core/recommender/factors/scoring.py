@@ -1,15 +1,20 @@
-"""The compiled arithmetic of matching one user with items."""
+"""The compiled arithmetic of matching users with items."""
 
 from __future__ import annotations
 
-import heapq
 import math
 
 import numpy as np
 
-from mmfa_core.arrays import Floats, Integers, Mask
+from mmfa_core.arrays import Floats, Integers
 from mmfa_core.kernels.compiled import kernel
+from mmfa_core.kernels.dense import row_dot
+from mmfa_core.kernels.select import slot_of, take_slots
 
+# The columns of `match`: interest by the factors and by the neighbours, their sum times a power of the chance of
+# liking, and the standard rating.
+COMBINED, INTEREST, NEARBY, RATING = range(4)
+SHORT_HISTORY = 15
 CLOSENESS_DAMPING = 0.1
 COMPONENT_RIDGE = 15.0
 _FAINT_INTEREST = 0.002
@@ -19,7 +24,13 @@ _SOFT_EDGE = 0.03  # of the scale's length
 @kernel
 def list_score(interest: float, margin: float, like_power: float) -> float:
     """Interest in watching, times a power of the chance of liking. `margin` is the rating above the mean, in sds."""
-    return _watching(interest) * float((0.5 * math.erfc(-margin / math.sqrt(2))) ** like_power)
+    return _watching(interest) * _liking(margin, like_power)
+
+
+@kernel
+def _liking(margin: float, power: float) -> float:
+    chance = 0.5 * math.erfc(-margin / math.sqrt(2))
+    return math.sqrt(chance) if power == 0.5 else float(chance**power)
 
 
 @kernel
@@ -35,11 +46,53 @@ def _watching(interest: float) -> float:
 
 
 @kernel
-def _dot(table: Floats, row: int, vector: Floats) -> float:
-    total = np.float32(0)
-    for k in range(len(vector)):
-        total += table[row, k] * vector[k]
-    return float(total)
+def popularity_share(history_length: int) -> float:
+    return SHORT_HISTORY / (SHORT_HISTORY + history_length)
+
+
+@kernel
+def match(
+    tables: tuple[Floats, Floats, Floats],
+    figures: tuple[Floats, Floats],
+    links: tuple[Integers, Integers, Floats, Floats],
+    histories: tuple[Integers, Integers, Floats, Floats],
+    vectors: Floats,
+    settings: tuple[float, float, float, float],
+    popularity_weight: float,
+    starts: Integers,
+    rows: Integers,
+    slots: Integers,
+    into: Floats,
+    column: int,
+) -> None:
+    """For each candidate: `COMBINED`, `INTEREST`, `NEARBY` and `RATING`. `slots` are borrowed zeros.
+
+    The rating is by the factors, and by the user's residuals on the item's neighbours and on similar genres and dates.
+    """
+    (interest_factors, means, side_components), (rating_variance, popularity) = tables, figures
+    history_starts, items, interests, ratings = histories
+    (mean, deviation, neighbour_weight, like_power), shared, size = settings, interest_factors.shape[1], means.shape[1]
+    for user in range(len(vectors)):
+        noise, interest = vectors[user, 0], vectors[user, 1 : 1 + shared]
+        taste, own = vectors[user, 1 + shared : 1 + shared + size], slice(history_starts[user], history_starts[user + 1])
+        left = residuals(items[own], ratings[own], mean, deviation, means, taste)
+        by_component, asked = residual_weights(items[own], left, side_components), rows[starts[user] : starts[user + 1]]
+        nearby = _propagate(links, items[own], interests[own], left, asked, slots)
+        popular = popularity_weight * popularity_share(len(left))
+        for n, row in enumerate(asked):
+            slot, place = slots[row], starts[user] + n
+            by_factors, by_links = row_dot(interest_factors, row, interest), neighbour_weight * nearby[slot, 0]
+            rating, liking = np.float32(0), 1.0
+            if size > 1:
+                rating = row_dot(means, row, taste) + row_dot(side_components, row, by_component)
+                rating += nearby[slot, 1] / (nearby[slot, 2] + np.float32(CLOSENESS_DAMPING))
+                liking = _liking(rating / math.sqrt(noise + rating_variance[row]), like_power)
+            by_links += popular * popularity[row]
+            into[place, column + COMBINED] = (by_factors + by_links) * liking
+            into[place, column + INTEREST], into[place, column + NEARBY] = by_factors, by_links
+            into[place, column + RATING] = rating
+        for row in asked:
+            slots[row] = 0
 
 
 @kernel
@@ -47,134 +100,80 @@ def residuals(items: Integers, ratings: Floats, mean: float, deviation: float, m
     """What the factors leave of each standard rating; NaN for a plain interaction."""
     left = np.empty(len(items), np.float32)
     for entry, item in enumerate(items):
-        left[entry] = (ratings[entry] - mean) / deviation - _dot(means, item, taste)
+        left[entry] = (ratings[entry] - mean) / deviation - row_dot(means, item, taste)
     return left
 
 
 @kernel
-def propagate(
+def _propagate(
     links: tuple[Integers, Integers, Floats, Floats],
     items: Integers,
-    strengths: Floats,
+    interests: Floats,
     residuals: Floats,
-    popularity: Floats,
-    popularity_weight: float,
+    asked: Integers,
+    slots: Integers,
 ) -> Floats:
-    """See `FactorProfile.nearby`."""
-    starts, targets, weights, closeness = links
-    nearby = np.zeros((len(popularity), 3), np.float32)
-    for row in range(len(popularity)):
-        nearby[row, 0] = np.float32(popularity_weight) * popularity[row]
+    """By slot, sums over the history's neighbours: interest, closeness × residual, and closeness."""
+    (starts, targets, weights, closeness), nearby = links, take_slots(asked, slots)
     for entry, item in enumerate(items):
         if item >= len(starts) - 1:
             continue
         is_rated = not np.isnan(residuals[entry])
         residual = np.float32(residuals[entry] if is_rated else 0)
         for link in range(np.uint64(starts[item]), np.uint64(starts[item + 1])):
-            target, near = np.uint32(targets[link]), closeness[link] * np.float32(is_rated)
-            nearby[target, 0] += weights[link] * strengths[entry]
-            nearby[target, 1] += near * residual
-            nearby[target, 2] += near
+            slot = slot_of(slots, targets, link)
+            nearby[slot, 0] += weights[link] * interests[entry]
+            if is_rated:
+                nearby[slot, 1] += closeness[link] * residual
+                nearby[slot, 2] += closeness[link]
     return nearby
 
 
 @kernel
 def residual_weights(items: Integers, residuals: Floats, side_components: Floats) -> Floats:
-    """A ridge regression on each trait alone, which is enough since they are uncorrelated over all ratings."""
-    pull, weight = (
-        np.zeros(side_components.shape[1], np.float32),
-        np.full(side_components.shape[1], COMPONENT_RIDGE, np.float32),
-    )
+    """A ridge regression on each component alone, which is enough since they are uncorrelated over all ratings."""
+    size = side_components.shape[1]
+    pull, weight = np.zeros(size, np.float32), np.full(size, COMPONENT_RIDGE, np.float32)
     for entry, item in enumerate(items):
-        if not np.isnan(residuals[entry]):
-            own, residual = side_components[item], residuals[entry]
-            for k in range(len(own)):
-                pull[k] += own[k] * residual
-                weight[k] += own[k] * own[k]
+        if not np.isnan(residual := residuals[entry]):
+            for k in range(size):
+                pull[k] += side_components[item, k] * residual
+                weight[k] += side_components[item, k] * side_components[item, k]
     return pull / weight
 
 
 @kernel
-def _rating(items: tuple[Floats, Floats], user: tuple[Floats, Floats, Floats], row: int) -> float:
-    """Standard: by the factors, and by the residuals on items with its traits and on its neighbours."""
-    (means, side_components), (taste, residual_weights, nearby) = items, user
-    return (
-        _dot(means, row, taste)
-        + _dot(side_components, row, residual_weights)
-        + float(nearby[row, 1] / (nearby[row, 2] + CLOSENESS_DAMPING))
-    )
-
-
-@kernel
-def rating_moments(
-    items: tuple[Floats, Floats],
-    user: tuple[Floats, Floats, Floats],
+def rate(
+    means: Floats,
     moments: Floats,
-    covariance: Floats,
+    vectors: Floats,
+    starts: Integers,
     rows: Integers,
+    standard: Floats,
+    scale: tuple[float, float, float, float],
 ) -> tuple[Floats, Floats]:
-    """The standard ratings' means, and their variances without the noise: tr(E[z zᵀ] E[u uᵀ]) - (z·u)²."""
-    taste = user[0]
-    form, place = np.empty(len(covariance), np.float32), 0
-    for i in range(len(taste)):
-        for j in range(i + 1):
-            form[place] = (covariance[place] + taste[i] * taste[j]) * (1 if i == j else 2)
-            place += 1
-    mean, variance = np.empty(len(rows)), np.empty(len(rows))
-    for n, row in enumerate(rows):
-        mean[n] = _rating(items, user, row)
-        variance[n] = max(_dot(moments, row, form) - _dot(items[0], row, taste) ** 2, 0)
-    return mean, variance
+    """Ratings on the users' scale, and their sds. The variance is the noise plus tr(E[z zᵀ] E[u uᵀ]) - (z·u)²."""
+    (mean, deviation, lowest, highest), size, packed = scale, means.shape[1], moments.shape[1]
+    ratings, sds, form = np.empty(len(rows)), np.empty(len(rows)), np.empty(packed, np.float32)
+    for user in range(len(vectors)):
+        taste, covariance, place = vectors[user, -packed - size : -packed], vectors[user, -packed:], 0
+        for i in range(size):
+            for j in range(i + 1):
+                form[place + j] = 2 * (covariance[place + j] + taste[i] * taste[j])
+            form[place + i] /= 2
+            place += i + 1
+        for n in range(starts[user], starts[user + 1]):
+            variance = max(row_dot(moments, rows[n], form) - np.float64(row_dot(means, rows[n], taste)) ** 2, 0)
+            ratings[n] = _held_within(mean + deviation * standard[n], lowest, highest)
+            sds[n] = deviation * math.sqrt(variance + vectors[user, 0])
+    return ratings, sds
 
 
 @kernel
-def held_within(ratings: Floats, lowest: float, highest: float) -> Floats:
+def _held_within(rating: float, lowest: float, highest: float) -> float:
     """Clipped to the scale, but softly, so that the best ratings keep their order."""
-    edge, held = _SOFT_EDGE * (highest - lowest), np.full(len(ratings), lowest)
-    if edge > 0:
-        for n, rating in enumerate(ratings):
-            rise = np.logaddexp(0, (rating - lowest) / edge) - np.logaddexp(0, (rating - highest) / edge)
-            held[n] = min(max(lowest + edge * rise, lowest), highest)
-    return held
-
-
-@kernel
-def best_items(
-    items: tuple[Floats, ...],
-    whitening: Floats,
-    user: tuple[Floats, ...],
-    noise: float,
-    like_power: float,
-    eligible: Mask,
-    count: int,
-) -> tuple[Integers, Floats]:
-    """The rows and scores of the best `count`, exactly, with ties to the lower row."""
-    (
-        (interest_factors, means, side_components, rating_variance, norm_bound),
-        (interest, taste, residual_weights, nearby),
-    ) = items, user
-    length = 1.001 * math.sqrt(np.sum(np.sum(whitening * interest, axis=1) ** 2))  # with room for rounding
-    best = [(0.0, 0) for _ in range(0)]
-    bar = -np.inf if count else np.inf
-    for row in range(len(eligible)):
-        boost = nearby[row, 0]
-        if max(length * norm_bound[row] + boost, 0) + _FAINT_INTEREST < bar or not eligible[row]:  # by Cauchy–Schwarz
-            continue
-        drawn = _dot(interest_factors, row, interest) + boost
-        if max(drawn, 0) + _FAINT_INTEREST < bar:  # the chance of liking can only lower the score
-            continue
-        margin = _rating((means, side_components), (taste, residual_weights, nearby), row) / math.sqrt(
-            noise + rating_variance[row]
-        )
-        entry = (list_score(drawn, margin, like_power), -row)
-        if len(best) < count:
-            heapq.heappush(best, entry)
-        elif entry > best[0]:
-            heapq.heapreplace(best, entry)
-        if len(best) == count:
-            bar = best[0][0]
-    rows, scores = np.empty(len(best), np.int64), np.empty(len(best))
-    for place in range(len(best) - 1, -1, -1):
-        scores[place], negative_row = heapq.heappop(best)
-        rows[place] = -negative_row
-    return rows, scores
+    edge = _SOFT_EDGE * (highest - lowest)
+    if not edge > 0:
+        return lowest
+    rise = np.logaddexp(0, (rating - lowest) / edge) - np.logaddexp(0, (rating - highest) / edge)
+    return float(min(max(lowest + edge * rise, lowest), highest))

@@ -1,4 +1,4 @@
-"""Starting scores from truncated SVDs, with which ten sweeps do the work of a hundred."""
+"""Starting factors from truncated SVDs, with which ten sweeps do the work of a hundred."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ _SHRINKAGE = 10  # pseudo-ratings at the mean
 
 
 def starting_latents(sample: Histories, counted: FeedbackCounts, shared: int, factors: int, seed: int) -> Floats:
-    """(items with feedback, factors), standardised: who touches an item, then how it is rated, and last its bias."""
+    """(catalogue, factors), standardised: who touches an item, then how it is rated, and last its bias."""
     rng, scale, users = np.random.default_rng(seed), counted.scale, sample.users
     items = np.arange(len(counted.counts), dtype=np.int32)
     links = SparsePattern(sample.starts, sample.items, items, np.arange(len(sample), dtype=np.int32))
@@ -32,9 +32,9 @@ def starting_latents(sample: Histories, counted: FeedbackCounts, shared: int, fa
         residual -= (np.bincount(users, residual, len(sample)) / (sample.lengths + _SHRINKAGE))[users] * rated
         residual *= ((lengths + _SHRINKAGE) * (counted.counts[sample.items] + _SHRINKAGE)) ** -0.25
         columns += [_item_vectors(links, back, order, residual, factors - shared - 1, rng), bias[:, None]]
-    latents = np.hstack(columns)[counted.counts > 0]
-    latents -= latents.mean(axis=0)
-    return np.asarray(latents / np.maximum(latents.std(axis=0), 1e-6), np.float32)
+    latents = np.hstack(columns)
+    warm = latents[counted.counts > 0]
+    return np.asarray((latents - warm.mean(axis=0)) / np.maximum(warm.std(axis=0), 1e-6), np.float32)
 
 
 def item_bias(counted: FeedbackCounts) -> Floats:

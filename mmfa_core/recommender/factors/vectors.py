@@ -23,11 +23,12 @@ class PopulationMoments:
     taste_moments: Floats  # (size, size): the mean of E[u uᵀ]
     centre: Floats  # (size,): the mean item
     metric: Floats  # (size, size): two items are as far apart as users' responses to them differ
+    item_variance: float = 0.0  # in that metric, what stands for the uncertainty of point estimates
 
     @cached_property
-    def interest_whitening(self) -> Floats:
-        """W, such that |W w| × an item's `norm_bound` bounds the interest that w takes in it."""
-        return np.asarray(np.linalg.inv(np.linalg.cholesky(self.interest_moments)), order="C")
+    def geometry(self) -> tuple[Floats, Floats]:
+        """`centre` and `metric` in single precision, for kernels."""
+        return self.centre.astype(np.float32), self.metric.astype(np.float32)
 
 
 class Placement(NamedTuple):
@@ -44,16 +45,12 @@ class Placement(NamedTuple):
 class ItemVectors:
     means: Floats  # (items, size): E[z]
     moments: Floats  # (items, packed size): E[z zᵀ]
-    interest_factors: (
-        Floats  # (items, shared size): E[z] as interest sees it; it differs from `means` for cold items only
-    )
-    side_components: (
-        Floats  # (items, traits): its genres and date as a short vector, on which a user's residuals are regressed
-    )
+    interest_factors: Floats  # (items, shared size): E[z] as interest sees it; with ratings, `means` but for cold items
+    side_components: Floats  # (items, components): genres and date, on which a user's rating residuals are regressed
     popularity: Floats  # (items,): its share of the training feedback
     cold: Mask  # (items,): it had none
     rating_variance: Floats  # (items,): the variance that its uncertainty adds to a typical user's rating
-    norm_bound: Floats  # (items,): the root mean square of the crowd's interest in it
+    norm_bound: Floats  # (items,): the root mean square of the users' interest in it
     expected_distance: Floats  # (items,): its expected distance from the mean item
 
     @classmethod
@@ -62,17 +59,20 @@ class ItemVectors:
             np.ascontiguousarray(table, np.float32) for table in placement
         )
 
-        def spread(form: Floats) -> Floats:
+        def variance(form: Floats) -> Floats:
             total = moments @ (pack(form) * multiplicity(len(form))).astype(np.float32)
             return np.asarray(np.maximum(total - np.vecdot(means @ form, means), 0))
 
-        offset = means - population.centre
-        expected_distance = np.sqrt(
-            np.maximum(np.vecdot(offset @ population.metric, offset) + spread(population.metric), 1e-12)
-        )
-        norm_bound = np.linalg.norm(interest_factors @ np.linalg.cholesky(population.interest_moments), axis=1)
+        def squares(table: Floats, form: Floats) -> Floats:
+            return np.asarray(np.maximum(np.vecdot(table @ form.astype(np.float32), table), 0))
+
+        has_taste = means.shape[1] > 1
+        offset = (means if has_taste else interest_factors) - population.centre.astype(np.float32)
+        uncertainty = variance(population.metric) if has_taste else population.item_variance
+        expected_distance = np.sqrt(np.maximum(squares(offset, population.metric) + uncertainty, 1e-12))
+        norm_bound = np.sqrt(squares(interest_factors, population.interest_moments))
         figures = (
-            figure.astype(np.float32) for figure in (spread(population.taste_moments), norm_bound, expected_distance)
+            figure.astype(np.float32) for figure in (variance(population.taste_moments), norm_bound, expected_distance)
         )
         return cls(
             means, moments, interest_factors, side_components, popularity.astype(np.float32), popularity == 0, *figures
@@ -81,16 +81,24 @@ class ItemVectors:
     def __len__(self) -> int:
         return len(self.means)
 
+    @property
+    def embedding(self) -> Floats:
+        """All of the items' factors. Without ratings `means` is only the constant 1."""
+        return self.means if self.means.shape[1] > 1 else self.interest_factors
+
     def tables(self) -> list[Array]:
         return [getattr(self, field.name) for field in fields(self)]
 
     def with_rows(self, rows: Integers, new: ItemVectors) -> ItemVectors:
         """With these rows overwritten or appended. The tables are shared with `self`, not copied."""
-        length = max(len(self), int(rows.max(initial=-1)) + 1)
-        tables = [extended(table, length) for table in self.tables()]
-        for table, values in zip(tables, new.tables(), strict=True):
-            table[rows] = values
-        return ItemVectors(*tables)
+        return ItemVectors(*(with_rows(old, rows, more) for old, more in zip(self.tables(), new.tables(), strict=True)))
+
+
+def with_rows(table: Array, rows: Integers, values: Array) -> Array:
+    """With these rows overwritten in place, or appended."""
+    table = extended(table, max(len(table), int(rows.max(initial=-1)) + 1))
+    table[rows] = values
+    return table
 
 
 def extended(table: Array, length: int) -> Array:

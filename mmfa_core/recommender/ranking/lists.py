@@ -2,18 +2,24 @@
 
 from __future__ import annotations
 
+from functools import partial
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 
 from mmfa_core.arrays import Floats, Integers, Mask
+from mmfa_core.kernels.compiled import parallel_map
 from mmfa_core.kernels.packed import unpack
 from mmfa_core.recommender.data.events import Events
-from mmfa_core.recommender.factors import scoring
-from mmfa_core.recommender.factors.model import FactorModel, FactorProfile
+from mmfa_core.recommender.factors.model import Candidates, FactorModel
+from mmfa_core.recommender.factors.scoring import RATING
 from mmfa_core.recommender.factors.similarity import similarities
+from mmfa_core.recommender.factors.vectors import UserVectors
 from mmfa_core.recommender.model import FittedModel, Profile
+from mmfa_core.recommender.ranking.order import Head, best_items
 
+_USERS_A_BATCH = 128
 DIVERSITY_POOL = 200
 
 
@@ -35,64 +41,60 @@ class Ranked(NamedTuple):
 
 
 def rank(model: FittedModel, profile: Profile, eligible: Mask, options: ListOptions) -> Ranked:
-    """One user's list, from among the `eligible` items."""
-    return _rank(model.factors, profile.factors, eligible, options)
+    """One user's list, from among the `eligible` items. What they disliked is never in it."""
+    end = min(options.offset + options.n, len(eligible))
+    ranker = _thompson_sample(profile, options.explore, options.seed) if options.explore else profile
+    best = partial(best_items, model, ranker, repeats=options.repeats)
+    if options.cold_slots:
+        first, eligible = best(eligible & model.cold, min(options.cold_slots, end)), eligible.copy()
+        eligible[first.rows] = False
+    _, rows, scores, ratings = best(eligible, max(end, DIVERSITY_POOL) if options.diversity else end)
+    if options.diversity:
+        order = rerank_mmr(model.factors, rows[:DIVERSITY_POOL], scores[:DIVERSITY_POOL], options.diversity, end)
+        for column in (rows, scores, ratings):
+            column[: len(order)] = column[order]
+    if options.cold_slots:
+        rows, scores, ratings = map(np.append, first[1:], (rows, scores, ratings))
+    page = slice(options.offset, end)
+    candidates = Candidates.of_one(rows[page])
+    ratings = model.factors.match(profile.users, candidates)[:, RATING].copy() if options.explore else ratings[page]
+    return Ranked(rows[page].astype(np.int64), scores[page], *model.factors.rate(profile.users, candidates, ratings))
 
 
 def rank_many(model: FittedModel, events: Events, eligible: Mask, options: ListOptions) -> tuple[Integers, Ranked]:
     """What `rank` gives for each user of `events`, one list after another, and the length of each."""
-    lists = [rank(model, profile, eligible, options) for _, profile in model.profiles(events, np.arange(len(events)))]
-    empty = Ranked(np.zeros(0, np.int64), np.zeros(0), np.zeros(0), np.zeros(0))
-    lengths = np.array([len(ranked.rows) for ranked in lists], np.int64)
-    return lengths, Ranked(*map(np.concatenate, zip(empty, *lists, strict=True)))
+
+    def one_by_one(users: Events) -> list[tuple[Integers, Ranked]]:
+        lists = [rank(model, model.profile(user), eligible, options) for user in users.spans(1)]
+        return [(np.array([len(ranked.rows)]), ranked) for ranked in lists]
+
+    def together(users: Events) -> list[tuple[Integers, Ranked]]:
+        if model.blend is None or options != ListOptions(options.n, repeats=options.repeats, seed=options.seed):
+            return one_by_one(users)
+        queries = model.profile(users)
+        starts, rows, scores, ratings = Head.of(model, model.blend, queries, repeats=options.repeats).best(eligible, options.n)
+        ranked = Ranked(rows.astype(np.int64), scores, *model.factors.rate(queries.users, Candidates(starts, rows), ratings))
+        lengths, parts, done = np.diff(starts), [], 0
+        for user in [*np.flatnonzero(lengths < options.n).tolist(), len(users)]:  # their lists go beyond the head
+            parts.append((lengths[done:user], Ranked(*(column[starts[done] : starts[user]] for column in ranked))))
+            parts += one_by_one(users.span(user, done := user + 1)) if user < len(users) else []
+        return parts
+
+    empty = np.zeros(0, np.int64), Ranked(np.zeros(0, np.int64), np.zeros(0), np.zeros(0), np.zeros(0))
+    lengths, lists = zip(empty, *chain.from_iterable(parallel_map(together, events.spans(_USERS_A_BATCH))), strict=True)
+    return np.concatenate(lengths), Ranked(*map(np.concatenate, zip(*lists, strict=True)))
 
 
-def _rank(model: FactorModel, profile: FactorProfile, eligible: Mask, options: ListOptions) -> Ranked:
-    eligible = eligible.copy()
-    if not options.repeats:
-        eligible[profile.history.items] = False
-    end = min(options.offset + options.n, len(eligible))
-    ranker = _thompson_sample(model, profile, options.explore, options.seed) if options.explore else profile
-    if options.cold_slots:
-        first = best_items(model, ranker, eligible & model.items.cold, min(options.cold_slots, end))
-        eligible[first[0]] = False
-    rows, scores = best_items(model, ranker, eligible, max(end, DIVERSITY_POOL) if options.diversity else end)
-    if options.diversity:
-        order = rerank_mmr(model, rows[:DIVERSITY_POOL], scores[:DIVERSITY_POOL], options.diversity, end)
-        rows[: len(order)], scores[: len(order)] = rows[order], scores[order]
-    if options.cold_slots:
-        rows, scores = np.append(first[0], rows), np.append(first[1], scores)
-    page = slice(options.offset, end)
-    return Ranked(rows[page], scores[page], *model.rate(profile, rows[page]))
-
-
-def best_items(model: FactorModel, profile: FactorProfile, eligible: Mask, count: int) -> tuple[Integers, Floats]:
-    items, vectors, weights = model.items, profile.vectors, model.settings.weights
-    return scoring.best_items(
-        (items.interest_factors, items.means, items.side_components, items.rating_variance, items.norm_bound),
-        model.population.interest_whitening,
-        (vectors.interest, vectors.taste, profile.residual_weights, profile.nearby),
-        float(vectors.noise),
-        float(weights.like_power),
-        eligible,
-        count,
-    )
-
-
-def _thompson_sample(model: FactorModel, profile: FactorProfile, share: float, seed: int | None) -> FactorProfile:
-    """The user moved `share` of the way to a draw from their posterior."""
-    rng, vectors = np.random.default_rng(seed), profile.vectors
-
-    def draw(mean: Floats, covariance: Floats) -> Floats:
+def _thompson_sample(profile: Profile, share: float, seed: int | None) -> Profile:
+    """Thompson sampling: the user moved `share` of the way to a draw from their posterior."""
+    model, rng, table = profile.model, np.random.default_rng(seed), profile.users.vectors.copy()
+    vectors = UserVectors.of(table[0], *model.sizes)
+    covariances = model.users.interest_covariance(profile.history, model.scale, model.latents), unpack(vectors.taste_covariance)
+    for mean, covariance in zip((vectors.interest, vectors.taste), covariances, strict=True):
         # The symmetric root, since it alone is steady under rounding.
-        variances, axes = np.linalg.eigh(unpack(covariance).astype(np.float64))
-        step = axes @ (np.sqrt(np.maximum(variances, 0)) * (rng.standard_normal(len(mean)) @ axes))
-        return np.asarray(mean + share * step, np.float32)
-
-    interest = draw(vectors.interest, model.posteriors(profile.history).interest_covariance[0])
-    return profile._replace(
-        vectors=vectors._replace(interest=interest, taste=draw(vectors.taste, vectors.taste_covariance))
-    )
+        variances, axes = np.linalg.eigh(covariance.astype(np.float64))
+        mean += share * axes @ (np.sqrt(np.maximum(variances, 0)) * (rng.standard_normal(len(mean)) @ axes))
+    return profile._replace(users=profile.users._replace(vectors=table))
 
 
 def rerank_mmr(model: FactorModel, rows: Integers, scores: Floats, diversity: float, count: int) -> Integers:

@@ -9,8 +9,10 @@ from mmfa_core.recommender.factors import scoring
 from mmfa_core.recommender.factors.similarity import best_first, map_positions, similarities
 from mmfa_core.recommender.factors.vectors import UserVectors
 from mmfa_core.recommender.model import FittedModel
+from mmfa_core.recommender.signals.words import Words
 
 _LANDMARKS = 400
+_WORDS_AT_MOST, _WORDS_WORTH = 0.7, 5.0
 
 
 def similar_items(model: FittedModel, row: int, eligible: Mask, count: int) -> tuple[Integers, Floats]:
@@ -18,6 +20,11 @@ def similar_items(model: FittedModel, row: int, eligible: Mask, count: int) -> t
     rows = np.flatnonzero(eligible)
     rows = rows[rows != row]
     likeness = similarities(model.factors, np.array([row]), slice(None))[0, rows]
+    if (words := model.signal(Words)) is not None and model.reader is not None and words.weights[row].any():
+        # The factors of an item that few have touched say little, and its words must speak for it.
+        events = model.factors.items.popularity * model.summary.ratings
+        by_words = _WORDS_AT_MOST * _WORDS_WORTH / (_WORDS_WORTH + np.minimum(events[row], events[rows]))
+        likeness += by_words * (words.cosines(row, rows) - likeness)
     order = best_first(likeness, count)
     return rows[order], likeness[order]
 

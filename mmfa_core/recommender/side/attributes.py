@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -10,10 +11,13 @@ from typing import Any
 from mmfa_core.column_names import FEWEST_TO_JUDGE, IGNORE, is_nearly_all_distinct, looks_like_id_name
 from mmfa_core.errors import InputError
 from mmfa_core.recommender.data.facts import ItemFacts, is_missing
+from mmfa_core.recommender.side.words import is_unspaced
 from mmfa_core.storable import storable
 
-FAMILIES = ("gaussian", "poisson", "bernoulli", "categorical", "tags", "embedding", IGNORE)
+TEXT = "text"
+FAMILIES = ("gaussian", "poisson", "bernoulli", "categorical", "tags", "embedding", TEXT, IGNORE)
 
+_TEXT_NAME = re.compile("description|abstract|summary|synopsis|overview|^(?:text|body|plot)$", re.IGNORECASE)
 _LARGEST_USUAL_COUNT = 30  # above this a Poisson's fixed spread is too tight for real data
 
 
@@ -63,8 +67,9 @@ def _infer(name: str, values: list[Any]) -> tuple[str, str]:
         if all(isinstance(value, int) and 0 <= value <= _LARGEST_USUAL_COUNT for value in values):
             return "poisson", "small counts"
         return "gaussian", "numbers"
-    if sum(len(text.split()) for text in counts) > 6 * len(counts):
-        return IGNORE, "it looks like free text"
+    words = sum(len(text) / 2 if is_unspaced(text) else len(text.split()) for text in counts) / len(counts)
+    if words > 6 or _TEXT_NAME.search(name) or (words > 1.5 and all_but_distinct and len(values) >= FEWEST_TO_JUDGE):
+        return TEXT, "free text"
     if all_but_distinct and len(values) >= FEWEST_TO_JUDGE:
         return IGNORE, "it looks like an id: nearly every item has its own value"
     return "categorical", "labels"

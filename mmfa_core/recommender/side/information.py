@@ -13,7 +13,7 @@ from mmfa_core.arrays import Array, Floats, Integers
 from mmfa_core.column_names import IGNORE
 from mmfa_core.modalities.linear import LinearModality
 from mmfa_core.recommender.data.facts import ItemFacts
-from mmfa_core.recommender.side.attributes import AttributeUse
+from mmfa_core.recommender.side.attributes import TEXT, AttributeUse
 from mmfa_core.recommender.side.encoders import MOST_LABELS, Age, Embedding, Encoder, Labels, Number, labels_of
 from mmfa_core.storable import storable
 
@@ -47,7 +47,7 @@ class SideInformation:
         label_columns = sum(use.family in ("tags", "categorical") for use in attributes)
         most_labels = min(MOST_LABELS, _LABELS_IN_ALL // max(label_columns, 1))
         for use in attributes:
-            if use.family != IGNORE:
+            if use.family not in (IGNORE, TEXT):
                 encoder = _fit_encoder(use.family, _values(items, use.name, True), most_labels)
                 columns.append(SideColumn(use.name, True, encoder))
         return cls([column for column in columns if column.encoder.width])

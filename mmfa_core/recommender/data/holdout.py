@@ -1,0 +1,136 @@
+"""The slice of the log on which the blend is learned, and which the signals must not see until then."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from mmfa_core.arrays import Floats, Integers, Mask
+from mmfa_core.engine.modality import Statistics
+from mmfa_core.kernels.compiled import parallel_map
+from mmfa_core.modalities.feedback.histories import hash_fractions
+from mmfa_core.modalities.feedback.population import Population
+from mmfa_core.recommender.constants import MOST_HELD_OUT, QUERIES, WINDOWS
+from mmfa_core.recommender.data.events import Events
+from mmfa_core.recommender.data.shards import EventShard
+from mmfa_core.recommender.data.timeline import Timeline
+
+_NEWCOMERS = 0.1  # of the queries are asked again with no history, to learn what to offer a new user
+_LARGEST_LAST_MOMENT = 0.4  # of the log; beyond it the times are those of a bulk load, and cannot be split
+
+
+class Replay(NamedTuple):
+    """Some queries as of one time: what each user had done by then, and what they went on to do."""
+
+    now: float  # NaN where there is no time
+    known: Events
+    wanted: Events
+
+
+@dataclass(frozen=True)
+class LatestEvents:
+    """Holds out everything after `cut`. One cut for all users keeps the future out of the trend."""
+
+    cut: float
+    user_share: float  # of the users with events after the cut, who are asked
+
+    def __call__(self, events: Events) -> Events:
+        return events.keep(~self.is_held(events))
+
+    def is_held(self, events: Events) -> Mask:
+        return events.times > self.cut
+
+    def asked(self, events: Events) -> Integers:
+        active = np.flatnonzero(events.last_times() > self.cut)
+        return active[events.take(active).hash_fractions() < self.user_share]
+
+    def replays(self, events: Events) -> list[Replay]:
+        """The slice in windows. Each asks its users at its start, and some again in the middle of their visit."""
+        held = events.times[self.is_held(events)]
+        ends = np.unique(np.quantile(held, np.arange(1, WINDOWS + 1) / WINDOWS, method="lower"))
+        rng, users, replays = np.random.default_rng(0), events.users, []
+        moment_starts, moment_ends = _moments(events)
+        for now, end in zip([self.cut, *ends[:-1]], ends, strict=True):
+            inside = np.flatnonzero((events.times > now) & (events.times <= end))
+            asked, firsts, counts = np.unique(users[inside], return_index=True, return_counts=True)
+            first, last = inside[firsts], inside[firsts] + counts
+            middle = moment_starts[first + (rng.random(len(asked)) * counts).astype(int)]
+            again, newcomer = middle > first, (rng.random(len(asked)) < _NEWCOMERS) & (first > events.starts[asked])
+            who = np.concatenate([asked, asked[again], asked[newcomer]])
+            wanted_from = np.concatenate([first, middle[again], first[newcomer]])
+            wanted_to = np.concatenate([last, moment_ends[middle[again]], last[newcomer]])
+            known_to = np.concatenate([first, middle[again], events.starts[asked[newcomer]]])
+            known = events.take(who, known_to - events.starts[who])
+            replays.append(Replay(now, known, events.take(who, wanted_to - wanted_from, wanted_from)))
+        return replays
+
+
+@dataclass(frozen=True)
+class RandomItems:
+    """Holds out a random share of some users' items, for a log with no order."""
+
+    user_share: float
+
+    def __call__(self, events: Events) -> Events:
+        return events.keep(~self.is_held(events))
+
+    def is_held(self, events: Events) -> Mask:
+        own = events.hash_fractions()[events.users]
+        return (own < self.user_share) & (hash_fractions(own.view(np.int64) + events.items) < MOST_HELD_OUT)
+
+    def asked(self, events: Events) -> Integers:
+        return np.unique(events.users[self.is_held(events)])
+
+    def replays(self, events: Events) -> list[Replay]:
+        known, wanted = self(events), events.keep(self.is_held(events))
+        newcomers = np.flatnonzero(np.random.default_rng(0).random(len(events)) < _NEWCOMERS)
+        who = np.append(np.arange(len(events)), newcomers)
+        return [Replay(np.nan, known.take(who, np.append(known.lengths, 0 * newcomers)), wanted.take(who))]
+
+
+Holdout = LatestEvents | RandomItems
+
+
+def choose_holdout(population: Population, timeline: Timeline) -> Holdout:
+    """The shortest end of the log in which enough users are active; or random items, if times cannot split it."""
+    last_times = np.sort(np.concatenate(population.total(_last_times)["times"]))
+    earlier = timeline.times[timeline.shares <= 1 - MOST_HELD_OUT]
+    if len(timeline.times) < 2 or timeline.shares[-2] < 1 - _LARGEST_LAST_MOMENT:
+        return RandomItems(QUERIES / max(len(last_times), 1))
+    enough = timeline.times[timeline.times < last_times[-min(QUERIES, len(last_times))]]
+    cut = float(max([timeline.times[0], *earlier[-1:], *enough[-1:]]))
+    return LatestEvents(cut, QUERIES / max(np.sum(last_times > cut), 1))
+
+
+def asked_users(population: Population, holdout: Holdout) -> Events:
+    """Their whole logs, in an order that does not depend on the shards."""
+    return Events.joined(population.total(partial(_asked, holdout))["events"]).in_hash_order()
+
+
+def held_events(population: Population, holdout: LatestEvents) -> Events:
+    """All the events of the slice, the oldest first, as if one user's."""
+    held = Events.joined(population.total(partial(_held, holdout))["events"])
+    return replace(held, starts=held.starts[[0, -1]], attributes=held.attributes[:1]).in_order()
+
+
+def _last_times(shard: EventShard) -> Statistics:
+    return {"times": [np.fmax(events.last_times()[events.lengths > 0], -np.inf) for events in shard.events]}
+
+
+def _asked(holdout: Holdout, shard: EventShard) -> Statistics:
+    return {"events": list(parallel_map(lambda events: events.take(holdout.asked(events)), shard.events))}
+
+
+def _held(holdout: Holdout, shard: EventShard) -> Statistics:
+    return {"events": list(parallel_map(lambda events: events.keep(holdout.is_held(events)), shard.events))}
+
+
+def _moments(events: Events) -> tuple[Integers, Integers]:
+    """For each event, where its moment starts and ends among the events."""
+    is_boundary = np.append(True, np.append(np.diff(events.times) != 0, True))
+    is_boundary[events.starts] = True
+    boundaries, moment = np.flatnonzero(is_boundary), np.cumsum(is_boundary[:-1])
+    return boundaries[moment - 1], boundaries[moment]

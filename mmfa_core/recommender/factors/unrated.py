@@ -1,0 +1,71 @@
+"""The factors where there are no ratings: weighted ALS, with side information for the cold items."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from uuid import uuid4
+
+import numpy as np
+
+from mmfa_core.arrays import Floats, Mask
+from mmfa_core.engine.modality import Statistics
+from mmfa_core.modalities.feedback.implicit import ImplicitUsers, Sweep, update_items, with_diagonal_gram
+from mmfa_core.recommender import constants
+from mmfa_core.recommender.factors.fit import FactorFit, Stage
+from mmfa_core.recommender.factors.model import FactorModel
+from mmfa_core.recommender.factors.neighbours import Neighbours
+from mmfa_core.recommender.factors.vectors import Placement, PopulationMoments
+from mmfa_core.recommender.settings import Weights
+from mmfa_core.recommender.side.cold_start import ColdRegression
+from mmfa_core.recommender.side.text_regression import MOST_ITEMS
+
+_LEAST_CONFIDENCE = 2.0
+
+
+class UnratedFit(FactorFit):
+    users: ImplicitUsers
+    items: Floats
+    totals: Statistics
+
+    def sweeps(self) -> tuple[int, int]:
+        return constants.IMPLICIT_SWEEPS
+
+    def run(self, stage: Stage, sweeps: int) -> None:
+        if not self.objective:
+            self._start(stage)
+        for _ in range(sweeps):
+            items, gram, _ = with_diagonal_gram(self.items)
+            sweep = Sweep(uuid4(), replace(self.users, gram=gram), items, constants.USER_STEPS)
+            self.items, self.totals = update_items(stage.population, sweep, constants.ITEM_STEPS)
+            self.objective.append(float(-self.totals["loss"] / 2 / stage.counted.counts.sum()))
+            self.on_sweep()
+
+    def model(self, stage: Stage, neighbours: Neighbours, teachers: Mask) -> FactorModel:
+        counts, (items, gram, turn) = stage.counted.counts, with_diagonal_gram(self.items)
+        mean, moments = self.totals["interest"] @ turn, turn.T @ self.totals["gram"] @ turn
+        squares = np.vecdot(items, items)[counts > 0]
+        population = PopulationMoments(
+            mean / self.totals["users"],
+            moments / self.totals["users"],
+            np.zeros((1, 1)),
+            np.zeros(len(gram)),
+            np.eye(len(gram)),
+            float(constants.DISTANCE_DAMPING * np.median(squares)),
+        )
+        rows = np.flatnonzero(counts * teachers)
+        rows = rows[:: -(-len(rows) // MOST_ITEMS)]
+        cold = ColdRegression.fit_interest(self.catalogue.side, self.catalogue.features[rows], items[rows], counts[rows])
+        cold_start, ones = self._with_text(cold, rows, items[rows]), np.ones((len(items), 1), np.float32)
+        placement = Placement(ones, ones.copy(), items, ones[:, :0].copy())
+        return self._assemble(stage, replace(self.users, gram=gram), population, placement, neighbours, cold_start)
+
+    def _start(self, stage: Stage) -> None:
+        """The touched items of a typical user weigh a fixed share of the untouched ones, however sparse the log."""
+        counted, weights, usual = self.counted, self.settings.weights, Weights()
+        warm, factors = int(np.count_nonzero(counted.counts)), self.settings.factor_count
+        mean_strength = stage.histories.strengths.mean() * counted.counts.sum() / counted.users
+        confidence = max(warm / (constants.UNTOUCHED_WEIGHT * mean_strength), _LEAST_CONFIDENCE)
+        ridge = constants.IMPLICIT_RIDGE * weights.interest_ridge / usual.interest_ridge
+        self.users = ImplicitUsers(float(confidence * weights.confidence / usual.confidence), ridge, np.zeros(0), warm)
+        noise = np.random.default_rng(self.settings.seed).standard_normal((len(self.catalogue), factors), np.float32)
+        self.items = noise * (np.sqrt(ridge) * (stage.counted.counts[:, None] > 0)).astype(np.float32)

@@ -1,0 +1,82 @@
+"""The blend: an additive model of the signals' columns, so that each one's share of a log score is exact.
+
+A column passes through `RAMPS` ramps that rise from 0 to 1 between its quantiles. A ramp's height is linear in the
+user's context. There is one set of ramps for each kind of candidate, since each has other evidence behind it.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from mmfa_core.arrays import Floats, Integers
+from mmfa_core.kernels.compiled import kernel
+from mmfa_core.kernels.lanes import add, filled, larger, load, multiply, smaller, total
+from mmfa_core.storable import storable
+
+RAMPS = 8
+KINDS = WARM, COLD, REPEAT = range(3)  # of candidate: new to the user, new to everyone, or one of the user's own
+INTERCEPT = 0  # the column whose ramps are always 1; the signals' columns follow it
+
+
+@storable("blend")
+@dataclass(frozen=True)
+class Blend:
+    """A warm item's logit counts against the user's other warm candidates. The others' are log odds against all those."""
+
+    slopes: Floats  # (kinds, columns, RAMPS) float32: a ramp is slope × value + offset, held within 0–1
+    offsets: Floats
+    heights: Floats  # (kinds, contexts, columns, RAMPS) float32
+    report: dict[str, Any]  # see `FittedModel.describe_blend`
+
+    def logits(self, values: Floats, kinds: Integers, starts: Integers, contexts: Floats) -> Floats:
+        """(candidates,) float32, from the signals' `values` (candidates, columns)."""
+        return _logits(self.slopes, self.offsets, self.heights, values, kinds, starts, contexts)
+
+    def terms(self, values: Floats, kinds: Integers, context: Floats) -> Floats:
+        """For one user, (candidates, columns): the terms that add up to the logits."""
+        ramps = np.clip(values[:, :, None] * self.slopes[kinds] + self.offsets[kinds], 0, 1)
+        return np.asarray(np.sum(ramps * np.einsum("g,kgcr->kcr", context, self.heights)[kinds], axis=2, dtype=float))
+
+
+@kernel
+def ramps_of(value: float, slopes: Floats, offsets: Floats, at: int) -> Any:
+    """The `RAMPS` ramps of one value, as lanes."""
+    slope = load(slopes, at, RAMPS)
+    rising = add(multiply(filled(slope, value), slope), load(offsets, at, RAMPS))
+    return smaller(larger(rising, filled(slope, 0)), filled(slope, 1))
+
+
+@kernel
+def heights_in_context(heights: Floats, context: Floats, into: Floats) -> None:
+    """(columns, RAMPS) from (contexts, columns, RAMPS)."""
+    flat, into[:] = into.reshape(-1), 0
+    for n, weight in enumerate(context):
+        own = heights[n].reshape(-1)
+        for k in range(len(flat)):
+            flat[k] += weight * own[k]
+
+
+@kernel
+def logit_of(values: Floats, row: int, slopes: Floats, offsets: Floats, heights: Floats, first: int) -> np.float32:
+    """`first` is where the candidate's kind starts in the three flat tables."""
+    sums = filled(load(heights, 0, RAMPS), 0)
+    for column in range(values.shape[1]):
+        at = first + column * RAMPS
+        sums = add(sums, multiply(ramps_of(values[row, column], slopes, offsets, at), load(heights, at, RAMPS)))
+    return np.float32(total(sums))
+
+
+@kernel
+def _logits(
+    slopes: Floats, offsets: Floats, heights: Floats, values: Floats, kinds: Integers, starts: Integers, contexts: Floats
+) -> Floats:
+    logits, own = np.empty(len(values), np.float32), np.empty_like(slopes)
+    for user in range(len(contexts)):
+        for kind in range(len(heights)):
+            heights_in_context(heights[kind], contexts[user], own[kind])
+        for n in range(starts[user], starts[user + 1]):
+            logits[n] = logit_of(values, n, slopes, offsets, own, kinds[n] * values.shape[1] * RAMPS)
+    return logits

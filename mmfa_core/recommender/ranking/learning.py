@@ -1,0 +1,131 @@
+"""Learning the blend from a site's own log."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from mmfa_core.arrays import Floats, Integers
+from mmfa_core.kernels.compiled import parallel_map
+from mmfa_core.modalities.feedback.histories import hash_fractions
+from mmfa_core.modalities.feedback.population import Population
+from mmfa_core.recommender import constants
+from mmfa_core.recommender.data.events import Events
+from mmfa_core.recommender.data.facts import ItemFacts
+from mmfa_core.recommender.data.holdout import Replay
+from mmfa_core.recommender.factors.similarity import best_first
+from mmfa_core.recommender.model import FittedModel
+from mmfa_core.recommender.ranking.blend import COLD, KINDS, REPEAT, WARM, Blend
+from mmfa_core.recommender.ranking.examples import Batch, Twins, examples_of, liked
+from mmfa_core.recommender.ranking.lists import ListOptions, rank_many
+from mmfa_core.recommender.ranking.shortlist import columns_of
+from mmfa_core.recommender.ranking.softmax import Examples, Ramps, fit_ramps, fixed_ramps
+
+_QUERIES_A_BATCH = 256
+_CHECKED = 0.12  # of the queries, on which the blend is first validated, and then fitted too
+_LIST_LENGTH = 10
+_DEEPEST_BASELINE = 2000
+
+
+def learn_blend(
+    population: Population,
+    models: Sequence[FittedModel],
+    replays: Sequence[Replay],
+    originals: Integers,
+    facts: Sequence[ItemFacts],
+) -> Blend:
+    """`models` are one for each of the replays.
+
+    `originals` are the warm items that the cold-start regressions have not seen.
+    """
+    twins = Twins(originals, len(facts))
+    twinned = models[0].with_items(len(facts) + np.arange(len(originals)), [facts[row] for row in originals.tolist()])
+    with_twins = [twinned.with_trend(model.trend, model.now) for model in models]
+    parts = [[batch for stage, replay in enumerate(replays) for batch in _batches(stage, replay, is_checked)] for is_checked in (False, True)]
+    found = list(population.map(partial(examples_of, models, with_twins, twins), parts[0] + parts[1]))
+    fixed_weights = np.concatenate([signal.fixed_weights for signal in models[0].signals])
+
+    ramps, validation = {}, {}
+    queries = [sum(batch[kind].queries_with_hits() for batch in found) for kind in KINDS]
+    hits = [sum(float(batch[kind].hits.sum()) for batch in found) for kind in KINDS]
+    is_learned = [count >= constants.FEWEST_QUERIES for count in queries]
+    unlearned_odds = {WARM: None, COLD: max(len(originals), 1) / len(facts), REPEAT: 1.0}
+    for kind in KINDS:
+        odds = hits[kind] / (hits[WARM] + 1) if kind != WARM and is_learned[kind] else unlearned_odds[kind]
+        ramps[kind] = fixed_ramps([batch[kind] for batch in found], fixed_weights, odds)
+    for kind in (kind for kind in KINDS if is_learned[kind]):
+        examples, prior, steps = [batch[kind] for batch in found], ramps[kind], constants.BLEND_STEPS
+        if kind == WARM and parts[1] and any(part.hits.any() for part in examples[: len(parts[0])]):
+            ramps[WARM], steps = fit_ramps(examples[: len(parts[0])], prior, prior, steps * 2 // 3), steps // 2
+            validation = _validate(models, parts[1], _blend(ramps, {}))
+        ramps[kind] = fit_ramps(examples, prior, ramps[kind], steps)
+
+    report = {"learned": is_learned[WARM], "note": _note(is_learned, queries), "validation": validation}
+    return _blend(ramps, report | {"signals": _shares(models[0], _blend(ramps, {}), [batch[WARM] for batch in found])})
+
+
+def _batches(stage: int, replay: Replay, is_checked: bool) -> list[Batch]:
+    chosen = np.flatnonzero((hash_fractions(np.arange(len(replay.known))) < _CHECKED) == is_checked)
+    spans = (chosen[first : first + _QUERIES_A_BATCH] for first in range(0, len(chosen), _QUERIES_A_BATCH))
+    return [Batch(stage, replay.known.take(users), replay.wanted.take(users)) for users in spans]
+
+
+def _blend(ramps: dict[int, Ramps], report: dict[str, Any]) -> Blend:
+    slopes, offsets, heights = map(np.stack, zip(*(ramps[kind] for kind in KINDS), strict=True))
+    return Blend(slopes, offsets, heights, report)
+
+
+def _note(is_learned: Sequence[bool], queries: Sequence[int]) -> str:
+    if not is_learned[WARM]:
+        return (
+            f"There is too little data to learn the blend ({queries[WARM]} held-out queries, and it takes "
+            f"{constants.FEWEST_QUERIES}), so its weights are fixed."
+        )
+    fixed = [name for kind, name in ((COLD, "new items"), (REPEAT, "repeats")) if not is_learned[kind]]
+    rest = f" The weights for {' and '.join(fixed)} are fixed, for lack of examples." if fixed else ""
+    return f"The blend was learned from {queries[WARM]:,} held-out queries.{rest}"
+
+
+def _shares(model: FittedModel, blend: Blend, parts: Sequence[Examples]) -> list[dict[str, Any]]:
+    """How far each signal's terms vary among a query's candidates, as a share of all the signals'."""
+    spreads, columns = np.zeros(len(model.signals)), columns_of(model.signals)
+    for part in parts[:: len(parts) // 8 + 1]:
+        for query in np.flatnonzero(np.diff(part.starts) > 1)[:12]:
+            values = part.values[part.starts[query] : part.starts[query + 1]]
+            terms = blend.terms(values, np.full(len(values), WARM), part.contexts[query])
+            spreads += [terms[:, own].sum(axis=1).std() for own in columns]
+    shares = spreads / (spreads.sum() or 1)
+    return [
+        {"name": signal.name, "description": signal.description, "share": round(float(share), 4)}
+        for signal, share in zip(model.signals, shares, strict=True)
+    ]
+
+
+def _validate(models: Sequence[FittedModel], batches: Sequence[Batch], blend: Blend) -> dict[str, float]:
+    """NDCG@10 on the items that were new to each user, beside two lists that are the same for everyone."""
+
+    def gains(batch: Batch) -> list[Floats]:
+        model = replace(models[batch.stage], blend=blend)
+        lengths, ranked = rank_many(model, batch.known, ~model.cold, ListOptions(_LIST_LENGTH))
+        ours, wanted = np.split(ranked.rows, np.cumsum(lengths)[:-1]), liked(model, batch.wanted)
+        orders, found = [best_first(shares, _DEEPEST_BASELINE).tolist() for shares in (model.trending(), model.trend.shares[:, -1])], []
+        for user, own_list in enumerate(ours):
+            own = set(batch.known.items[batch.known.starts[user] : batch.known.starts[user + 1]].tolist())
+            if new := set(wanted.items[wanted.starts[user] : wanted.starts[user + 1]].tolist()) - own:
+                baselines = ([row for row in order[: len(own) + _LIST_LENGTH] if row not in own] for order in orders)
+                found.append(np.array([_ndcg(rows, new) for rows in (own_list.tolist(), *baselines)]))
+        return found
+
+    found = [row for rows in parallel_map(gains, batches) for row in rows]
+    means = np.mean(found, axis=0).round(4).tolist() if found else []
+    return dict(zip(("mmfa", "trending", "most popular"), means, strict=False))
+
+
+def _ndcg(rows: Sequence[int], wanted: set[int]) -> float:
+    discounts = 1 / np.log2(np.arange(2, _LIST_LENGTH + 2))
+    gained = sum(discount for row, discount in zip(rows, discounts.tolist(), strict=False) if row in wanted)
+    return float(gained / discounts[: len(wanted)].sum())

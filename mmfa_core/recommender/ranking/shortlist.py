@@ -1,0 +1,75 @@
+"""Candidate generation: the few hundred items that the signals propose for a user, and the signals' values for them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from mmfa_core.arrays import Floats, Integers, Mask
+from mmfa_core.kernels.compiled import kernel
+from mmfa_core.kernels.select import zeros_to_borrow
+from mmfa_core.recommender.factors.model import Candidates
+from mmfa_core.recommender.ranking.blend import COLD, REPEAT, WARM
+from mmfa_core.recommender.signals.queries import Queries
+from mmfa_core.recommender.signals.signal import NO_ITEM, Signal
+
+_SMALL_CATALOGUE = 256  # is shortlisted whole
+
+
+def shortlist(signals: Sequence[Signal], queries: Queries, *, with_own: bool) -> tuple[Candidates, Integers]:
+    """Each user's candidates, and their kinds. With `with_own`, their own items follow, but for those they dislike."""
+    items, pairs = queries.model.items, queries.interactions
+    if len(items) <= _SMALL_CATALOGUE:
+        proposals = np.tile(np.arange(len(items), dtype=np.int32), (len(pairs), 1))
+    else:
+        proposals = np.concatenate([table for signal in signals for table in signal.propose(queries)], axis=1)
+    is_offered = may_repeat(queries) if with_own else np.zeros(len(pairs.items), bool)
+    marks = zeros_to_borrow(len(items), np.int32)
+    starts, rows, kinds = _merge(proposals, pairs.starts, pairs.items, is_offered, items.cold, marks)
+    return Candidates(starts, rows), kinds
+
+
+def may_repeat(queries: Queries) -> Mask:
+    """(interactions,): neither disliked, nor rated below both the middle of the scale and a like."""
+    pairs, scale = queries.interactions, queries.model.scale
+    return (pairs.strengths > 0) & ~(pairs.ratings < min(scale.liked_from, (scale.lowest + scale.highest) / 2))
+
+
+def measure(signals: Sequence[Signal], queries: Queries, candidates: Candidates) -> Floats:
+    """(candidates, columns) float32: the intercept's column, and then each signal's."""
+    values, column = np.zeros((len(candidates.rows), 1 + sum(len(s.fixed_weights) for s in signals)), np.float32), 1
+    for signal in signals:
+        signal.measure(queries, candidates, values, column)
+        column += len(signal.fixed_weights)
+    return values
+
+
+def columns_of(signals: Sequence[Signal]) -> list[slice]:
+    """Where each signal's columns stand in what `measure` gives."""
+    ends = 1 + np.cumsum([len(signal.fixed_weights) for signal in signals])
+    return [slice(end - len(signal.fixed_weights), end) for signal, end in zip(signals, ends.tolist(), strict=True)]
+
+
+@kernel
+def _merge(
+    proposals: Integers, own_starts: Integers, own: Integers, is_offered: Mask, is_cold: Mask, marks: Integers
+) -> tuple[Integers, Integers, Integers]:
+    starts, end = np.zeros_like(own_starts), 0
+    rows, kinds = np.empty(proposals.size + len(own), np.int32), np.empty(proposals.size + len(own), np.int8)
+    for user in range(len(proposals)):
+        for pair in range(own_starts[user], own_starts[user + 1]):
+            marks[own[pair]] = 1
+        for row in proposals[user]:
+            if row != NO_ITEM:
+                rows[end], kinds[end] = row, COLD if is_cold[row] else WARM
+                end, marks[row] = end + 1 - marks[row], 1
+        for n in range(starts[user], end):
+            marks[rows[n]] = 0
+        for pair in range(own_starts[user], own_starts[user + 1]):
+            marks[own[pair]] = 0
+            if is_offered[pair]:
+                rows[end], kinds[end] = own[pair], REPEAT
+                end += 1
+        starts[user + 1] = end
+    return starts, rows[:end], kinds[:end]

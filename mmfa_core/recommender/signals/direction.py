@@ -1,0 +1,76 @@
+"""Where a user's recent items point among the factors."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from mmfa_core.arrays import Floats, Integers
+from mmfa_core.kernels.compiled import kernel
+from mmfa_core.kernels.dense import dot, row_dot
+from mmfa_core.recommender.factors.model import Candidates
+from mmfa_core.recommender.factors.similarity import similarities
+from mmfa_core.recommender.signals.queries import HORIZONS, Queries
+from mmfa_core.recommender.signals.signal import Signal, by_horizon
+from mmfa_core.storable import storable
+
+
+@storable("recent_direction")
+@dataclass(frozen=True)
+class RecentDirection(Signal):
+    """At each horizon, the cosine between an item and the weighted sum of the user's, all of unit length."""
+
+    first_horizon: int
+
+    name = "recent direction"
+    description = "It is like what this user has been looking at lately"
+
+    @property
+    def fixed_weights(self) -> tuple[float, ...]:
+        return (1.0, 1.0, 0.5, 0.0)[self.first_horizon :]
+
+    def measure(self, queries: Queries, candidates: Candidates, into: Floats, column: int) -> None:
+        items, pairs = queries.model.items, queries.interactions
+        space = items.embedding, items.expected_distance, *queries.model.population.geometry
+        measure_cosines(*space, pairs.starts, pairs.items, queries.weights, self.first_horizon, *candidates, into, column)
+
+    def sources(self, queries: Queries, rows: Integers) -> Floats:
+        likeness = similarities(queries.model, rows, queries.interactions.items)
+        return by_horizon(queries, likeness, slice(self.first_horizon, None))
+
+
+@kernel
+def measure_cosines(
+    vectors: Floats,
+    lengths: Floats,
+    centre: Floats,
+    metric: Floats,
+    user_starts: Integers,
+    items: Integers,
+    weights: Floats,
+    first_horizon: int,
+    starts: Integers,
+    rows: Integers,
+    into: Floats,
+    column: int,
+) -> None:
+    """`lengths` are the vectors' distances from `centre` under `metric`."""
+    size = vectors.shape[1]
+    summed, direction = np.empty(size, np.float32), np.empty(size, np.float32)
+    for user in range(len(starts) - 1):
+        for horizon in range(first_horizon, HORIZONS):
+            summed[:] = 0
+            for entry in range(user_starts[user], user_starts[user + 1]):
+                if weights[entry, horizon]:
+                    item, weight = items[entry], weights[entry, horizon] / lengths[items[entry]]
+                    for k in range(size):
+                        summed[k] += weight * (vectors[item, k] - centre[k])
+            for k in range(size):
+                direction[k] = row_dot(metric, k, summed)
+            direction /= np.float32(math.sqrt(max(dot(direction, summed), 1e-20)))
+            origin = dot(centre, direction)
+            for n in range(starts[user], starts[user + 1]):
+                cosine = (row_dot(vectors, rows[n], direction) - origin) / lengths[rows[n]]
+                into[n, column + horizon - first_horizon] = cosine

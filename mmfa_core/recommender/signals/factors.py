@@ -1,0 +1,108 @@
+"""The factor model's own opinion: interest, its neighbours' term, and the predicted rating."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from mmfa_core.arrays import Floats, Integers
+from mmfa_core.kernels.compiled import kernel
+from mmfa_core.kernels.lanes import add, filled, load, multiply, store
+from mmfa_core.kernels.select import strongest, zeros_to_borrow
+from mmfa_core.recommender import constants
+from mmfa_core.recommender.factors.influence import split_by_entry
+from mmfa_core.recommender.factors.model import Candidates, FactorModel
+from mmfa_core.recommender.factors.similarity import best_first
+from mmfa_core.recommender.signals.links import Links
+from mmfa_core.recommender.signals.queries import LIFETIME, Queries
+from mmfa_core.recommender.signals.signal import Signal, no_proposals
+from mmfa_core.storable import storable
+
+_TILE = 64  # items, whose sums fill half of the registers
+_NEWEST = 256
+
+
+@storable("factor_signal")
+@dataclass(frozen=True)
+class Factors(Signal):
+    """It proposes from a pool of the items that draw the most interest, so a list's cost does not grow with the catalogue.
+
+    The rest are proposed by the neighbours and by the other signals, and are measured all the same.
+    """
+
+    pool: Integers  # (tiles × _TILE,) int32; the last tile is filled up with repeats
+    tiles: Floats  # (tiles, interest's size, _TILE): the pool's interest factors
+    fitted_items: int
+
+    name = "factors"
+    description = "It fits this user's tastes as a whole"
+
+    @classmethod
+    def fit(cls, model: FactorModel) -> Self:
+        pool = best_first(model.items.norm_bound, constants.FACTOR_POOL).astype(np.int32)
+        factors = np.pad(model.items.interest_factors[pool], ((0, -len(pool) % _TILE), (0, 0)))
+        tiles = factors.reshape(-1, _TILE, factors.shape[1]).transpose(0, 2, 1)
+        return cls(pool, np.ascontiguousarray(tiles), len(model.items))
+
+    @property
+    def fixed_weights(self) -> tuple[float, ...]:
+        return 6.0, 0.0, 0.0, 0.0
+
+    def propose(self, queries: Queries) -> list[Integers]:
+        model, links, counts = queries.model, queries.model.neighbours, constants.SHORTLIST
+        interest = queries.users.vectors[:, 1 : 1 + self.tiles.shape[1]]
+        proposals = [self.best_of_pool(queries, interest, counts["interest"])]
+        if len(links.targets):
+            nearby = Links(links.starts, links.targets, links.interest)
+            proposals.append(nearby.propose(queries, LIFETIME, counts["neighbours"]))
+        if len(model.items) > self.fitted_items:
+            newest = np.arange(max(self.fitted_items, len(model.items) - _NEWEST), len(model.items), dtype=np.int32)
+            best = np.argsort(-interest @ model.items.interest_factors[newest].T, kind="stable")[:, : counts["new"]]
+            proposals.append(newest[best])
+        if queries.expected_interest is not None:
+            proposals.append(self.best_of_pool(queries, queries.expected_interest, counts["attributes"]))
+        return proposals
+
+    def best_of_pool(self, queries: Queries, interest: Floats, count: int) -> Integers:
+        proposals, pairs = no_proposals(queries, count), queries.interactions
+        marks = zeros_to_borrow(len(queries.model.items), np.int32)
+        _scan(self.pool, self.tiles, np.ascontiguousarray(interest), pairs.starts, pairs.items, marks, proposals)
+        return proposals
+
+    def measure(self, queries: Queries, candidates: Candidates, into: Floats, column: int) -> None:
+        queries.model.match(queries.users, candidates, into, column)
+
+    def sources(self, queries: Queries, rows: Integers) -> Floats:
+        interest, nearby, rating = split_by_entry(queries.model, queries.users, rows)
+        parts = np.zeros((4, len(rows), len(queries.weights) + 1))
+        parts[:, :, np.append(queries.interactions.strengths > 0, True)] = interest + nearby, interest, nearby, rating
+        return parts
+
+
+@kernel
+def _scan(
+    pool: Integers, tiles: Floats, interest: Floats, starts: Integers, items: Integers, marks: Integers, proposals: Integers
+) -> None:
+    """Eight users at a time, so that a tile is read from the cache."""
+    size, sums = tiles.shape[1], np.zeros((min(len(interest), 8), len(tiles) * _TILE), np.float32)
+    zero = filled(load(sums, 0, _TILE), 0)
+    for first in range(0, len(interest), len(sums)):
+        last = min(first + len(sums), len(interest))
+        for tile in range(len(tiles)):
+            for user in range(first, last):
+                total = zero
+                for k in range(size):
+                    factors = load(tiles, (tile * size + k) * _TILE, _TILE)
+                    total = add(total, multiply(factors, filled(factors, interest[user, k])))
+                store(sums, ((user - first) * len(tiles) + tile) * _TILE, total)
+        for user in range(first, last):
+            own = items[starts[user] : starts[user + 1]]
+            best, count = np.empty(proposals.shape[1] + len(own), np.int32), 0
+            marks[own] = 1
+            for place in best[: strongest(sums[user - first, : len(pool)], best)]:
+                if count < proposals.shape[1] and not marks[pool[place]]:
+                    proposals[user, count] = pool[place]
+                    count += 1
+            marks[own] = 0

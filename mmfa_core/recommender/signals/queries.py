@@ -1,0 +1,81 @@
+"""Some users, in the form that every signal reads."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from mmfa_core.arrays import Floats, Integers
+from mmfa_core.kernels.compiled import kernel
+from mmfa_core.recommender.constants import DISLIKE_STRENGTH, FRESH_SECONDS, FRESH_POWER, HALF_LIVES, NOT_LIKED_STRENGTH, SHORT_HISTORY, QUERY_POWER
+from mmfa_core.recommender.data.events import Events
+from mmfa_core.recommender.data.interactions import Interactions
+from mmfa_core.recommender.factors.model import FactorModel, UserFactors
+
+HORIZONS = 4  # as many as `HALF_LIVES`; kernels hold one number for each in a register
+LIFETIME = HORIZONS - 1  # the horizon at which nothing is forgotten
+CONTEXTS = 4
+_FORGOTTEN = 0.01
+
+
+class Queries(NamedTuple):
+    model: FactorModel
+    events: Events
+    interactions: Interactions  # with the dislikes
+    users: UserFactors  # without them
+    weights: Floats  # (interactions, HORIZONS) float32: each item's strength, halved at each horizon's half-life
+    contexts: Floats  # (users, CONTEXTS) float32, on 0–1: a constant, active just now, a short history, none at all
+    expected_interest: Floats | None  # (users, interest's size): from their attributes
+    now: float  # NaN where there is no time
+
+    @classmethod
+    def of(cls, model: FactorModel, events: Events, now: float, stored: Floats | None = None) -> Queries:
+        """`stored` is what `fold_in` gave for these same events."""
+        pairs = events.interactions()
+        weights = _decayed(pairs.starts, pairs.strengths, pairs.ratings, pairs.ages, model.scale.liked_from)
+        users = model.user_factors(pairs.without_dislikes(), stored)
+        contexts = _contexts(events.starts, events.times, users.histories.starts, now)
+        expected = None if model.user_side is None else model.user_side.expected_interest(events.attributes)
+        return cls(model, events, pairs, users, weights, contexts, expected, now)
+
+    @property
+    def history(self) -> Interactions:
+        """Each of the users' items once, but for those that they disliked."""
+        return self.users.histories
+
+    @property
+    def is_personal(self) -> bool:
+        """Whether the model knows anything of the one user, by events or by attributes."""
+        return len(self.events.items) > 0 or (self.expected_interest is not None and bool(self.events.attributes[0]))
+
+
+@kernel
+def _decayed(starts: Integers, strengths: Floats, ratings: Floats, ages: Floats, liked_from: float) -> Floats:
+    """Each horizon is divided by a root of its sum, so that long and short histories give values of like size."""
+    weights = np.zeros((len(strengths), HORIZONS), np.float32)
+    for user in range(len(starts) - 1):
+        for horizon, half_life in enumerate(HALF_LIVES):
+            total, oldest = 1e-9, -half_life * math.log2(_FORGOTTEN)
+            for entry in range(starts[user], starts[user + 1]):
+                if ages[entry] < oldest:
+                    weight = strengths[entry] * (np.exp2(-ages[entry] / half_life) if horizon < LIFETIME else 1.0)
+                    weight *= DISLIKE_STRENGTH if weight < 0 else NOT_LIKED_STRENGTH if ratings[entry] < liked_from else 1
+                    weights[entry, horizon] = weight
+                    total += abs(weight)
+            scale = np.float32(max(total, 0.3) ** -QUERY_POWER)
+            for entry in range(starts[user], starts[user + 1]):
+                weights[entry, horizon] *= scale
+    return weights
+
+
+@kernel
+def _contexts(event_starts: Integers, times: Floats, starts: Integers, now: float) -> Floats:
+    contexts = np.zeros((len(starts) - 1, CONTEXTS), np.float32)
+    for user in range(len(contexts)):
+        length, contexts[user, 0] = starts[user + 1] - starts[user], 1
+        if length and not np.isnan(gap := now - times[event_starts[user + 1] - 1]):
+            contexts[user, 1] = 1 / (1 + (max(gap, 0) / FRESH_SECONDS) ** FRESH_POWER)
+        contexts[user, 2], contexts[user, 3] = SHORT_HISTORY / (SHORT_HISTORY + length), length == 0
+    return contexts

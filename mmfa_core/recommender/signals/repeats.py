@@ -1,0 +1,90 @@
+"""What a user has had before: how often, how lately, and whether people tend to come back to it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from mmfa_core.arrays import Floats, Integers
+from mmfa_core.kernels.compiled import kernel
+from mmfa_core.kernels.select import zeros_to_borrow
+from mmfa_core.recommender.constants import HALF_LIVES
+from mmfa_core.recommender.data.events import Events
+from mmfa_core.recommender.data.interactions import Interactions, is_new_moment
+from mmfa_core.recommender.factors.model import Candidates
+from mmfa_core.recommender.signals.queries import Queries
+from mmfa_core.recommender.signals.signal import Signal
+from mmfa_core.storable import storable
+
+_STRENGTH, _SHARE, _RECENT, _EARLIER, _LATELY, _RETURN_RATE = range(6)
+_PRIOR_USERS = 10.0
+_MONTH = 30 * 86_400
+
+
+@storable("repeats")
+@dataclass(frozen=True)
+class Repeats(Signal):
+    return_rates: Floats  # (items,) float32: the share of an item's users who had it more than once
+
+    name = "repeats"
+    description = "This user has had it before"
+
+    @classmethod
+    def fit(cls, sample: Events, pairs: Interactions, items: int) -> Self:
+        users, events = np.bincount(pairs.items, minlength=items), np.bincount(sample.items, minlength=items)
+        again = np.maximum(events - users, 0)
+        return cls(((again + _PRIOR_USERS * again.sum() / max(users.sum(), 1)) / (users + _PRIOR_USERS)).astype(np.float32))
+
+    @property
+    def fixed_weights(self) -> tuple[float, ...]:
+        return 2.0, 0.5, 1.0, 0.5, 0.0, 0.5
+
+    def measure(self, queries: Queries, candidates: Candidates, into: Floats, column: int) -> None:
+        events, pairs, places = queries.events, queries.interactions, zeros_to_borrow(len(queries.model.items), np.int32)
+        log = events.starts, events.items, events.times, events.weights
+        _measure(*log, pairs.starts, pairs.items, pairs.strengths, queries.now, self.return_rates, *candidates, places, into, column)
+
+    def sources(self, queries: Queries, rows: Integers) -> Floats:
+        is_itself = np.pad(rows[:, None] == queries.interactions.items, ((0, 0), (0, 1)))
+        return np.tile(is_itself.astype(float), (len(self.fixed_weights), 1, 1))
+
+
+@kernel
+def _measure(
+    event_starts: Integers,
+    items: Integers,
+    times: Floats,
+    weights: Floats,
+    pair_starts: Integers,
+    pairs: Integers,
+    strengths: Floats,
+    now: float,
+    return_rates: Floats,
+    starts: Integers,
+    rows: Integers,
+    places: Integers,
+    into: Floats,
+    column: int,
+) -> None:
+    for user in range(len(starts) - 1):
+        asked, age, is_asked = rows[starts[user] : starts[user + 1]], 0, False
+        for n, row in enumerate(asked):
+            places[row] = n + 1
+        for pair in range(pair_starts[user], pair_starts[user + 1]):
+            if places[item := pairs[pair]]:
+                own, is_asked = into[starts[user] + places[item] - 1, column:], True
+                own[_STRENGTH], own[_RETURN_RATE] = strengths[pair], return_rates[item] if item < len(return_rates) else 0
+        for event in range(event_starts[user + 1] - 1, event_starts[user] - 1, -1) if is_asked else range(0, 0, -1):
+            if places[items[event]] and weights[event] > 0:
+                own = into[starts[user] + places[items[event]] - 1, column:]
+                own[_SHARE] += weights[event]
+                own[_RECENT] += weights[event] * np.exp2(-age / HALF_LIVES[1])
+                own[_EARLIER] += weights[event] * np.exp2(-age / HALF_LIVES[2])
+                if not np.isnan(gap := now - times[event]):
+                    own[_LATELY] = max(own[_LATELY], _MONTH / (_MONTH + max(gap, 0)))
+            age += event == event_starts[user] or is_new_moment(times, event)
+        for n, row in enumerate(asked):
+            places[row] = 0
+            into[starts[user] + n, column + _SHARE] /= max(age, 1)

@@ -1,0 +1,143 @@
+"""What is popular now: each item's share of the events, with older ones fading at several rates."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Self
+
+import numpy as np
+
+from mmfa_core.arrays import Floats, Integers
+from mmfa_core.engine.modality import Statistics
+from mmfa_core.kernels.compiled import kernel, parallel_map
+from mmfa_core.kernels.select import zeros_to_borrow
+from mmfa_core.modalities.feedback.population import Population
+from mmfa_core.modalities.feedback.scale import RatingSummary
+from mmfa_core.recommender import constants
+from mmfa_core.recommender.data.events import Events
+from mmfa_core.recommender.data.shards import EventShard
+from mmfa_core.recommender.data.timeline import Timeline
+from mmfa_core.recommender.factors.model import Candidates
+from mmfa_core.recommender.factors.similarity import best_first
+from mmfa_core.recommender.signals.queries import Queries
+from mmfa_core.recommender.signals.signal import Signal, no_proposals
+from mmfa_core.storable import storable
+
+_LEADERS = 500
+_SHORTEST_HALF_LIFE = 100  # events
+_MIXTURE = np.array([0.2, 0.45, 0.3, 0.05], np.float32)  # of the half-lives, in the one figure that ranks by itself
+
+
+@storable("trend")
+@dataclass(frozen=True)
+class Trend(Signal):
+    shares: Floats  # (items, half-lives) float32
+    totals: Floats  # (half-lives,): the faded number of events that they are shares of
+    half_lives: Floats  # in events
+    leaders: Integers  # int32: the items that are trending most, and for a log with no times the most popular
+
+    name = "trend"
+    description = "It is popular now"
+
+    @classmethod
+    def fit(cls, population: Population, timeline: Timeline, now: float, scale: RatingSummary, sizes: tuple[int, int]) -> Self:
+        """`population` holds the events up to `now`; `sizes` are the numbers of items, and of events in the whole log."""
+        items, events = sizes
+        half_lives = np.maximum(np.array(constants.TREND_HALF_LIVES) * events, _SHORTEST_HALF_LIFE)
+        # Each stretch between two of the timeline's marks has the age of its middle. Unknown times are the oldest.
+        middles = np.append(0, timeline.shares - np.diff(timeline.shares, prepend=0) / 2)
+        ages = np.maximum(timeline.share_up_to(np.array([now])) - middles, 0) * events
+        fading = np.exp2(-ages[:, None] / half_lives)
+        counts = population.total(partial(_count, timeline.times, fading, scale, items))["counts"]
+        return cls._of_counts(counts, half_lives)
+
+    @classmethod
+    def of_popularity(cls, popularity: Floats, events: int) -> Self:
+        half_lives = np.maximum(np.array(constants.TREND_HALF_LIVES) * events, _SHORTEST_HALF_LIFE)
+        return cls._of_counts(np.outer(popularity, np.minimum(half_lives, events)), half_lives)
+
+    @classmethod
+    def _of_counts(cls, counts: Floats, half_lives: Floats) -> Self:
+        totals = np.maximum(counts, 0).sum(axis=0) + 1e-9
+        shares = (np.maximum(counts, 0) / totals).astype(np.float32)
+        return cls(shares, totals, half_lives, best_first(shares @ _MIXTURE, _LEADERS).astype(np.int32))
+
+    def after(self, rows: Integers, weights: Floats, times: Floats | None = None) -> Self:
+        """The trend once these events, the oldest first, have followed. With `times`, events of one time age alike."""
+        places = np.arange(len(rows))
+        if times is not None:
+            places = (np.searchsorted(times, times) + np.searchsorted(times, times, "right")) // 2
+        counts = np.zeros((max(len(self.shares), rows.max(initial=0) + 1), len(self.half_lives)))
+        counts[: len(self.shares)] = self.shares * self.totals * np.exp2(-len(rows) / self.half_lives)
+        for column, half_life in enumerate(self.half_lives):
+            counts[:, column] += np.bincount(rows, weights * np.exp2((places - len(rows)) / half_life), len(counts))
+        return self._of_counts(counts, self.half_lives)
+
+    def overall(self) -> Floats:
+        """(items,): one share for each, over the short and the long run together."""
+        return self.shares @ _MIXTURE
+
+    @property
+    def fixed_weights(self) -> tuple[float, ...]:
+        return 0.25, 0.5, 0.5, 0.0
+
+    def propose(self, queries: Queries) -> list[Integers]:
+        pairs, proposals = queries.interactions, no_proposals(queries, constants.SHORTLIST["trend"])
+        marks = zeros_to_borrow(len(queries.model.items), np.int32)
+        _first_new(self.leaders, pairs.starts, pairs.items, marks, proposals)
+        return [proposals]
+
+    def measure(self, queries: Queries, candidates: Candidates, into: Floats, column: int) -> None:
+        _copy_rows(self.shares, candidates.rows, into, column)
+
+
+def interest_of(events: Events, scale: RatingSummary) -> Floats:
+    """(events,): what each adds to its item's trend."""
+    return np.where(events.ratings < scale.liked_from, np.float32(constants.NOT_LIKED_STRENGTH), events.weights)
+
+
+def _count(marks: Floats, fading: Floats, scale: RatingSummary, items: int, shard: EventShard) -> Statistics:
+    def count(parts: list[Events]) -> Floats:
+        counts = np.zeros((items, fading.shape[1]))
+        for events in parts:
+            _add_faded(events.items, events.times, interest_of(events, scale), marks, fading, counts)
+        return counts
+
+    return {"counts": sum(parallel_map(count, [shard.events[::2], shard.events[1::2]]))}
+
+
+@kernel
+def _add_faded(items: Integers, times: Floats, weights: Floats, marks: Floats, fading: Floats, counts: Floats) -> None:
+    stretch = 0
+    for event, item in enumerate(items):
+        if np.isnan(times[event]) or not len(marks):
+            stretch = 0
+        else:  # a user's events are in order, so the stretch is the last one or soon after it
+            stretch = stretch if stretch > 1 and times[event] > marks[stretch - 2] else 1
+            while stretch < len(marks) and times[event] > marks[stretch - 1]:
+                stretch += 1
+        for column in range(counts.shape[1]):
+            counts[item, column] += weights[event] * fading[stretch, column]
+
+
+@kernel
+def _first_new(leaders: Integers, starts: Integers, items: Integers, marks: Integers, proposals: Integers) -> None:
+    for user in range(len(proposals)):
+        own, count = items[starts[user] : starts[user + 1]], 0
+        marks[own] = 1
+        for item in leaders:
+            if count == proposals.shape[1]:
+                break
+            if not marks[item]:
+                proposals[user, count] = item
+                count += 1
+        marks[own] = 0
+
+
+@kernel
+def _copy_rows(table: Floats, rows: Integers, into: Floats, column: int) -> None:
+    for n, row in enumerate(rows):
+        if row < len(table):
+            for k in range(table.shape[1]):
+                into[n, column + k] = table[row, k]

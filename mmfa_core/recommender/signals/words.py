@@ -1,0 +1,187 @@
+"""The words and labels that an item shares with the user's items, by TF-IDF."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from mmfa_core.arrays import Floats, Integers
+from mmfa_core.kernels.compiled import kernel
+from mmfa_core.kernels.lanes import add, filled, load, multiply, store
+from mmfa_core.kernels.select import strongest, zeros_to_borrow
+from mmfa_core.kernels.sparse import group_order
+from mmfa_core.recommender import constants
+from mmfa_core.recommender.constants import POSTINGS_A_WORD, PROPOSING_WORDS
+from mmfa_core.recommender.factors.model import Candidates
+from mmfa_core.recommender.factors.vectors import with_rows
+from mmfa_core.recommender.side.text import Texts
+from mmfa_core.recommender.signals.links import Links, take_proposals
+from mmfa_core.recommender.signals.queries import HORIZONS, LIFETIME, Queries
+from mmfa_core.recommender.signals.signal import Signal, by_horizon, no_proposals
+from mmfa_core.storable import storable
+
+_MOST_CHANGED = 1024  # of the items added or changed since the fit, the latest are searched one by one
+
+
+@storable("words")
+@dataclass(frozen=True)
+class Words(Signal):
+    """At each horizon, the cosine between an item's TF-IDF vector and the weighted sum of the user's items'."""
+
+    words: Integers  # see `Texts`
+    weights: Floats
+    postings: Links  # from each word to the items in which it weighs most
+    changed: Integers  # int32: rows that the postings do not know, or no longer describe
+    first_horizon: int
+
+    name = "words"
+    description = "Its title, text or labels have words in common with this user's items"
+
+    @classmethod
+    def fit(cls, texts: Texts, vocabulary: int, first_horizon: int) -> Self:
+        postings = Links(*_postings(texts.words, texts.weights, vocabulary))
+        return cls(texts.words, texts.weights, postings, np.zeros(0, np.int32), first_horizon)
+
+    @property
+    def fixed_weights(self) -> tuple[float, ...]:
+        return (0.25, 0.25, 0.25, 1.5)[self.first_horizon :]
+
+    def propose(self, queries: Queries) -> list[Integers]:
+        counts, vocabulary = constants.SHORTLIST, len(self.postings.starts) - 1
+        proposals = no_proposals(queries, counts["words"]), no_proposals(queries, min(counts["new"], len(self.changed)))
+        pairs, room = queries.interactions, zeros_to_borrow(vocabulary + len(self.words), np.float32)
+        postings = self.postings.starts, self.postings.targets, self.postings.weights
+        user = pairs.starts, pairs.items, queries.weights
+        _propose(self.words, self.weights, *postings, self.changed, *user, room, *proposals)
+        return list(proposals)
+
+    def measure(self, queries: Queries, candidates: Candidates, into: Floats, column: int) -> None:
+        pairs, profile = queries.interactions, zeros_to_borrow(HORIZONS * len(self.postings.starts), np.float32)
+        user = pairs.starts, pairs.items, queries.weights, self.first_horizon
+        _measure(self.words, self.weights, *user, *candidates, profile, into, column)
+
+    def sources(self, queries: Queries, rows: Integers) -> Floats:
+        likeness = np.array([self.cosines(row, queries.interactions.items) for row in rows])
+        return by_horizon(queries, likeness.reshape(len(rows), -1), slice(self.first_horizon, None))
+
+    def matches(self, queries: Queries, row: int) -> Floats:
+        """For one user, (columns, the item's words): in proportion, what each word adds to a value."""
+        items, weights = queries.interactions.items, queries.weights[:, self.first_horizon :]
+        shared = [np.sum(self.weights[items] * (self.words[items] == word), axis=1) for word in self.words[row]]
+        return np.asarray((np.array(shared) @ weights).T * self.weights[row])
+
+    def cosines(self, row: int, others: Integers) -> Floats:
+        vector = np.bincount(self.words[row], self.weights[row], len(self.postings.starts)).astype(np.float32)
+        return _products(self.words, self.weights, others, vector)
+
+    def with_items(self, rows: Integers, texts: Texts) -> Self:
+        changed = np.append(self.changed[~np.isin(self.changed, rows)], rows.astype(np.int32))[-_MOST_CHANGED:]
+        words, weights = with_rows(self.words, rows, texts.words), with_rows(self.weights, rows, texts.weights)
+        return replace(self, words=words, weights=weights, changed=changed)
+
+
+@kernel
+def _postings(words: Integers, weights: Floats, vocabulary: int) -> tuple[Integers, Integers, Floats]:
+    flat = weights.ravel()
+    starts, order = group_order(np.where(flat > 0, words.ravel(), np.int32(vocabulary)), vocabulary + 1)
+    kept_starts, kept = np.zeros(vocabulary + 1, np.int64), np.empty(starts[vocabulary], np.int32)
+    for word in range(vocabulary):
+        own, first = order[starts[word] : starts[word + 1]], kept_starts[word]
+        kept_starts[word + 1] = last = first + strongest(flat[own], kept[first : first + POSTINGS_A_WORD])
+        kept[first:last] = own[kept[first:last]]
+    kept = kept[: kept_starts[-1]]
+    return kept_starts, kept // np.int32(words.shape[1]), flat[kept]
+
+
+@kernel
+def _products(words: Integers, weights: Floats, rows: Integers, vector: Floats) -> Floats:
+    products = np.zeros(len(rows), np.float32)
+    for n, row in enumerate(rows):
+        for k in range(words.shape[1]):
+            products[n] += weights[row, k] * vector[np.uint32(words[row, k])]
+    return products
+
+
+@kernel
+def _propose(
+    words: Integers,
+    weights: Floats,
+    starts: Integers,
+    postings: Integers,
+    posting_weights: Floats,
+    changed: Integers,
+    user_starts: Integers,
+    items: Integers,
+    strengths: Floats,
+    room: Floats,
+    proposals: Integers,
+    changed_proposals: Integers,
+) -> None:
+    """Search for the weightiest words of each user's profile, in which their latest items count more."""
+    profile, sums, chosen = room[: len(starts) - 1], room[len(starts) - 1 :], np.empty(PROPOSING_WORDS, np.int32)
+    touched = np.empty(PROPOSING_WORDS * POSTINGS_A_WORD + 1, np.int32)
+    for user in range(len(proposals)):
+        own = items[user_starts[user] : user_starts[user + 1]]
+        used, count = np.empty(len(own) * words.shape[1] + 1, np.int32), 0
+        for n, item in enumerate(own):
+            strength = strengths[user_starts[user] + n, 1] + strengths[user_starts[user] + n, LIFETIME]
+            for k in range(words.shape[1] if strength > 0 else 0):
+                if not weights[item, k]:
+                    break
+                used[count] = word = np.uint32(words[item, k])
+                count += profile[word] == 0
+                profile[word] += strength * weights[item, k]
+        used, count = used[:count], 0
+        for word in used[chosen[: strongest(profile[used], chosen)]]:
+            for link in range(np.uint64(starts[word]), np.uint64(starts[word + 1])):
+                touched[count] = target = np.uint32(postings[link])
+                count += sums[target] == 0
+                sums[target] += profile[word] * posting_weights[link]
+        take_proposals(sums, touched[:count], own, proposals[user])
+        if len(changed):
+            sums[changed] = _products(words, weights, changed, profile)
+            take_proposals(sums, changed, own, changed_proposals[user])
+        profile[used] = 0
+
+
+@kernel
+def _measure(
+    words: Integers,
+    weights: Floats,
+    user_starts: Integers,
+    items: Integers,
+    strengths: Floats,
+    first_horizon: int,
+    starts: Integers,
+    rows: Integers,
+    profile: Floats,
+    into: Floats,
+    column: int,
+) -> None:
+    lanes = np.zeros((2, HORIZONS), np.float32)
+    zero = load(lanes, 0, HORIZONS)
+    for user in range(len(starts) - 1):
+        squares, used, count = zero, np.empty((user_starts[user + 1] - user_starts[user]) * words.shape[1], np.uint32), 0
+        for entry in range(user_starts[user], user_starts[user + 1]):
+            item, strength = items[entry], load(strengths, entry * HORIZONS, HORIZONS)
+            for k in range(words.shape[1]):
+                if not weights[item, k]:
+                    break
+                used[count] = at = words[item, k] * HORIZONS
+                before, more = load(profile, at, HORIZONS), multiply(strength, filled(zero, weights[item, k]))
+                store(profile, at, add(before, more))
+                squares, count = add(squares, multiply(more, add(before, add(before, more)))), count + 1
+        store(lanes, HORIZONS, squares)
+        scales = 1 / np.sqrt(np.maximum(lanes[1], np.float32(1e-6)))
+        for n in range(starts[user], starts[user + 1]):
+            row, total = rows[n], zero
+            for k in range(words.shape[1]):
+                known = load(profile, words[row, k] * HORIZONS, HORIZONS)
+                total = add(total, multiply(known, filled(zero, weights[row, k])))
+            store(lanes, 0, total)
+            for horizon in range(first_horizon, HORIZONS):
+                into[n, column + horizon - first_horizon] = lanes[0, horizon] * scales[horizon]
+        for at in used[:count]:
+            store(profile, at, zero)
