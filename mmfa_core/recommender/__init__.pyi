@@ -30,4 +30,3 @@ from .side.information import SideInformation as SideInformation
 from .stored import FORMAT as FORMAT
 from .stored import flatten_model as flatten_model
 from .stored import restore_model as restore_model
-from .factors.vectors import Room as Room

@@ -5,7 +5,7 @@
 MovieLens 1M's plots, by time where they have it. "A guess" was never searched.
 """
 
-import os as _os, json as _json
+import os as _os
 
 # Events
 VALUE_POWER = 0.3
@@ -52,7 +52,18 @@ GATE_SCALE = 1.0
 BLEND_STEPS = 30
 HIT_POWER = 0.5
 FEWEST_QUERIES = 50
-SHORTLIST = {"interest": 80, "neighbours": 40, "walk": 60, "recent walk": 30, "last transitions": 30, "transitions": 50, "trend": 50, "words": 30, "new": 10, "attributes": 30}
+SHORTLIST = {
+    "interest": 80,
+    "neighbours": 40,
+    "walk": 60,
+    "recent walk": 30,
+    "last transitions": 30,
+    "transitions": 50,
+    "trend": 50,
+    "words": 30,
+    "new": 10,
+    "attributes": 30,
+}
 NEGATIVES = (100, 40, 100)
 FRESH_SECONDS, FRESH_POWER = 3600.0, 0.5
 QUERY_POWER = 0.5
@@ -62,4 +73,3 @@ GAP_POWER = 1.0
 NEGLIGIBLE_SLICE = 0.01
 TWIN_SHARE, MOST_TWINS = 0.3, 10_000
 WITHOUT = ()
-globals().update(_json.loads(_os.environ.get("MMFA_TRY", "{}")))

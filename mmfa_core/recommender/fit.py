@@ -20,9 +20,16 @@ from mmfa_core.modalities.feedback.histories import hash_fractions
 from mmfa_core.modalities.feedback.population import Population
 from mmfa_core.recommender import constants
 from mmfa_core.recommender.data.counts import FeedbackCounts, NoFeedbackError, count_feedback, sample_users
-from mmfa_core.recommender.data.events import Events
 from mmfa_core.recommender.data.facts import ItemFacts
-from mmfa_core.recommender.data.holdout import Holdout, LatestEvents, RandomItems, Replay, asked_users, choose_holdout, held_events
+from mmfa_core.recommender.data.holdout import (
+    Holdout,
+    LatestEvents,
+    RandomItems,
+    Replay,
+    asked_users,
+    choose_holdout,
+    held_events,
+)
 from mmfa_core.recommender.data.shards import View, forget
 from mmfa_core.recommender.data.timeline import Timeline
 from mmfa_core.recommender.factors.fit import FactorFit, Stage
@@ -68,7 +75,9 @@ def fit_model(
     return model
 
 
-def _fit(population: Population, items: Sequence[ItemFacts], settings: Settings, on_progress: OnProgress) -> FittedModel:
+def _fit(
+    population: Population, items: Sequence[ItemFacts], settings: Settings, on_progress: OnProgress
+) -> FittedModel:
     timeline = Timeline.fit(population) if settings.time else Timeline.none()
     population = View(population, timeline.cleaning())
     counted = count_feedback(population, len(items))
@@ -165,7 +174,10 @@ class _BlendedFit:
 
     def _model(self, stage: Stage, links: tuple[Neighbours, list[Signal]], teachers: Mask, now: float) -> FittedModel:
         catalogue, first = self.factors.catalogue, self._first_horizon
-        factors, sizes = self.factors.model(stage, links[0], teachers), (len(catalogue), int(self.factors.counted.counts.sum()))
+        factors, sizes = (
+            self.factors.model(stage, links[0], teachers),
+            (len(catalogue), int(self.factors.counted.counts.sum())),
+        )
         signals: list[Signal] = [
             Factors.fit(factors),
             RecentDirection(first),
@@ -185,7 +197,9 @@ class _BlendedFit:
 def _unseen_items(counts: Integers) -> tuple[Integers, Mask]:
     """Some warm items that the cold-start regressions are not to see, and the ones that they may."""
     warm = np.flatnonzero(counts)
-    unseen = np.sort(warm[np.argsort(hash_fractions(warm))[: min(int(len(warm) * constants.TWIN_SHARE) + 1, constants.MOST_TWINS)]])
+    unseen = np.sort(
+        warm[np.argsort(hash_fractions(warm))[: min(int(len(warm) * constants.TWIN_SHARE) + 1, constants.MOST_TWINS)]]
+    )
     teachers = counts > 0
     teachers[unseen] = len(unseen) == len(warm)
     return unseen, teachers

@@ -82,7 +82,6 @@ def count_feedback(shard: Shard) -> Statistics:
 def store_users(model: FittedModel, version: int, revision: int, shard: Shard) -> Statistics:
     """Fold the shard's users into the finished model, and store their posteriors."""
     assert isinstance(shard, StoredShard)
-    shard.drop_blocks()
     writing: Future[None] | None = None
     with _reopen(shard.url) as database, ThreadPoolExecutor(1, "mmfa-writer") as writer:
         for keys, histories in zip(shard.keys, shard.events, strict=True):

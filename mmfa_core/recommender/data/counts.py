@@ -11,10 +11,10 @@ from mmfa_core.arrays import Floats, Integers
 from mmfa_core.engine.modality import Statistics
 from mmfa_core.errors import InputError
 from mmfa_core.kernels.compiled import kernel, parallel_map
+from mmfa_core.modalities.feedback.population import Population
+from mmfa_core.modalities.feedback.scale import RatingSummary
 from mmfa_core.recommender.data.events import Events
 from mmfa_core.recommender.data.shards import EventShard
-from mmfa_core.modalities.feedback.population import Population, Shard
-from mmfa_core.modalities.feedback.scale import RatingSummary
 
 _SAMPLE_ENTRIES, _SAMPLE_ENTRIES_AN_ITEM = 2_000_000, 20
 _SAMPLE_PAIRS = 300_000_000  # of items within a history, which is what finding neighbours costs
@@ -52,7 +52,9 @@ def count_feedback(population: Population, catalogue: int) -> FeedbackCounts:
         mean, lowest, highest = totals["rating_sums"].sum() / rated, min(totals["extremes"]), max(totals["extremes"])
         deviation = np.sqrt(max(totals["squares"] / rated - mean**2, 0)) if lowest < highest else 0
         scale = RatingSummary(float(mean), float(deviation or 1), lowest, highest)
-    return FeedbackCounts(totals["counts"], totals["rated"], totals["rating_sums"], totals["lengths"], scale, totals["described"])
+    return FeedbackCounts(
+        totals["counts"], totals["rated"], totals["rating_sums"], totals["lengths"], scale, totals["described"]
+    )
 
 
 def sample_users(population: Population, counted: FeedbackCounts) -> Events:
@@ -86,10 +88,13 @@ def _count_part(
     squares, lowest, highest = 0.0, np.inf, -np.inf
     for entry, item in enumerate(items):
         counts[item] += 1
-        if not np.isnan(rating := np.float64(ratings[entry])):
+        if not np.isnan(ratings[entry]):
+            rating = np.float64(ratings[entry])
             rated[item] += 1
             sums[item] += rating
-            squares, lowest, highest = squares + rating**2, min(lowest, rating), max(highest, rating)
+            squares += rating**2
+            lowest = min(lowest, rating)
+            highest = max(highest, rating)
     return squares, lowest, highest
 
 

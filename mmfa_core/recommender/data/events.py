@@ -10,11 +10,11 @@ import numpy as np
 
 from mmfa_core.arrays import Array, Floats, Integers
 from mmfa_core.kernels.compiled import for_each_span, kernel
+from mmfa_core.kernels.select import zeros_to_borrow
 from mmfa_core.kernels.sparse import group_order
 from mmfa_core.modalities.feedback.histories import Histories, hash_users
-from mmfa_core.kernels.select import zeros_to_borrow
-from mmfa_core.recommender.data.interactions import Interactions, sum_events
 from mmfa_core.ragged import Ragged
+from mmfa_core.recommender.data.interactions import Interactions, sum_events
 
 _USERS_A_TASK = 2048
 _LONGEST_INSERTION = 200

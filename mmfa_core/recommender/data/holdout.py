@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mmfa_core.arrays import Floats, Integers, Mask
+from mmfa_core.arrays import Integers, Mask
 from mmfa_core.engine.modality import Statistics
 from mmfa_core.kernels.compiled import parallel_map
 from mmfa_core.modalities.feedback.histories import hash_fractions

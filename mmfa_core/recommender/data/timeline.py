@@ -11,9 +11,9 @@ import numpy as np
 
 from mmfa_core.arrays import Floats
 from mmfa_core.engine.modality import Statistics
+from mmfa_core.kernels.compiled import parallel_map
 from mmfa_core.modalities.feedback.histories import hash_fractions
 from mmfa_core.modalities.feedback.population import Population
-from mmfa_core.kernels.compiled import parallel_map
 from mmfa_core.recommender.data.events import Events
 from mmfa_core.recommender.data.shards import EventShard
 from mmfa_core.storable import storable

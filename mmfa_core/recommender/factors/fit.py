@@ -72,7 +72,9 @@ class FactorFit(ABC):
         sizes = counted.users, len(self.catalogue) - len(cold), entries
         summary = Summary(*sizes, has_ratings, list(self.objective), self.catalogue.attributes)
         items = ItemVectors.of(placement, counted.counts / entries, population)
-        model = FactorModel(self.settings, summary, self.counted.scale, users, population, items, neighbours, cold_start)
+        model = FactorModel(
+            self.settings, summary, self.counted.scale, users, population, items, neighbours, cold_start
+        )
         return replace(model, user_side=_user_side(model, stage))
 
     def _place(self, cold_start: ColdStart, rows: Integers) -> Placement:

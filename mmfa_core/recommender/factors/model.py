@@ -11,21 +11,21 @@ import numpy as np
 from mmfa_core.arrays import Floats, Integers
 from mmfa_core.engine.latents import Evidence, Latents, posterior_latents
 from mmfa_core.kernels.packed import add_outer, pack, unpack
+from mmfa_core.kernels.select import zeros_to_borrow
 from mmfa_core.kernels.sparse import SparsePattern, group_order
 from mmfa_core.modalities.feedback.histories import Histories
 from mmfa_core.modalities.feedback.population import USERS_A_BLOCK
 from mmfa_core.modalities.feedback.scale import RatingSummary
 from mmfa_core.modalities.feedback.users import Influence, Posteriors
 from mmfa_core.recommender.data.facts import ItemFacts
-from mmfa_core.recommender.factors import scoring
-from mmfa_core.kernels.select import zeros_to_borrow
 from mmfa_core.recommender.data.interactions import Interactions
-from mmfa_core.recommender.side.users import UserSide
+from mmfa_core.recommender.factors import scoring
 from mmfa_core.recommender.factors.neighbours import Neighbours
 from mmfa_core.recommender.factors.vectors import ItemVectors, Placement, PopulationMoments, UserVectors
 from mmfa_core.recommender.settings import Settings, Weights
 from mmfa_core.recommender.side.attributes import AttributeUse
 from mmfa_core.recommender.side.information import SideInformation
+from mmfa_core.recommender.side.users import UserSide
 from mmfa_core.storable import storable
 
 # A short history is topped up with this many entries' worth of the mean user's: through the factors, and item by item.

@@ -15,8 +15,8 @@ from mmfa_core.kernels.compiled import for_each_span, kernel
 from mmfa_core.kernels.packed import packed_size, positions
 from mmfa_core.kernels.solve import solve_in_place
 from mmfa_core.kernels.sparse import SparsePattern, add_row_of_gram, group_order
-from mmfa_core.recommender.data.interactions import Interactions
 from mmfa_core.modalities.feedback.scale import RatingSummary
+from mmfa_core.recommender.data.interactions import Interactions
 from mmfa_core.storable import storable
 
 NEIGHBOURS = 40

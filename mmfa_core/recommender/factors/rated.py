@@ -189,5 +189,3 @@ def _population_moments(
     parts = (by_interest, 1 - _TASTE_SHARE_OF_METRIC), (taste_moments, _TASTE_SHARE_OF_METRIC)
     metric = sum(share * form / max(np.sum(form * covariance), 1e-12) for form, share in parts)
     return PopulationMoments(interest, interest_moments, taste_moments, centre, np.asarray(metric))
-
-

@@ -74,7 +74,10 @@ def match(
     (mean, deviation, neighbour_weight, like_power), shared, size = settings, interest_factors.shape[1], means.shape[1]
     for user in range(len(vectors)):
         noise, interest = vectors[user, 0], vectors[user, 1 : 1 + shared]
-        taste, own = vectors[user, 1 + shared : 1 + shared + size], slice(history_starts[user], history_starts[user + 1])
+        taste, own = (
+            vectors[user, 1 + shared : 1 + shared + size],
+            slice(history_starts[user], history_starts[user + 1]),
+        )
         left = residuals(items[own], ratings[own], mean, deviation, means, taste)
         by_component, asked = residual_weights(items[own], left, side_components), rows[starts[user] : starts[user + 1]]
         nearby = _propagate(links, items[own], interests[own], left, asked, slots)
@@ -135,7 +138,8 @@ def residual_weights(items: Integers, residuals: Floats, side_components: Floats
     size = side_components.shape[1]
     pull, weight = np.zeros(size, np.float32), np.full(size, COMPONENT_RIDGE, np.float32)
     for entry, item in enumerate(items):
-        if not np.isnan(residual := residuals[entry]):
+        residual = residuals[entry]
+        if not np.isnan(residual):
             for k in range(size):
                 pull[k] += side_components[item, k] * residual
                 weight[k] += side_components[item, k] * side_components[item, k]

@@ -11,9 +11,9 @@ from mmfa_core.recommender.factors.model import FactorModel
 def similarities(model: FactorModel, rows: Integers, others: Integers | slice) -> Floats:
     """(rows, others): the cosine between users' responses to two items, lowered by the uncertainty of either."""
     items, population = model.items, model.population
-    pull = ((items.embedding[rows] - population.centre) @ population.metric / items.expected_distance[rows, None]).astype(
-        np.float32
-    )
+    pull = (
+        (items.embedding[rows] - population.centre) @ population.metric / items.expected_distance[rows, None]
+    ).astype(np.float32)
     return np.asarray(
         (pull @ items.embedding[others].T - (pull @ population.centre)[:, None]) / items.expected_distance[others]
     )

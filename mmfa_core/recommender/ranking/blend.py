@@ -71,7 +71,13 @@ def logit_of(values: Floats, row: int, slopes: Floats, offsets: Floats, heights:
 
 @kernel
 def _logits(
-    slopes: Floats, offsets: Floats, heights: Floats, values: Floats, kinds: Integers, starts: Integers, contexts: Floats
+    slopes: Floats,
+    offsets: Floats,
+    heights: Floats,
+    values: Floats,
+    kinds: Integers,
+    starts: Integers,
+    contexts: Floats,
 ) -> Floats:
     logits, own = np.empty(len(values), np.float32), np.empty_like(slopes)
     for user in range(len(contexts)):

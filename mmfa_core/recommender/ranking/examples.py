@@ -10,6 +10,7 @@ import numpy as np
 from mmfa_core.arrays import Floats, Integers, Mask
 from mmfa_core.kernels.compiled import kernel
 from mmfa_core.kernels.select import zeros_to_borrow
+from mmfa_core.modalities.feedback.histories import hash_fractions
 from mmfa_core.ragged import starts_of
 from mmfa_core.recommender import constants
 from mmfa_core.recommender.data.events import Events
@@ -19,7 +20,6 @@ from mmfa_core.recommender.model import FittedModel
 from mmfa_core.recommender.ranking.blend import COLD, KINDS, REPEAT, WARM
 from mmfa_core.recommender.ranking.shortlist import measure, shortlist
 from mmfa_core.recommender.ranking.softmax import Examples
-from mmfa_core.modalities.feedback.histories import hash_fractions
 
 
 class Twins(NamedTuple):
@@ -40,7 +40,9 @@ def liked(model: FittedModel, wanted: Events) -> Interactions:
     return pairs.keep((pairs.strengths > 0) & ~(pairs.ratings < model.scale.liked_from))
 
 
-def examples_of(models: Sequence[FittedModel], with_twins: Sequence[FittedModel], twins: Twins, batch: Batch) -> list[Examples]:
+def examples_of(
+    models: Sequence[FittedModel], with_twins: Sequence[FittedModel], twins: Twins, batch: Batch
+) -> list[Examples]:
     """For each kind of candidate. All the wanted ones are kept, and a sample of the others."""
     model, wanted = models[batch.stage], liked(models[batch.stage], batch.wanted)
     queries = model.profile(batch.known)
@@ -55,7 +57,8 @@ def examples_of(models: Sequence[FittedModel], with_twins: Sequence[FittedModel]
     is_kept = (kinds != COLD) & (hash_fractions(seeds[users] + rows) * stands_for < 1)
     cold = _twin_candidates(queries.interactions, wanted, weights, twins, seeds)
     users, rows, kinds, hits, stands_for = (
-        np.append(column[is_kept], more) for column, more in zip((users, rows, kinds, hits, stands_for), cold, strict=True)
+        np.append(column[is_kept], more)
+        for column, more in zip((users, rows, kinds, hits, stands_for), cold, strict=True)
     )
 
     order = np.argsort(users, kind="stable")
@@ -93,7 +96,9 @@ def _twin_candidates(
 
 
 @kernel
-def _look_up(own_starts: Integers, own: Integers, weights: Floats, starts: Integers, rows: Integers, table: Floats) -> Floats:
+def _look_up(
+    own_starts: Integers, own: Integers, weights: Floats, starts: Integers, rows: Integers, table: Floats
+) -> Floats:
     """Each candidate's weight among its user's `own`, or 0. `table` is borrowed zeros."""
     found = np.empty(len(rows), np.float32)
     for user in range(len(starts) - 1):

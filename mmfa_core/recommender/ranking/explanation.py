@@ -69,7 +69,9 @@ def explain(model: FittedModel, profile: Profile, rows: Integers, facts: Sequenc
     return explanations
 
 
-def _by_signal(model: FittedModel, blend: Blend, profile: Profile, rows: Integers) -> tuple[list[list[SignalShare]], Floats]:
+def _by_signal(
+    model: FittedModel, blend: Blend, profile: Profile, rows: Integers
+) -> tuple[list[list[SignalShare]], Floats]:
     """Each row's shares, and (rows, history) what each entry adds to its log score.
 
     A column's share is its term less the term at 0, and is dealt to the user's items as they add to its value.
@@ -128,9 +130,13 @@ def _side_parts(profile: Profile, facts: ItemFacts, total: Floats) -> list[tuple
         return np.array([interest_factors @ vectors.interest, scale.deviation * means @ vectors.taste])
 
     placed = model.cold_start.place([facts])
-    weights = scoring.residual_weights(profile.history.items, residuals(model, profile.users), model.items.side_components)
+    weights = scoring.residual_weights(
+        profile.history.items, residuals(model, profile.users), model.items.side_components
+    )
     by_components = np.array([0, scale.deviation * placed.side_components[0] @ weights])
-    parts = [(name, effect(*terms) + by_components * (name == TOGETHER)) for name, *terms in model.cold_start.parts(facts)]
+    parts = [
+        (name, effect(*terms) + by_components * (name == TOGETHER)) for name, *terms in model.cold_start.parts(facts)
+    ]
     parts.sort(key=lambda part: (-part[1][0], -part[1][1]))
     from_side = effect(placed.means[0], placed.interest_factors[0]) + by_components + np.array([0, scale.mean])
     parts.append(("any new item", from_side - sum(part for _, part in parts)))

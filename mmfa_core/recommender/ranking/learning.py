@@ -14,7 +14,6 @@ from mmfa_core.kernels.compiled import parallel_map
 from mmfa_core.modalities.feedback.histories import hash_fractions
 from mmfa_core.modalities.feedback.population import Population
 from mmfa_core.recommender import constants
-from mmfa_core.recommender.data.events import Events
 from mmfa_core.recommender.data.facts import ItemFacts
 from mmfa_core.recommender.data.holdout import Replay
 from mmfa_core.recommender.factors.similarity import best_first
@@ -45,7 +44,10 @@ def learn_blend(
     twins = Twins(originals, len(facts))
     twinned = models[0].with_items(len(facts) + np.arange(len(originals)), [facts[row] for row in originals.tolist()])
     with_twins = [twinned.with_trend(model.trend, model.now) for model in models]
-    parts = [[batch for stage, replay in enumerate(replays) for batch in _batches(stage, replay, is_checked)] for is_checked in (False, True)]
+    parts = [
+        [batch for stage, replay in enumerate(replays) for batch in _batches(stage, replay, is_checked)]
+        for is_checked in (False, True)
+    ]
     found = list(population.map(partial(examples_of, models, with_twins, twins), parts[0] + parts[1]))
     fixed_weights = np.concatenate([signal.fixed_weights for signal in models[0].signals])
 
@@ -112,7 +114,13 @@ def _validate(models: Sequence[FittedModel], batches: Sequence[Batch], blend: Bl
         model = replace(models[batch.stage], blend=blend)
         lengths, ranked = rank_many(model, batch.known, ~model.cold, ListOptions(_LIST_LENGTH))
         ours, wanted = np.split(ranked.rows, np.cumsum(lengths)[:-1]), liked(model, batch.wanted)
-        orders, found = [best_first(shares, _DEEPEST_BASELINE).tolist() for shares in (model.trending(), model.trend.shares[:, -1])], []
+        orders, found = (
+            [
+                best_first(shares, _DEEPEST_BASELINE).tolist()
+                for shares in (model.trending(), model.trend.shares[:, -1])
+            ],
+            [],
+        )
         for user, own_list in enumerate(ours):
             own = set(batch.known.items[batch.known.starts[user] : batch.known.starts[user + 1]].tolist())
             if new := set(wanted.items[wanted.starts[user] : wanted.starts[user + 1]].tolist()) - own:

@@ -72,8 +72,12 @@ def rank_many(model: FittedModel, events: Events, eligible: Mask, options: ListO
         if model.blend is None or options != ListOptions(options.n, repeats=options.repeats, seed=options.seed):
             return one_by_one(users)
         queries = model.profile(users)
-        starts, rows, scores, ratings = Head.of(model, model.blend, queries, repeats=options.repeats).best(eligible, options.n)
-        ranked = Ranked(rows.astype(np.int64), scores, *model.factors.rate(queries.users, Candidates(starts, rows), ratings))
+        starts, rows, scores, ratings = Head.of(model, model.blend, queries, repeats=options.repeats).best(
+            eligible, options.n
+        )
+        ranked = Ranked(
+            rows.astype(np.int64), scores, *model.factors.rate(queries.users, Candidates(starts, rows), ratings)
+        )
         lengths, parts, done = np.diff(starts), [], 0
         for user in [*np.flatnonzero(lengths < options.n).tolist(), len(users)]:  # their lists go beyond the head
             parts.append((lengths[done:user], Ranked(*(column[starts[done] : starts[user]] for column in ranked))))
@@ -89,7 +93,10 @@ def _thompson_sample(profile: Profile, share: float, seed: int | None) -> Profil
     """Thompson sampling: the user moved `share` of the way to a draw from their posterior."""
     model, rng, table = profile.model, np.random.default_rng(seed), profile.users.vectors.copy()
     vectors = UserVectors.of(table[0], *model.sizes)
-    covariances = model.users.interest_covariance(profile.history, model.scale, model.latents), unpack(vectors.taste_covariance)
+    covariances = (
+        model.users.interest_covariance(profile.history, model.scale, model.latents),
+        unpack(vectors.taste_covariance),
+    )
     for mean, covariance in zip((vectors.interest, vectors.taste), covariances, strict=True):
         # The symmetric root, since it alone is steady under rounding.
         variances, axes = np.linalg.eigh(covariance.astype(np.float64))

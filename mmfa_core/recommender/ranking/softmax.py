@@ -118,9 +118,13 @@ def _whitening(parts: Sequence[Examples], slopes: Floats, offsets: Floats) -> tu
     covariance = (ramps - mean).T @ (ramps - mean) / len(ramps)
     if not np.isnan(parts[0].other_hits).all():  # then a shift of all logits matters too
         covariance += np.outer(mean, mean) / 2
-    weights = np.concatenate([np.add.reduceat(np.append(p.hits, 0), p.starts[:-1]) * (np.diff(p.starts) > 0) for p in parts])
+    weights = np.concatenate(
+        [np.add.reduceat(np.append(p.hits, 0), p.starts[:-1]) * (np.diff(p.starts) > 0) for p in parts]
+    )
     contexts = np.concatenate([part.contexts for part in parts]).astype(np.float64)
-    (of_contexts, by_context), (of_ramps, by_ramp) = map(np.linalg.eigh, ((contexts.T * weights) @ contexts, covariance.astype(np.float64)))
+    (of_contexts, by_context), (of_ramps, by_ramp) = map(
+        np.linalg.eigh, ((contexts.T * weights) @ contexts, covariance.astype(np.float64))
+    )
     return by_context, by_ramp, (np.maximum(np.outer(of_contexts, of_ramps), 0) + constants.BLEND_RIDGE) ** -0.5
 
 

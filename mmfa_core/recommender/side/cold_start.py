@@ -84,7 +84,9 @@ class ColdRegression:
     def fit_interest(cls, side: SideInformation, features: csr_array, factors: Floats, counts: Integers) -> Self:
         """The same for point estimates, where there are no ratings."""
         design, spread = _Design.of(side, features, counts), factors.std() + 1e-12
-        for_interest = spread * design.regress_interest(Latents(np.pad(factors / spread, ((0, 0), (1, 0))), factors[:, :0]))
+        for_interest = spread * design.regress_interest(
+            Latents(np.pad(factors / spread, ((0, 0), (1, 0))), factors[:, :0])
+        )
         constant = np.eye(len(design.groups), 1)
         return cls(side, design.basis, constant, for_interest, np.zeros(1, np.float32), constant[:, :0])
 

@@ -37,7 +37,11 @@ class UserSide:
         sizes = np.sqrt(np.vecdot(interest @ gram, interest))
         targets = interest / (sizes[:, None] + 1e-12)
         spread, features = targets.std(axis=0) + 1e-12, side.features(facts)
-        sums = (features.T @ features).toarray(), features.T @ (targets / spread), (targets / spread).T @ (targets / spread)
+        sums = (
+            (features.T @ features).toarray(),
+            features.T @ (targets / spread),
+            (targets / spread).T @ (targets / spread),
+        )
         penalties = np.append(1e-3, np.full(len(side.columns), 30.0))
         for _ in range(_ROUNDS):
             weights, _, penalties = fit_ridge(*sums, side.groups, penalties, 3.0)

@@ -27,11 +27,15 @@ class UserAttributes(Signal):
 
     def measure(self, queries: Queries, candidates: Candidates, into: Floats, column: int) -> None:
         if (side := queries.model.user_side) is not None and queries.expected_interest is not None:
-            _measure(queries.model.items.interest_factors, queries.expected_interest, side.mean, *candidates, into, column)
+            _measure(
+                queries.model.items.interest_factors, queries.expected_interest, side.mean, *candidates, into, column
+            )
 
 
 @kernel
-def _measure(items: Floats, expected: Floats, mean: Floats, starts: Integers, rows: Integers, into: Floats, column: int) -> None:
+def _measure(
+    items: Floats, expected: Floats, mean: Floats, starts: Integers, rows: Integers, into: Floats, column: int
+) -> None:
     for user in range(len(expected)):
         interest, excess = expected[user], expected[user] - mean
         for n in range(starts[user], starts[user + 1]):

@@ -34,7 +34,9 @@ class RecentDirection(Signal):
     def measure(self, queries: Queries, candidates: Candidates, into: Floats, column: int) -> None:
         items, pairs = queries.model.items, queries.interactions
         space = items.embedding, items.expected_distance, *queries.model.population.geometry
-        measure_cosines(*space, pairs.starts, pairs.items, queries.weights, self.first_horizon, *candidates, into, column)
+        measure_cosines(
+            *space, pairs.starts, pairs.items, queries.weights, self.first_horizon, *candidates, into, column
+        )
 
     def sources(self, queries: Queries, rows: Integers) -> Floats:
         likeness = similarities(queries.model, rows, queries.interactions.items)

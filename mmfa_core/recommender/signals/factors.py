@@ -83,7 +83,13 @@ class Factors(Signal):
 
 @kernel
 def _scan(
-    pool: Integers, tiles: Floats, interest: Floats, starts: Integers, items: Integers, marks: Integers, proposals: Integers
+    pool: Integers,
+    tiles: Floats,
+    interest: Floats,
+    starts: Integers,
+    items: Integers,
+    marks: Integers,
+    proposals: Integers,
 ) -> None:
     """Eight users at a time, so that a tile is read from the cache."""
     size, sums = tiles.shape[1], np.zeros((min(len(interest), 8), len(tiles) * _TILE), np.float32)

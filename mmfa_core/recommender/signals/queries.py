@@ -9,7 +9,15 @@ import numpy as np
 
 from mmfa_core.arrays import Floats, Integers
 from mmfa_core.kernels.compiled import kernel
-from mmfa_core.recommender.constants import DISLIKE_STRENGTH, FRESH_SECONDS, FRESH_POWER, HALF_LIVES, NOT_LIKED_STRENGTH, SHORT_HISTORY, QUERY_POWER
+from mmfa_core.recommender.constants import (
+    DISLIKE_STRENGTH,
+    FRESH_POWER,
+    FRESH_SECONDS,
+    HALF_LIVES,
+    NOT_LIKED_STRENGTH,
+    QUERY_POWER,
+    SHORT_HISTORY,
+)
 from mmfa_core.recommender.data.events import Events
 from mmfa_core.recommender.data.interactions import Interactions
 from mmfa_core.recommender.factors.model import FactorModel, UserFactors
@@ -61,7 +69,9 @@ def _decayed(starts: Integers, strengths: Floats, ratings: Floats, ages: Floats,
             for entry in range(starts[user], starts[user + 1]):
                 if ages[entry] < oldest:
                     weight = strengths[entry] * (np.exp2(-ages[entry] / half_life) if horizon < LIFETIME else 1.0)
-                    weight *= DISLIKE_STRENGTH if weight < 0 else NOT_LIKED_STRENGTH if ratings[entry] < liked_from else 1
+                    weight *= (
+                        DISLIKE_STRENGTH if weight < 0 else NOT_LIKED_STRENGTH if ratings[entry] < liked_from else 1
+                    )
                     weights[entry, horizon] = weight
                     total += abs(weight)
             scale = np.float32(max(total, 0.3) ** -QUERY_POWER)
@@ -75,7 +85,8 @@ def _contexts(event_starts: Integers, times: Floats, starts: Integers, now: floa
     contexts = np.zeros((len(starts) - 1, CONTEXTS), np.float32)
     for user in range(len(contexts)):
         length, contexts[user, 0] = starts[user + 1] - starts[user], 1
-        if length and not np.isnan(gap := now - times[event_starts[user + 1] - 1]):
+        gap = now - times[event_starts[user + 1] - 1] if length else np.nan
+        if not np.isnan(gap):
             contexts[user, 1] = 1 / (1 + (max(gap, 0) / FRESH_SECONDS) ** FRESH_POWER)
         contexts[user, 2], contexts[user, 3] = SHORT_HISTORY / (SHORT_HISTORY + length), length == 0
     return contexts

@@ -35,16 +35,33 @@ class Repeats(Signal):
     def fit(cls, sample: Events, pairs: Interactions, items: int) -> Self:
         users, events = np.bincount(pairs.items, minlength=items), np.bincount(sample.items, minlength=items)
         again = np.maximum(events - users, 0)
-        return cls(((again + _PRIOR_USERS * again.sum() / max(users.sum(), 1)) / (users + _PRIOR_USERS)).astype(np.float32))
+        return cls(
+            ((again + _PRIOR_USERS * again.sum() / max(users.sum(), 1)) / (users + _PRIOR_USERS)).astype(np.float32)
+        )
 
     @property
     def fixed_weights(self) -> tuple[float, ...]:
         return 2.0, 0.5, 1.0, 0.5, 0.0, 0.5
 
     def measure(self, queries: Queries, candidates: Candidates, into: Floats, column: int) -> None:
-        events, pairs, places = queries.events, queries.interactions, zeros_to_borrow(len(queries.model.items), np.int32)
+        events, pairs, places = (
+            queries.events,
+            queries.interactions,
+            zeros_to_borrow(len(queries.model.items), np.int32),
+        )
         log = events.starts, events.items, events.times, events.weights
-        _measure(*log, pairs.starts, pairs.items, pairs.strengths, queries.now, self.return_rates, *candidates, places, into, column)
+        _measure(
+            *log,
+            pairs.starts,
+            pairs.items,
+            pairs.strengths,
+            queries.now,
+            self.return_rates,
+            *candidates,
+            places,
+            into,
+            column,
+        )
 
     def sources(self, queries: Queries, rows: Integers) -> Floats:
         is_itself = np.pad(rows[:, None] == queries.interactions.items, ((0, 0), (0, 1)))
@@ -73,16 +90,21 @@ def _measure(
         for n, row in enumerate(asked):
             places[row] = n + 1
         for pair in range(pair_starts[user], pair_starts[user + 1]):
-            if places[item := pairs[pair]]:
+            item = pairs[pair]
+            if places[item]:
                 own, is_asked = into[starts[user] + places[item] - 1, column:], True
-                own[_STRENGTH], own[_RETURN_RATE] = strengths[pair], return_rates[item] if item < len(return_rates) else 0
+                own[_STRENGTH], own[_RETURN_RATE] = (
+                    strengths[pair],
+                    return_rates[item] if item < len(return_rates) else 0,
+                )
         for event in range(event_starts[user + 1] - 1, event_starts[user] - 1, -1) if is_asked else range(0, 0, -1):
             if places[items[event]] and weights[event] > 0:
                 own = into[starts[user] + places[items[event]] - 1, column:]
                 own[_SHARE] += weights[event]
                 own[_RECENT] += weights[event] * np.exp2(-age / HALF_LIVES[1])
                 own[_EARLIER] += weights[event] * np.exp2(-age / HALF_LIVES[2])
-                if not np.isnan(gap := now - times[event]):
+                gap = now - times[event]
+                if not np.isnan(gap):
                     own[_LATELY] = max(own[_LATELY], _MONTH / (_MONTH + max(gap, 0)))
             age += event == event_starts[user] or is_new_moment(times, event)
         for n, row in enumerate(asked):

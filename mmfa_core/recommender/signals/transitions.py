@@ -13,7 +13,7 @@ from mmfa_core.kernels.compiled import kernel
 from mmfa_core.kernels.sparse import group_order
 from mmfa_core.modalities.feedback.population import Population
 from mmfa_core.recommender import constants
-from mmfa_core.recommender.constants import TRANSITION_WINDOW, GAP_POWER
+from mmfa_core.recommender.constants import GAP_POWER, TRANSITION_WINDOW
 from mmfa_core.recommender.data.events import Events
 from mmfa_core.recommender.factors.model import Candidates
 from mmfa_core.recommender.signals.links import Links, keep_strongest
@@ -62,7 +62,14 @@ class Transitions(Signal):
 
 @kernel
 def _find(
-    log: Integers, starts: Integers, order: Integers, scales: Floats, way: int, first: int, limits: Integers, sums: Floats
+    log: Integers,
+    starts: Integers,
+    order: Integers,
+    scales: Floats,
+    way: int,
+    first: int,
+    limits: Integers,
+    sums: Floats,
 ) -> tuple[Integers, Integers, Floats]:
     """`log` holds each event's item, user and moment. Events of one moment link both ways, at half the weight."""
     lengths, touched, end = np.zeros_like(limits), np.empty(len(scales) + 1, np.int32), 0

@@ -41,7 +41,9 @@ class Trend(Signal):
     description = "It is popular now"
 
     @classmethod
-    def fit(cls, population: Population, timeline: Timeline, now: float, scale: RatingSummary, sizes: tuple[int, int]) -> Self:
+    def fit(
+        cls, population: Population, timeline: Timeline, now: float, scale: RatingSummary, sizes: tuple[int, int]
+    ) -> Self:
         """`population` holds the events up to `now`; `sizes` are the numbers of items, and of events in the whole log."""
         items, events = sizes
         half_lives = np.maximum(np.array(constants.TREND_HALF_LIVES) * events, _SHORTEST_HALF_LIFE)

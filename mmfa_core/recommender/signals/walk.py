@@ -31,7 +31,9 @@ class RandomWalk(Signal):
     description = "People who had this user's items also had it"
 
     @classmethod
-    def fit(cls, population: Population, sample: Interactions, interests: Floats, items: int, first_horizon: int) -> Self:
+    def fit(
+        cls, population: Population, sample: Interactions, interests: Floats, items: int, first_horizon: int
+    ) -> Self:
         users, (starts, order) = sample.users, group_order(sample.items, items)
         steps = interests * (np.maximum(sample.lengths, 1) ** -constants.WALK_USER_POWER).astype(np.float32)[users]
         matrix = starts, users[order], steps[order], sample.starts, sample.items, interests
@@ -51,7 +53,9 @@ class RandomWalk(Signal):
         self.links.measure(queries, candidates, slice(self.first_horizon, HORIZONS), into, column)
 
     def sources(self, queries: Queries, rows: Integers) -> Floats:
-        return by_horizon(queries, self.links.between(queries.interactions.items, rows), slice(self.first_horizon, None))
+        return by_horizon(
+            queries, self.links.between(queries.interactions.items, rows), slice(self.first_horizon, None)
+        )
 
 
 @kernel
@@ -63,6 +67,8 @@ def _find(
     for n, limit in enumerate(limits):
         count = add_row_of_gram(matrix, first + n, sums[: len(scales)], touched)
         sums[first + n], room = 0, slice(end, end + limit)
-        lengths[n] = keep_strongest(sums, touched[:count], scales, source_scales[first + n], targets[room], weights[room])
+        lengths[n] = keep_strongest(
+            sums, touched[:count], scales, source_scales[first + n], targets[room], weights[room]
+        )
         end += lengths[n]
     return lengths, targets[:end], weights[:end]
