@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import threading
+from typing import Any
 
 import numpy as np
 
@@ -24,7 +25,7 @@ def strongest(values: Floats, chosen: Integers) -> int:
     bits, top = values.view(np.int32), np.int32(0)
     for n in range(len(bits)):
         top = max(top, bits[n])
-    floor = max(top - (_BINS << _BIN_BITS), 0)
+    floor: Any = max(top - (_BINS << _BIN_BITS), 0)
     starts = np.zeros(_BINS + 1, np.int32)
     for n in range(len(bits)):
         starts[np.uint32(top - max(bits[n], floor)) >> _BIN_BITS] += bits[n] > floor
@@ -32,7 +33,7 @@ def strongest(values: Floats, chosen: Integers) -> int:
     for place in range(_BINS):
         starts[place], count = count, count + starts[place]
         if count >= len(chosen):
-            floor = max(top - ((place + 1) << _BIN_BITS), floor)
+            floor: Any = max(top - ((place + 1) << _BIN_BITS), floor)
             break
     for n in range(len(bits)):
         if bits[n] > floor:
@@ -52,7 +53,7 @@ def take_slots(rows: Integers, slots: Integers) -> Floats:
 
 
 @kernel
-def slot_of(slots: Integers, targets: Integers, link: np.uint64) -> np.uint32:
+def slot_of(slots: Integers, targets: Integers, link: Any) -> np.uint32:
     """The slot of a link's target. Those that have none go to spare ones in turn, which is quicker than a branch."""
     return max(np.uint32(slots[np.uint32(targets[link])]), np.uint32(link & np.uint64(_SPARE_SLOTS - 1)))
 

@@ -5,8 +5,6 @@
 MovieLens 1M's plots, by time where they have it. "A guess" was never searched.
 """
 
-import os as _os
-
 # Events
 VALUE_POWER = 0.3
 NOT_LIKED_STRENGTH = 0.4  # how much a low rating counts as interest; MovieLens

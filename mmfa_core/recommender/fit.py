@@ -123,11 +123,11 @@ class _BlendedFit:
         blend = learn_blend(self.population, self._as_of(model, holdout, replays), replays, originals, catalogue.facts)
         self.on_step()
 
-        held_share = 1 - early.counted.counts.sum() / factors.counted.counts.sum()
+        is_negligible = early.counted.counts.sum() >= (1 - constants.NEGLIGIBLE_SLICE) * factors.counted.counts.sum()
         del model, early
         whole = _stage(self.population, factors.counted)
-        factors.run(whole, factors.sweeps()[1])
-        links = self._links(whole) if held_share > constants.NEGLIGIBLE_SLICE else links
+        factors.run(whole, 1 if is_negligible else factors.sweeps()[1])
+        links = links if is_negligible else self._links(whole)
         return replace(self._model(whole, links, whole.counted.counts > 0, self._end), blend=blend)
 
     @property

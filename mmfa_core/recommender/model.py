@@ -78,7 +78,7 @@ class FittedModel:
         return self.factors.fold_in(self.timeline.cleaning()(events).histories())
 
     def profile(self, events: Events, stored: Floats | None = None) -> Queries:
-        """The users of `events`, ready to be matched with any item. `stored` is what `fold_in` gave for these events."""
+        """The users of `events`, ready to be matched with any item. `stored` is what `fold_in` gave for them."""
         return Queries.of(self.factors, self.timeline.cleaning()(events), self.now, stored)
 
     def predict(self, events: Events, users: Integers, rows: Integers) -> Prediction:

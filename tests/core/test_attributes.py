@@ -40,14 +40,14 @@ def test_rescaling_a_number_changes_nothing():
     assert cold_error({"runtime": minutes})[0] == pytest.approx(cold_error({"runtime": 6e4 * minutes - 5})[0], rel=1e-4)
 
 
-def test_ids_and_free_text_are_left_out():
+def test_ids_are_left_out_and_free_text_is_read():
     columns = {
         "imdbId": np.arange(ITEMS) * 7,
         "code": [f"tt{n}" for n in range(ITEMS)],
         "plot": [f"a long story in which somebody does thing number {n % 9}" for n in range(ITEMS)],
         "format": ["film"] * ITEMS,
     }
-    assert cold_error(columns)[1].attributes == dict.fromkeys(columns, "ignore")
+    assert cold_error(columns)[1].attributes == dict.fromkeys(columns, "ignore") | {"plot": "text"}
 
 
 @pytest.mark.parametrize("family", TELLING)

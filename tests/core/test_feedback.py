@@ -9,14 +9,13 @@ from mmfa_core.engine.latents import Evidence, Latents
 from mmfa_core.engine.loop import Block, RowsInMemory, run_em
 from mmfa_core.kernels.packed import pack, unpack
 from mmfa_core.modalities.feedback import population
-from mmfa_core.modalities.feedback.histories import Histories
 from mmfa_core.modalities.feedback.modality import Feedback
-from mmfa_core.modalities.feedback.population import Shard
 from mmfa_core.modalities.prior import Ridge
-from mmfa_core.recommender.data import counts as census_module
+from mmfa_core.recommender import Events, EventShard, fit_model
+from mmfa_core.recommender.data import counts
 from mmfa_core.recommender.data.counts import count_feedback, sample_users
 from mmfa_core.recommender.data.facts import ItemFacts
-from mmfa_core.recommender.factors import fit, neighbours
+from mmfa_core.recommender.factors import neighbours, rated
 from mmfa_core.recommender.factors.paper import random_latents
 from mmfa_core.recommender.settings import Settings
 from tests.core.reference import algorithm_1, default_sweep
@@ -28,13 +27,13 @@ def feedback_data(unrated=0.2):
     rng = np.random.default_rng(0)
     touched = rng.random((USERS, ITEMS)) < 0.3
     stars = np.where(touched & (rng.random(touched.shape) >= unrated), rng.integers(1, 6, touched.shape), np.nan)
-    return touched, stars, Histories.of_entries(*np.nonzero(touched), stars[touched], USERS)
+    return touched, stars, Events.of_entries(*np.nonzero(touched), USERS, ratings=stars[touched])
 
 
-def random_start(histories):
+def random_start(events):
     rng = np.random.default_rng(1)
-    counted = count_feedback(Shard([histories]), ITEMS)
-    users = fit.starting_users(counted, Settings(FACTORS), SHARED)
+    counted = count_feedback(EventShard([events]), ITEMS)
+    users = rated.starting_users(counted, Settings(FACTORS), SHARED)
     latents = Latents.at(rng.normal(size=(ITEMS, FACTORS)).astype(np.float32))
     latents.moments[:] += pack(np.diag([0, *rng.uniform(0.1, 0.5, FACTORS)]))
     return counted.scale, users, latents
@@ -43,11 +42,11 @@ def random_start(histories):
 @pytest.mark.parametrize("users_a_block", [7, 2048])
 def test_a_sweep_matches_the_dense_reference(monkeypatch, users_a_block):
     monkeypatch.setattr(population, "USERS_A_BLOCK", users_a_block)
-    touched, stars, histories = feedback_data()
-    scale, users, latents = random_start(histories)
+    touched, stars, events = feedback_data()
+    scale, users, latents = random_start(events)
     users = replace(users, taste_by_covariate=np.random.default_rng(2).normal(0, 0.1, users.taste_by_covariate.shape))
     feedback, evidence = Feedback(users, scale, np.arange(ITEMS, dtype=np.int32), 0.06), Evidence.none(ITEMS, 6, "f4")
-    statistics = feedback.statistics(Shard([histories]), latents)
+    statistics = feedback.statistics(EventShard([events]), latents)
     users = feedback.users
     feedback.update(statistics)
     feedback.add_evidence(None, latents, evidence)
@@ -58,7 +57,7 @@ def test_a_sweep_matches_the_dense_reference(monkeypatch, users_a_block):
     expected, precision, shift = default_sweep(
         touched, standard, confidence, latents.mean.astype(float), moments, users
     )
-    found = users.fold_in(histories, scale, latents)
+    found = users.fold_in(events.histories(), scale, latents)
     actual = (
         found.interest,
         unpack(found.interest_covariance),
@@ -73,47 +72,50 @@ def test_a_sweep_matches_the_dense_reference(monkeypatch, users_a_block):
 
 
 def test_the_objective_never_falls_while_the_priors_are_fixed():
-    *_, histories = feedback_data()
-    scale, users, latents = random_start(histories)
+    *_, events = feedback_data()
+    scale, users, latents = random_start(events)
     users = replace(users, taste_by_covariate=0 * users.taste_by_covariate)
     feedback = Feedback(users, scale, np.arange(ITEMS, dtype=np.int32), 0.06, learn_priors=False)
-    trace = run_em([feedback, Ridge(1.0)], RowsInMemory([Block([Shard([histories]), None], latents)]), sweeps=25)
+    trace = run_em([feedback, Ridge(1.0)], RowsInMemory([Block([EventShard([events]), None], latents)]), sweeps=25)
     gains = np.diff(trace.objective[1:])
     assert gains.min() > -1e-5 * abs(trace.objective[-1])
     assert gains.sum() > 1
 
 
 def test_the_papers_method_is_algorithm_1(monkeypatch):
-    monkeypatch.setattr(fit, "PAPER_SWEEPS", 6)
-    _, stars, histories = feedback_data(unrated=0)
+    monkeypatch.setattr(rated, "PAPER_SWEEPS", 6)
+    _, stars, events = feedback_data(unrated=0)
     flags = np.random.default_rng(3).random((ITEMS, 3)) < 0.5
     flags[~flags.any(axis=1), 0] = True
     facts = [ItemFacts(genres=[genre for genre, has in zip("abc", row, strict=True) if has]) for row in flags]
-    model = fit.fit_factors(Shard([histories]), facts, Settings(3, "paper"))
+    model = fit_model(EventShard([events]), facts, Settings(3, "paper")).factors
     expected = algorithm_1(random_latents(ITEMS, 3, 0)[:, 1:].astype(float), stars.T, flags.astype(float), 6)
     np.testing.assert_allclose(model.items.means[:, 1:], expected, atol=2e-3)
 
 
 def test_each_item_is_regressed_on_its_nearest_neighbours():
-    touched, stars, histories = feedback_data()
-    scale = count_feedback(Shard([histories]), ITEMS).scale
-    matrix = touched * neighbours.strengths(stars, scale).astype(float)
+    touched, stars, events = feedback_data()
+    scale = count_feedback(EventShard([events]), ITEMS).scale
+    matrix = touched * np.where(stars < scale.liked_from, 0.4, 1)
     gram, everything = matrix.T @ matrix, np.arange(ITEMS)
     cosine = gram / np.sqrt(np.outer(gram.diagonal() + 10, gram.diagonal() + 10)) * (1 - np.eye(ITEMS))
-    weights, closeness = neighbours.Neighbours.fit(histories, scale, ITEMS).between(everything, everything)
+    weights, closeness = neighbours.Neighbours.fit(events.histories(), scale, ITEMS).between(everything, everything)
     for item in everything:
         chosen = np.flatnonzero(closeness[item])
         assert len(chosen) == min(neighbours.NEIGHBOURS, np.count_nonzero(cosine[item]))
         assert cosine[item, chosen].min() >= np.delete(cosine[item], chosen).max() - 1e-6
-        counts = gram[chosen, item]
-        expected = np.linalg.solve(gram[np.ix_(chosen, chosen)] + 50 * np.eye(len(chosen)), counts**2 / (counts + 3))
+        together = gram[chosen, item]
+        expected = np.linalg.solve(
+            gram[np.ix_(chosen, chosen)] + 50 * np.eye(len(chosen)), together**2 / (together + 3)
+        )
         np.testing.assert_allclose(weights[item, chosen], expected, atol=1e-5)
 
 
 def test_the_sample_is_bounded_and_does_not_depend_on_the_users_order(monkeypatch):
-    monkeypatch.setattr(census_module, "_SAMPLE_ENTRIES", 300)
-    *_, histories = feedback_data()
-    shards = Shard([histories]), Shard(list(histories.take(np.arange(USERS)[::-1]).spans(9)))
+    monkeypatch.setattr(counts, "_SAMPLE_ENTRIES_AN_ITEM", 1)
+    monkeypatch.setattr(counts, "_SAMPLE_ENTRIES", 300)
+    *_, events = feedback_data()
+    shards = EventShard([events]), EventShard(list(events.take(np.arange(USERS)[::-1]).spans(9)))
     first, second = (sample_users(shard, count_feedback(shard, ITEMS)) for shard in shards)
     assert 100 < len(first.items) < 500
     assert sorted(first.items) == sorted(second.items)

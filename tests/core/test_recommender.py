@@ -13,7 +13,7 @@ import pytest
 from mmfa_core import InputError, Recommender
 from mmfa_core.kernels.compiled import limit_threads
 from mmfa_core.recommender.data.facts import release_year
-from mmfa_core.recommender.factors import fit
+from mmfa_core.recommender.factors import rated
 from tests.support import two_tastes
 
 METHODS = ["default", "paper"]
@@ -202,7 +202,7 @@ def test_early_sweeps_on_groups_of_the_users_cost_no_accuracy(monkeypatch):
         return np.mean((predictions(model, test) - test["rating"].to_numpy()) ** 2)
 
     whole = error(ratings)
-    monkeypatch.setattr(fit, "_group_count", lambda counted: 4)
+    monkeypatch.setattr(rated, "_group_count", lambda counted: 4)
     assert error(ratings) != whole
     assert error(ratings) == pytest.approx(whole, rel=0.01)
     alike = pl.DataFrame({"user": list("aabbcc"), "item": list("xyxyxy")})  # they all fall in one group

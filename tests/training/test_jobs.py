@@ -8,7 +8,7 @@ from mmfa.store import jobs, tables
 from mmfa.store.database import read_state
 from mmfa.training import trainer
 from mmfa_core import FitError
-from mmfa_core.recommender.factors import fit
+from mmfa_core.recommender.factors import rated
 from tests.support import eventually, fill, retrain
 
 
@@ -47,9 +47,9 @@ def test_a_running_job_reports_progress_and_once_given_up_cannot_activate(databa
 
 def test_a_fit_that_is_not_finite_never_goes_live(database, monkeypatch):
     fill(database)
-    population = fit._population_moments
+    population = rated._population_moments
     monkeypatch.setattr(
-        fit, "_population_moments", lambda *parts: replace(population(*parts), centre=np.full(7, np.nan))
+        rated, "_population_moments", lambda *parts: replace(population(*parts), centre=np.full(7, np.nan))
     )
     with pytest.raises(FitError):
         retrain(database)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
@@ -20,7 +21,7 @@ class Histories(Ragged):
     items: Integers  # (entries,) int32
     ratings: Floats  # (entries,) float32, on the users' own scale; NaN for a plain interaction
 
-    BY_ENTRY = ("items", "ratings")
+    BY_ENTRY: ClassVar[tuple[str, ...]] = ("items", "ratings")
 
     @classmethod
     def of_lengths(cls, lengths: Integers | Sequence[int], items: Integers, ratings: Floats) -> Histories:
@@ -38,7 +39,7 @@ class Histories(Ragged):
 
     def hash_fractions(self) -> Floats:
         """(users,), uniform on 0–1. A hash of the history, so the same however users are dealt to shards."""
-        return hash_users(self.starts, self.items, self.ratings)
+        return hash_users(self.starts, self.items, self.ratings, np.zeros(0))
 
 
 @kernel
@@ -51,13 +52,19 @@ def hash_fractions(numbers: Integers) -> Floats:
 
 
 @kernel
-def hash_users(starts: Integers, items: Integers, numbers: Floats) -> Floats:
-    """One such fraction for each user, from their items and a number with each, in any order."""
+def hash_users(starts: Integers, items: Integers, ratings: Floats, times: Floats) -> Floats:
+    """One such fraction for each user: from their items, which they rated highest, and `times` unless that is empty.
+
+    Neither the order of the entries nor the ratings' scale matters.
+    """
     sums = np.zeros(len(starts) - 1, np.uint64)
     for user in range(len(sums)):
+        highest = -np.inf
         for entry in range(starts[user], starts[user + 1]):
-            number = np.float64(-1 if np.isnan(numbers[entry]) else numbers[entry]).view(np.uint64)
-            sums[user] += _scramble(number ^ np.uint64(items[entry]))
+            highest = ratings[entry] if ratings[entry] > highest else highest
+        for entry in range(starts[user], starts[user + 1]):
+            when = np.int64(times[entry]) if len(times) and abs(times[entry]) < 1e18 else 0
+            sums[user] += _scramble(np.uint64((when << 32) + 2 * items[entry] + (ratings[entry] == highest)))
     return hash_fractions(sums)
 
 

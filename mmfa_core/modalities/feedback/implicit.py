@@ -18,7 +18,7 @@ from mmfa_core.arrays import Floats, Integers
 from mmfa_core.engine.latents import Latents
 from mmfa_core.engine.modality import Statistics
 from mmfa_core.kernels.compiled import for_each_span, kernel
-from mmfa_core.kernels.dense import dot
+from mmfa_core.kernels.dense import dot, row_dot
 from mmfa_core.kernels.sparse import group_order
 from mmfa_core.modalities.feedback.population import Population, Shard
 from mmfa_core.modalities.feedback.scale import RatingSummary
@@ -192,10 +192,8 @@ def _solve_users(
             for k in range(size):
                 curved[k] = diagonal[k] * direction[k]
             for entry in range(first, last):
-                row, along = rows[entry], np.float32(0)
-                for k in range(size):
-                    along += items[row, k] * direction[k]
-                along *= extra[entry]
+                row = rows[entry]
+                along = extra[entry] * row_dot(items, row, direction)
                 for k in range(size):
                     curved[k] += along * items[row, k]
             left = _step(own, residual, direction, curved, diagonal, left)

@@ -61,7 +61,7 @@ def sample_users(population: Population, counted: FeedbackCounts) -> Events:
     """Everyone, if that is affordable. Otherwise each user with a chance inverse to their history's length."""
     length = np.flatnonzero(counted.lengths[1:]) + 1.0
     users, length_cap = counted.lengths[length.astype(int)], length[-1]
-    most_entries = max(_SAMPLE_ENTRIES, _SAMPLE_ENTRIES_AN_ITEM * np.count_nonzero(counted.counts))
+    most_entries = max(_SAMPLE_ENTRIES, _SAMPLE_ENTRIES_AN_ITEM * int(np.count_nonzero(counted.counts)))
     while True:
         entries = users * np.minimum(length, length_cap)
         if entries.sum() <= most_entries and entries @ length <= _SAMPLE_PAIRS * most_entries / _SAMPLE_ENTRIES:

@@ -12,7 +12,7 @@ from mmfa_core.arrays import Array, Floats, Integers
 from mmfa_core.kernels.compiled import for_each_span, kernel
 from mmfa_core.kernels.select import zeros_to_borrow
 from mmfa_core.kernels.sparse import group_order
-from mmfa_core.modalities.feedback.histories import Histories, hash_users
+from mmfa_core.modalities.feedback.histories import hash_users
 from mmfa_core.ragged import Ragged
 from mmfa_core.recommender.data.interactions import Interactions, sum_events
 
@@ -57,11 +57,6 @@ class Events(Ragged):
         starts, order = group_order(np.asarray(users, np.int32), user_count)
         events = given.select(starts, _sorted(starts, given.times, given.items, order))
         return events if events.weights.all() else events.keep(events.weights != 0)
-
-    @classmethod
-    def of_histories(cls, histories: Histories) -> Events:
-        """Ratings and plain interactions with no times."""
-        return cls.of_entries(histories.users, histories.items, len(histories), ratings=histories.ratings)
 
     @classmethod
     def of_none(cls, attributes: Mapping[str, Any] | None = None) -> Events:
@@ -109,7 +104,7 @@ class Events(Ragged):
 
     def hash_fractions(self) -> Floats:
         """(users,), uniform on 0–1: a hash of each user's events."""
-        return hash_users(self.starts, self.items, np.fmax(self.times, 0) + np.fmax(self.ratings, 0))
+        return hash_users(self.starts, self.items, self.ratings, self.times)
 
     def in_hash_order(self) -> Events:
         """The users in an order that depends on their events alone."""
@@ -173,8 +168,7 @@ def _sort(starts: Integers, times: Floats, items: Integers, order: Integers) -> 
             by_item = np.argsort(what[:count], kind="mergesort")
             own[:] = came[by_item[np.argsort(when[by_item], kind="mergesort")]]
             continue
-        for n in range(count):
-            ends[n + 1] += ends[n]
+        ends[: count + 1] = np.cumsum(ends[: count + 1])
         for n in range(count):
             ranked[ends[buckets[n]]] = n
             ends[buckets[n]] += 1

@@ -102,7 +102,7 @@ def choose_holdout(population: Population, timeline: Timeline) -> Holdout:
         return RandomItems(QUERIES / max(len(last_times), 1))
     enough = timeline.times[timeline.times < last_times[-min(QUERIES, len(last_times))]]
     cut = float(max([timeline.times[0], *earlier[-1:], *enough[-1:]]))
-    return LatestEvents(cut, QUERIES / max(np.sum(last_times > cut), 1))
+    return LatestEvents(cut, QUERIES / max(int(np.sum(last_times > cut)), 1))
 
 
 def asked_users(population: Population, holdout: Holdout) -> Events:

@@ -45,7 +45,7 @@ class FactorFit(ABC):
 
     @abstractmethod
     def sweeps(self) -> tuple[int, int]:
-        """How many to run without the blend's slice, and how many more with it."""
+        """How many to run without the blend's slice, and how many more with it unless it is negligible."""
 
     @abstractmethod
     def run(self, stage: Stage, sweeps: int) -> None: ...

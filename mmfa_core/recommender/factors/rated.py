@@ -82,7 +82,7 @@ class RatedFit(_VariationalFit):
     has_related_facts: bool  # whether genres or dates say anything of the feedback
 
     def sweeps(self) -> tuple[int, int]:
-        return (_PARTIAL_SWEEPS + 1, 1) if _group_count(self.counted) > 1 else (7, 4)
+        return _PARTIAL_SWEEPS + 1 if _group_count(self.counted) > 1 else 7, 4
 
     def run(self, stage: Stage, sweeps: int) -> None:
         if not self.modalities:

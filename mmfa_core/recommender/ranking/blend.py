@@ -24,7 +24,7 @@ INTERCEPT = 0  # the column whose ramps are always 1; the signals' columns follo
 @storable("blend")
 @dataclass(frozen=True)
 class Blend:
-    """A warm item's logit counts against the user's other warm candidates. The others' are log odds against all those."""
+    """A warm item's logit counts against the other warm candidates'. The other kinds' are log odds against them all."""
 
     slopes: Floats  # (kinds, columns, RAMPS) float32: a ramp is slope × value + offset, held within 0–1
     offsets: Floats

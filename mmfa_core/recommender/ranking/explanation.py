@@ -56,6 +56,7 @@ def explain(model: FittedModel, profile: Profile, rows: Integers, facts: Sequenc
     values = factors.match(profile.users, Candidates.of_one(rows)).astype(float)
     totals = np.column_stack([values[:, scoring.INTEREST] + values[:, scoring.NEARBY], values[:, scoring.RATING]])
     all_parts = np.stack([interest + nearby, rating], axis=2)
+    signals: list[list[SignalShare]]
     if model.blend is None:
         signals, effects = [[] for _ in rows], _effects_by_factors(profile, rows, totals, all_parts)
     else:

@@ -58,7 +58,7 @@ class Head(NamedTuple):
 
     def rows(self) -> Integers:
         """Of one user's head."""
-        return self.candidates.rows[self.log_scores >= self.bars[0]]
+        return np.asarray(self.candidates.rows[self.log_scores >= self.bars[0]])
 
 
 def best_items(model: FittedModel, profile: Queries, eligible: Mask, count: int, *, repeats: bool) -> Top:

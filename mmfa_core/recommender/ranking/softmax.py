@@ -80,7 +80,9 @@ def fit_ramps(parts: Sequence[Examples], prior: Ramps, start: Ramps, steps: int)
     first = start.heights[:, columns].astype(np.float64)
 
     def heights_at(point: Floats) -> Floats:
-        return first + (by_context @ (point.reshape(scales.shape) * scales) @ by_ramp.T).reshape(first.shape)
+        return np.asarray(
+            first + (by_context @ (point.reshape(scales.shape) * scales) @ by_ramp.T).reshape(first.shape)
+        )
 
     def loss_and_gradient(point: Floats) -> tuple[float, Floats]:
         heights = heights_at(point)
@@ -107,7 +109,7 @@ def _knots(values: Floats) -> Floats:
 
 
 def _ramps(values: Floats, slopes: Floats, offsets: Floats) -> Floats:
-    return np.clip(values[:, :, None] * slopes + offsets, 0, 1)
+    return np.asarray(np.clip(values[:, :, None] * slopes + offsets, 0, 1))
 
 
 def _whitening(parts: Sequence[Examples], slopes: Floats, offsets: Floats) -> tuple[Floats, Floats, Floats]:
@@ -155,7 +157,7 @@ def _loss_and_gradient(
         for n in range(starts[query], starts[query + 1]):
             chances[n] = stands_for[n] * np.exp(chances[n] - top)
             partition += chances[n]
-        loss += weight * (math.log(partition) + top)
+        loss += float(weight * (math.log(partition) + top))
         for n in range(starts[query], starts[query + 1]):
             error = filled(load(own, 0, RAMPS), weight * chances[n] / partition - hits[n])
             for column in range(values.shape[1]):

@@ -111,7 +111,7 @@ class ColdRegression:
         return [part.astype(np.float32) for part in np.split(product, cuts, axis=1)]
 
     def parts(self, item: ItemFacts) -> Iterator[tuple[str, Floats, Floats]]:
-        """Named terms of the item's means and interest factors. With row 0 of the weights, they add up to what `place` gives."""
+        """Named terms of the means and interest factors. With row 0 of the weights, they add up to `place`'s."""
         linear = self.side.features([item])
         features = np.append(linear.toarray(), self.basis.distinct_features(linear)[0])
         together = [(TOGETHER, np.arange(linear.shape[1], len(features)))]

@@ -71,7 +71,7 @@ def measure_cosines(
                         summed[k] += weight * (vectors[item, k] - centre[k])
             for k in range(size):
                 direction[k] = row_dot(metric, k, summed)
-            direction /= np.float32(math.sqrt(max(dot(direction, summed), 1e-20)))
+            direction /= np.float32(math.sqrt(abs(dot(direction, summed)) + 1e-20))
             origin = dot(centre, direction)
             for n in range(starts[user], starts[user + 1]):
                 cosine = (row_dot(vectors, rows[n], direction) - origin) / lengths[rows[n]]

@@ -27,7 +27,7 @@ _NEWEST = 256
 @storable("factor_signal")
 @dataclass(frozen=True)
 class Factors(Signal):
-    """It proposes from a pool of the items that draw the most interest, so a list's cost does not grow with the catalogue.
+    """It proposes from a pool of the items of most interest, so a list's cost does not grow with the catalogue.
 
     The rest are proposed by the neighbours and by the other signals, and are measured all the same.
     """

@@ -117,7 +117,7 @@ def _propose(
 ) -> None:
     for user in range(len(proposals)):
         first, last, count = user_starts[user], user_starts[user + 1], 0
-        depth = max(PROPOSING_LINKS // max(np.count_nonzero(strengths[first:last, horizon]), 1), 10)
+        depth = max(PROPOSING_LINKS // max(int(np.count_nonzero(strengths[first:last, horizon])), 1), 10)
         touched = np.empty(PROPOSING_LINKS + 10 * (last - first) + 1, np.int32)
         for entry in range(first, last):
             item, strength = items[entry], strengths[entry, horizon]

@@ -34,7 +34,8 @@ class Meaning(Signal):
 
     def measure(self, queries: Queries, candidates: Candidates, into: Floats, column: int) -> None:
         (items, size), pairs = self.encoded.shape, queries.interactions
-        space = np.broadcast_to(np.float32(1), items), np.zeros(size, np.float32), np.eye(size, dtype=np.float32)
+        lengths: Floats = np.broadcast_to(np.float32(1), items)
+        space = lengths, np.zeros(size, np.float32), np.eye(size, dtype=np.float32)
         user = pairs.starts, pairs.items, queries.weights, self.first_horizon
         measure_cosines(self.encoded, *space, *user, *candidates, into, column)
 

@@ -44,7 +44,7 @@ class Trend(Signal):
     def fit(
         cls, population: Population, timeline: Timeline, now: float, scale: RatingSummary, sizes: tuple[int, int]
     ) -> Self:
-        """`population` holds the events up to `now`; `sizes` are the numbers of items, and of events in the whole log."""
+        """`population` holds the events up to `now`; `sizes` count the items, and the events of the whole log."""
         items, events = sizes
         half_lives = np.maximum(np.array(constants.TREND_HALF_LIVES) * events, _SHORTEST_HALF_LIFE)
         # Each stretch between two of the timeline's marks has the age of its middle. Unknown times are the oldest.
