@@ -77,6 +77,8 @@ def test_a_cold_item_learns_from_its_first_ratings_and_forgets_erased_ones(clien
     after = predicted(client, "u0", "unrated")
     assert after["rating"] < before["rating"] - 1
     assert after["sd"] < before["sd"]
+    for n in range(0, 60, 2):  # what its raters like is edited too, and so read in the same batch
+        client.patch(f"/items/m{n}", json={})
     assert predicted(start(database.url), "u0", "unrated") == pytest.approx(after)
     for n in range(2, 30, 2):
         client.delete(f"/users/u{n}")

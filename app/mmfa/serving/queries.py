@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Annotated, Literal
 
 from pydantic import BaseModel, Field, StringConstraints
@@ -17,6 +17,8 @@ Share = Annotated[float, Field(ge=0, le=1, allow_inf_nan=False)]
 Year = Annotated[int, Field(ge=0, le=9999)]
 Ids = Annotated[list[Id], Field(max_length=limits.LIST_LENGTH)]
 ConditionText = Annotated[str, StringConstraints(max_length=limits.CONDITION_LENGTH, pattern=r"^[^\x00]*$")]
+
+_parse_condition = lru_cache(maxsize=512)(Condition.parse)
 
 
 class Page(BaseModel):
@@ -35,7 +37,7 @@ class Filters(BaseModel):
     @cached_property
     def conditions(self) -> tuple[Condition, ...]:
         try:
-            return (*map(Condition.parse, self.where), *self._other_conditions())
+            return (*map(_parse_condition, self.where), *self._other_conditions())
         except InputError as error:
             raise InvalidInputError(str(error)) from None
 

@@ -111,8 +111,8 @@ class Snapshot:
     def _first_ratings(self, database: Database, rows: Integers, raters: dict[int, list[int]]) -> Iterator[Events]:
         """The raters' histories. Each item hears its own chosen raters only, whichever others are placed with it."""
         stride, rows_by_key = len(self.catalogue), self.catalogue.rows_by_key
-        known = max(len(self.model.cold), int(rows.max()) + 1)
+        known, rated = max(len(self.model.cold), int(rows.max()) + 1), self.catalogue.rows_of_keys(list(raters))
         chosen = np.array([user * stride + int(rows_by_key[key]) for key in raters for user in raters[key]], np.int64)
         for users, events in self.histories(database, np.unique(chosen // stride).tolist()):
             pairs = np.array(users)[events.users] * stride + events.items
-            yield events.keep((events.items < known) & (~np.isin(events.items, rows) | np.isin(pairs, chosen)))
+            yield events.keep((events.items < known) & (~np.isin(events.items, rated) | np.isin(pairs, chosen)))

@@ -20,7 +20,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mmfa_core.arrays import Integers, Mask
+from mmfa_core.arrays import Array, Integers, Mask
 from mmfa_core.errors import InputError
 from mmfa_core.recommender.data import postings
 from mmfa_core.recommender.data.facts import ItemFacts
@@ -29,7 +29,7 @@ from mmfa_core.storable import storable
 
 _BUILT_IN = {"genres": GENRES, "year": YEAR}
 _ITEMS_A_SEGMENT = 50_000  # bounds the Python objects that indexing holds at once
-_MASKS_KEPT = 16
+_BITMAPS_KEPT, _BITMAP_BYTES_KEPT = 512, 2**24  # the results of recent conditions
 _VALUES_DESCRIBED = 50
 
 _NAME_AND_REST = re.compile(r"((?:\\.|[^\\:])+):(.*)", re.DOTALL)
@@ -87,7 +87,7 @@ class AttributeIndex:
 
     length: int = 0
     segments: tuple[Postings, ...] = ()
-    _masks: dict[tuple[Condition, ...], Mask] = field(default_factory=dict, init=False, repr=False, compare=False)
+    _bitmaps: dict[Condition, Array] = field(default_factory=dict, init=False, repr=False, compare=False)
 
     @classmethod
     def of(cls, facts: Sequence[ItemFacts]) -> AttributeIndex:
@@ -114,18 +114,18 @@ class AttributeIndex:
     def where(self, conditions: str | Iterable[str]) -> Mask:
         """(length,): the rows that meet all the conditions, each given as text."""
         texts = [conditions] if isinstance(conditions, str) else conditions
-        return self.matching(tuple(map(Condition.parse, texts))).copy()
+        return self.matching(map(Condition.parse, texts))
 
-    def matching(self, conditions: tuple[Condition, ...]) -> Mask:
-        """(length,): the rows that meet all the conditions. Recent results are kept, so do not write to it."""
-        if (mask := self._masks.get(conditions)) is None:
-            mask = np.ones(self.length, bool)
-            for condition in conditions:
-                mask &= self._meeting(condition)
-            if len(self._masks) >= _MASKS_KEPT:
-                self._masks.clear()
-            self._masks[conditions] = mask
-        return mask
+    def matching(self, conditions: Iterable[Condition]) -> Mask:
+        """(length,): the rows that meet all the conditions."""
+        bits = np.full((self.length + 7) // 8, 0xFF, np.uint8)
+        for condition in conditions:
+            if (own := self._bitmaps.get(condition)) is None:
+                if len(self._bitmaps) >= min(_BITMAPS_KEPT, _BITMAP_BYTES_KEPT // (len(bits) + 1)):
+                    self._bitmaps.clear()
+                own = self._bitmaps[condition] = np.packbits(self._meeting(condition))
+            bits &= own
+        return np.unpackbits(bits, count=self.length).view(bool)
 
     def describe(self, among: Mask) -> list[dict[str, Any]]:
         """For JSON: each attribute that these rows have, the most widely held first, with its values or its range."""
