@@ -43,7 +43,7 @@ export async function modelsPage(site) {
     const listing = table(["Version", "State", "Trained", "Method", site.actions.length ? "Events" : "Ratings", "Users", "Items", "NDCG@10", "Time"], rows);
     put(versions,
       models.filter((model) => model.active).map((model) => versionReport(model, site)),
-      card("Versions", models.length ? listing : quiet("None yet. Press Retrain.")));
+      card("Versions", models.length ? el("div", { class: "unwrapped" }, listing) : quiet("None yet. Press Retrain.")));
     retrain.disabled = isOpen(job);
     put(progress, job?.status === "succeeded" && `Job ${job.id} made version ${job.model}.`, job?.status === "failed" && notice(`Job ${job.id} failed: ${job.error}`));
     if (isOpen(job) && !isFollowing) {

@@ -7,7 +7,7 @@ import { itemLink, list, row, valueText, withAttributes } from "../parts/items.j
 import { recommendation } from "../parts/reasons.js";
 import { plainName } from "../site.js";
 
-const SHOWN = 20;
+const SHOWN = 12;
 
 function historyRow({ item, title, timestamp }, deed) {
   return row([itemLink({ id: item, title }), timestamp > 0 && el("div", { class: "quiet" }, dateText(timestamp))], deed);

@@ -17,18 +17,17 @@ function valueFilter({ name, kind, values }) {
 }
 
 function rangeFilter({ name, kind, min, max }) {
-  const bound = (word, example) =>
-    el("input", { type: kind, step: "any", placeholder: kind === "number" && +example.toPrecision(6), "aria-label": `${plainName(name)} ${word}` });
-  const bounds = { ">=": bound("from", min), "<=": bound("to", max) };
+  const bound = (word) => el("input", { type: kind, step: "any", placeholder: word, "aria-label": `${plainName(name)} ${word}` });
+  const bounds = { ">=": bound("from"), "<=": bound("to") };
   return {
-    node: el("div", { class: `field range ${kind}` }, el("span", {}, plainName(name)), bounds[">="], bounds["<="]),
+    node: el("div", { class: `field range ${kind}`, title: `${min} to ${max}` }, el("span", {}, plainName(name)), bounds[">="], bounds["<="]),
     read: () => Object.entries(bounds).filter(([, input]) => input.value).map(([sign, input]) => `${escaped(name)}:${sign}${input.value}`),
   };
 }
 
 function listOptions() {
   const slider = () => el("input", { type: "range", min: 0, max: 1, step: 0.1, value: 0 });
-  const [cold, repeats] = [choice(["", "Among the rest"], ["only", "Only"], ["never", "Never"]), choice(["", "Left out"], ["true", "Offered again"])];
+  const [cold, repeats] = [choice(["", "Mixed in"], ["only", "Only"], ["never", "Never"]), choice(["", "Left out"], ["true", "Allowed"])];
   const [diversity, explore] = [slider(), slider()];
   const seed = Math.floor(Math.random() * 1e9);
   return {

@@ -5,6 +5,7 @@ import { el, field, form, quiet, renewing } from "../dom.js";
 import { plainName } from "../site.js";
 
 const MOST_FACTS = 3;
+const IDS_A_REQUEST = 25; // ids may be long, and proxies limit an address
 
 export const nameOf = (item) => item.title ?? `Item ${item.id}`;
 
@@ -17,11 +18,13 @@ export function valueText(value) {
   return typeof value === "boolean" ? (value ? "yes" : "no") : `${value}`;
 }
 
-// The entries of a list carry no attributes, so one more request fetches them.
+// The entries of a list carry no attributes, so they are fetched from the catalogue.
 export async function withAttributes(items, site) {
-  if (!items.length || site.attributes.every(({ name }) => name === "genres" || name === "year")) return items;
-  const stored = await get("items", { candidates: items.map((item) => item.id), n: items.length });
-  const byId = new Map(stored.items.map((item) => [item.id, item.attributes]));
+  if (site.attributes.every(({ name }) => name === "genres" || name === "year")) return items;
+  const [ids, requests] = [items.map((item) => item.id), []];
+  while (ids.length) requests.push(get("items", { candidates: ids.splice(0, IDS_A_REQUEST), n: IDS_A_REQUEST }));
+  const stored = (await Promise.all(requests)).flatMap((answer) => answer.items);
+  const byId = new Map(stored.map((item) => [item.id, item.attributes]));
   return items.map((item) => ({ ...item, attributes: byId.get(item.id) }));
 }
 
@@ -57,7 +60,7 @@ export function search(show) {
   const results = el("div", { id: "found", "aria-live": "polite" });
   const box = searchBox(renewing(results, async () => {
     if (!box.text()) return null;
-    const { items } = await get("items", { q: box.text(), n: 6 });
+    const { items } = await get("items", { q: box.text(), n: 4 });
     return list(items.map(show), "Nothing matches. Try fewer words.");
   }));
   return [box.node, results];

@@ -7,9 +7,8 @@ import { attributeOf, nameOf, withAttributes } from "./items.js";
 const [WIDTH, HEIGHT] = [640, 480];
 const COLOURS = 6;
 
-// By the site's most widely held label. An item takes the colour of its rarest value among the map's commonest few.
-function colouring(landmarks, site) {
-  const name = site.attributes.find(({ kind }) => kind === "label")?.name;
+// An item takes the colour of its rarest value among the map's commonest few.
+function colouring(landmarks, name) {
   const labelsOf = (item) => [attributeOf(item, name) ?? item.genres].flat();
   const counts = new Map();
   for (const label of landmarks.flatMap(labelsOf)) counts.set(label, (counts.get(label) ?? 0) + 1);
@@ -19,8 +18,9 @@ function colouring(landmarks, site) {
 
 export async function catalogueMap(id, site) {
   const { item, ...map } = await get(`items/${segment(id)}/map`);
-  const landmarks = await withAttributes(map.landmarks, site);
-  const { labels, colourOf } = colouring(landmarks, site);
+  const label = site.attributes.find(({ kind }) => kind === "label"); // the most widely held
+  const landmarks = label && label.name !== "genres" ? await withAttributes(map.landmarks, site) : map.landmarks;
+  const { labels, colourOf } = colouring(landmarks, label?.name);
   const at = ({ x, y }) => ({ cx: WIDTH / 2 + x * (WIDTH / 2 - 24), cy: HEIGHT / 2 - y * (HEIGHT / 2 - 32) });
   const dots = landmarks.map((other) =>
     svg("a", { href: `#/item/${segment(other.id)}`, tabindex: -1 },
@@ -33,7 +33,7 @@ export async function catalogueMap(id, site) {
       dots,
       svg("circle", { cx, cy, r: 10, class: "marked" }),
       svg("text", { x: cx, y: cy - 17, "text-anchor": anchor }, name.length > 40 ? `${name.slice(0, 39)}…` : name)),
-    el("div", { class: "legend" }, labels.map((label, place) => el("span", { class: `colour-${place}` }, label))),
+    el("div", { class: "legend" }, labels.map((value, place) => el("span", { class: `colour-${place}` }, value))),
     quiet("The best-known items. Near ones draw the same people; point at one for its name."),
   ];
 }
