@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from typing import Any
 
 import narwhals.dependencies as libraries
 import numpy as np
 import polars as pl
 
+from mmfa_core.arrays import Array
 from mmfa_core.errors import InputError
 
 
@@ -48,17 +50,12 @@ def as_table(table: Any) -> pl.DataFrame:
 
 def as_series(values: Any) -> pl.Series:
     """From a series, an array or a list, with None for what is missing. Mixed values stay Python objects."""
+    if is_frame(values):
+        raise InputError("a frame was given in place of one of its columns")
+    if libraries.is_pandas_series(values) or libraries.is_pandas_index(values):
+        values = _from_pandas(values)
     if isinstance(values, pl.Series):
         return values
-    if libraries.is_pandas_series(values) or libraries.is_pandas_index(values):
-        if isinstance(values.dtype, np.dtype) and values.dtype.kind != "O":
-            values = values.to_numpy()
-        elif values.dtype != object and libraries.get_pyarrow() is not None:
-            return pl.Series(pl.from_pandas(values))
-        elif (texts := _texts_by_arrow(values)) is not None:
-            return texts
-        else:
-            values = values.to_numpy(object, na_value=None)
     if isinstance(values, np.ndarray) and values.dtype.kind != "O":
         if values.dtype.kind in "mM":
             values = values.astype(f"{values.dtype.kind}8[us]")
@@ -74,15 +71,18 @@ def as_series(values: Any) -> pl.Series:
         return pl.Series(values, dtype=pl.Object)
 
 
-def _texts_by_arrow(values: Any) -> pl.Series | None:
-    """A pandas column of Python strings, several times faster than through a list. None for any other."""
-    if (arrow := libraries.get_pyarrow()) is None or not len(values) or not isinstance(values.array[0], str):
-        return None
-    try:
-        texts = arrow.array(values, from_pandas=True)
-    except (arrow.ArrowException, UnicodeError):
-        return None
-    return pl.Series(texts) if texts.type == arrow.string() else None
+def _from_pandas(values: Any) -> pl.Series | Array:
+    """Through PyArrow where that is installed and faster; else as an array, with None for what is missing."""
+    if isinstance(values.dtype, np.dtype) and values.dtype.kind != "O":
+        return np.asarray(values.to_numpy())
+    if (arrow := libraries.get_pyarrow()) is not None:
+        if values.dtype != object:
+            return pl.Series(pl.from_pandas(values))
+        if len(values) and isinstance(values.array[0], str):
+            with suppress(arrow.ArrowException, UnicodeError):
+                if (texts := arrow.array(values, from_pandas=True)).type == arrow.string():
+                    return pl.Series(texts)
+    return np.asarray(values.to_numpy(object, na_value=None))
 
 
 def plain(value: Any) -> Any:
@@ -128,7 +128,7 @@ def like(original: Any, result: pl.DataFrame, *, same_rows: bool = True) -> Any:
 
 
 def to_pandas(frame: pl.DataFrame, index: Any = None) -> Any:
-    """Unlike Polars' own method, it needs no PyArrow. Where pandas itself is missing, the frame stays as it is."""
+    """Where pandas is not installed, as when a saved model has moved, the frame stays as it is."""
     try:
         import pandas
     except ImportError:
@@ -151,5 +151,7 @@ def with_columns(original: Any, columns: dict[str, pl.Series]) -> Any:
 
 
 def _for_pandas(column: pl.Series) -> Any:
-    """Without PyArrow, which pandas does not require."""
+    """It needs no PyArrow, which pandas does not require, but text is far faster with it."""
+    if column.dtype == pl.String and libraries.get_pyarrow() is not None:
+        return column.to_arrow().to_pandas().array
     return column.to_numpy() if column.dtype.is_numeric() or column.dtype == pl.Boolean else column.to_list()

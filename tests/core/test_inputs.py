@@ -116,6 +116,7 @@ def test_a_roles_own_name_and_a_chosen_attribute_keep_their_meaning():
         {"timestamp": ["03/04/2024"]},
         {"timestamp": [np.inf]},
         {"timestamp": [pd.Timedelta(days=1)]},
+        {"timestamp": [pd.Period("2024-01")]},
         {"value": ["much"]},
         {"value": [np.inf]},
         {"score": ["A+"]},

@@ -2,6 +2,7 @@
 
 import io
 import json
+import pickle
 import zipfile
 
 import numpy as np
@@ -150,6 +151,11 @@ def test_a_loaded_model_is_the_saved_one(shop, tmp_path):
     assert loaded.explain(0, 77) == model.explain(0, 77)
 
 
+def test_a_recommender_can_be_pickled_for_another_process(shop):
+    model = Recommender(2).fit(shop[0].head(80))
+    assert pickle.loads(pickle.dumps(model)).recommend(3) == model.recommend(3)
+
+
 def rewritten(saved, change):
     file = io.BytesIO()
     with zipfile.ZipFile(io.BytesIO(saved)) as old, zipfile.ZipFile(file, "w") as new:
@@ -184,6 +190,7 @@ def test_bad_calls_are_named(model, shop):
         (lambda: model.explain(0, "lamp"), "no item 'lamp'"),
         (lambda: model.recommend(0, where="prize:3"), "nearest is 'price'"),
         (lambda: model.recommend(0, diversity=2), "diversity"),
+        (lambda: model.recommend_many(shop[0]), "a frame was given"),
         (lambda: model.recommend_many([0, None]), "users is missing in row 1"),
         (lambda: model.recommend(history=pl.DataFrame({"thing": [1]})), "history has no column 'item'"),
         (lambda: model.evaluate(shop[0].drop("timestamp")), "needs timestamps"),

@@ -74,7 +74,8 @@ def _type_name(columns: Sequence[pl.Series]) -> str:
     held = [column for column in columns if len(column)]
     if not held or not all(column.dtype.is_integer() or column.dtype.is_float() for column in held):
         return "String"
-    return str(pl.concat([column.clear().to_frame("id") for column in held], how="vertical_relaxed").dtypes[0])
+    name = str(pl.concat([column.clear().to_frame("id") for column in held], how="vertical_relaxed").dtypes[0])
+    return "String" if name.endswith("128") else name  # NumPy and pandas have no such integers
 
 
 def _factorize(column: pl.Series, what: str) -> tuple[pl.Series, Integers]:

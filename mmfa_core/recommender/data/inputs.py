@@ -29,6 +29,7 @@ _LOG_COLUMNS = {**EVENT_COLUMNS, "line_title": LINE_TITLE_NAMES}
 _LARGEST_NUMBER = 1e15
 _PLAIN_SECONDS = 1e8, 1e11  # where the largest time of a column lies, the column can mean nothing but seconds
 _DEFAULTS = Settings()
+_NO_FACTS = ItemFacts(attributes={})  # the default attributes would stop joblib from pickling a recommender
 
 
 class Inputs(NamedTuple):
@@ -62,7 +63,7 @@ def numbered_inputs(
     attributes = [users.by_id.get(user) or None for user in user_ids.as_list] if users.by_id else None
     columns = _event_columns(roles, settings)
     log = Events.of_entries(user_rows, item_rows, len(user_ids), attributes=attributes, **columns)
-    facts = [items.by_id.get(item, ItemFacts()) for item in item_ids.as_list]
+    facts = [items.by_id.get(item, _NO_FACTS) for item in item_ids.as_list]
     if "line_title" in roles:
         _add_titles(facts, item_rows, roles["line_title"])
     return Inputs(user_ids, item_ids, _with_latest_ratings(log) if "ratings" in columns else log, facts)

@@ -56,7 +56,7 @@ class Roles:
             return None
         try:
             return read(self[role])
-        except InputError as error:
+        except (InputError, pl.exceptions.PolarsError) as error:
             if self._names[role] in _STRICT:
                 raise InputError(f"{self.what}: {error}") from None
             _warn(f"{self.what}: the column {self._names.pop(role)!r} is not read as the {role}: {error}")
