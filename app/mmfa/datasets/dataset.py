@@ -71,8 +71,15 @@ class Dataset:
         found |= named
         if path is not None and not found.keys() & {"ratings", "events"}:
             options.warn(f"{path} has no file of ratings or events, so only what describes items and users is read")
-        kinds = ("ratings", "items", "users", "events")
-        return cls(*map(found.get, kinds), found.get("tags"), options, frozenset(incidental))
+        return cls(
+            ratings=found.get("ratings"),
+            items=found.get("items"),
+            users=found.get("users"),
+            events=found.get("events"),
+            tags=found.get("tags"),
+            options=options,
+            incidental=frozenset(incidental),
+        )
 
     def read_items(self) -> pl.DataFrame:
         """One row an item, with the columns of `ITEMS`. Of an item's rows, the last counts."""

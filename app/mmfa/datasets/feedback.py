@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import polars as pl
 
@@ -83,7 +83,7 @@ def _without_guests(rows: pl.DataFrame, layout: Layout, reading: Reading) -> pl.
 
 
 def _parse(rows: pl.DataFrame, layout: Layout, reading: Reading, ratings: RatingReader) -> dict[str, Parsed]:
-    parsers = {
+    parsers: dict[str, Callable[[pl.Series], Parsed]] = {
         "user": lambda column: parse_ids(column, reading),
         "item": lambda column: parse_ids(column, reading),
         "rating": ratings.parse,
@@ -94,7 +94,7 @@ def _parse(rows: pl.DataFrame, layout: Layout, reading: Reading, ratings: Rating
         "title": _parse_titles,
         "release_date": lambda column: Parsed(parse_release_dates(column, reading).values),
     }
-    parsed: dict[str, Parsed] = {role: parsers[role](rows[name]) for role, name in layout.columns.items()}
+    parsed = {role: parsers[role](rows[name]) for role, name in layout.columns.items()}
     if {"event", "value"} <= parsed.keys() and not reading.options.verbatim:
         is_rating = parsed["event"].values.str.contains(_RATING_TYPE).fill_null(False)
         parsed["event_rating"] = ratings.parse(parsed["value"].values.set(~is_rating, None))

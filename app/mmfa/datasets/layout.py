@@ -105,7 +105,7 @@ def _tell_assumptions(table: Table, layout: Layout, sample: pl.DataFrame) -> Non
                 f"no rating column, so each row is a plain interaction. If one of {reading.unused[:10]} is the rating, "
                 "pass --column rating=NAME; if it is a count, --column value=NAME"
             )
-    if (name := columns.get("timestamp")) and "timestamp" not in told and _holds_durations(sample[name]):
+    if "timestamp" in columns.keys() - told and _holds_durations(sample[name := columns["timestamp"]]):
         reading.assume(
             f"{name!r} is read as times, but its numbers are small. If they are counts or durations, "
             f"pass --column value={name}"

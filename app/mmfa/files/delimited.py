@@ -8,6 +8,7 @@ from collections.abc import Iterable, Iterator
 
 import polars as pl
 
+from mmfa.files.broken_rows import BrokenRows
 from mmfa.files.header import SAMPLE_ROWS, Header, find_header
 from mmfa.files.margins import without_margins
 from mmfa.files.reading import LINE, IsHeader, Reading, Table, shown
@@ -28,9 +29,11 @@ def read_delimited(first: Block, following: Iterator[Block], is_header: IsHeader
     reading.layout |= {"format": "delimited text", "separator": separator}
     sample = _sample(head, separator)
     header = find_header(sample, is_header, reading, usual=separator != UNQUOTED_SEPARATOR)
-    first_rows = data_rows(_frame((record for record in sample if header.is_above(record.line)), header), header)
+    sample = [record for record in sample if header.is_above(record.line)]
+    complete = [record for record in sample if len(record.cells) == len(header.names) and not record.flaw]
+    first_rows = data_rows(_frame(complete if 2 * len(complete) > len(sample) else sample, header), header)
     table = Table(reading, iter(()), first_rows, header.present, unnamed=header.unnamed)
-    table.batches = _Parser(table, header, separator).batches(first, following)
+    table.batches = _Parser(table, header, separator).batches(first, following, BrokenRows(sample, len(header.names)))
     return without_margins(table)
 
 
@@ -72,16 +75,16 @@ class _Parser:
         self.table, self.header, self.separator = table, header, separator
         self.schema = dict.fromkeys(header.names, pl.String)
 
-    def batches(self, first: Block, following: Iterator[Block]) -> Iterator[pl.DataFrame]:
+    def batches(self, first: Block, following: Iterator[Block], broken: BrokenRows) -> Iterator[pl.DataFrame]:
         splitter = Splitter(self.separator)
         for block in itertools.chain([first], following):
-            rows = self._parse_well_formed(block)
+            rows = None if broken.is_waiting else self._parse_well_formed(block)
             if rows is None:
-                records = splitter.records(block, following)
-                rows = _frame(
-                    self._whole(record for record in records if self.header.is_above(record.line)), self.header
-                )
+                records = (record for record in splitter.records(block, following) if self.header.is_above(record.line))
+                rows = _frame(self._whole(broken.marked(records)), self.header)
             yield data_rows(rows, self.header)
+        if broken.is_waiting:
+            yield data_rows(_frame(self._whole(broken.rest()), self.header), self.header)
 
     def _parse_well_formed(self, block: Block) -> pl.DataFrame | None:
         """None unless every line is one row with all its cells, which is when Polars and `Splitter` agree."""
@@ -118,7 +121,7 @@ class _Parser:
         for record in records:
             line, cells = record.line, record.cells
             if record.flaw:
-                reading.reject(line, f"{record.flaw} in {shown(self.separator.join(cells))}")
+                reading.reject(line, f"{record.flaw}: {shown(self.separator.join(cells))}")
             elif least <= len(cells) and not "".join(cells[width:]).strip():
                 yield record
             elif "".join(cells).strip():

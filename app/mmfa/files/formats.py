@@ -10,11 +10,12 @@ from pathlib import Path
 import polars as pl
 
 from mmfa.files import options as limits
+from mmfa.files import parquet
 from mmfa.files.delimited import read_delimited
 from mmfa.files.json_lines import read_json
 from mmfa.files.options import ReadOptions
 from mmfa.files.reading import LINE, IsHeader, Reading, Table
-from mmfa.files.sources import Source, first_bytes, unpacked
+from mmfa.files.sources import Source, first_bytes, unpacked, unpacking_allowance
 from mmfa.files.text import text_blocks
 from mmfa.files.workbook import read_workbook
 
@@ -30,15 +31,16 @@ def open_table(
 ) -> Iterator[Table]:
     """`is_header` helps to find the header under title rows, if the caller knows what names to expect."""
     if isinstance(source, pl.DataFrame):
-        yield _read_frame(source.lazy(), "frame", Reading("The frame", options))
+        reading = Reading("The frame", options)
+        yield Table.of_batches(reading, _frame_batches(source.lazy(), "frame", reading), typed=True)
         return
     reading = Reading(str(source), options)
     with unpacked(source) as path:
         mark = first_bytes(path, 4)
         if mark == b"PAR1":
-            yield _read_frame(pl.scan_parquet(path, glob=False), "Parquet", reading)
+            yield _read_parquet(path, reading, unpacking_allowance(source.path))
         elif mark == b"PK\3\4":
-            yield read_workbook(path, is_header, reading)
+            yield read_workbook(path, is_header, reading, unpacking_allowance(source.path))
         elif mark == _OLD_WORKBOOK:
             raise reading.error("it is an old or password-protected workbook: save it as xlsx or CSV")
         else:
@@ -55,18 +57,21 @@ def _read_text(path: Path, is_header: IsHeader, reading: Reading) -> Table:
     return read_delimited(first, blocks, is_header, reading)
 
 
-def _read_frame(frame: pl.LazyFrame, kind: str, reading: Reading) -> Table:
-    def batches() -> Iterator[pl.DataFrame]:
-        try:
-            if len(frame.collect_schema()) > limits.COLUMNS:
-                raise reading.error(f"it has more than {limits.COLUMNS:,} columns, which is the limit")
-            height = frame.select(pl.len()).collect().item()
-            for start in range(0, max(height, 1), _BATCH_ROWS):
-                rows = frame.slice(start, _BATCH_ROWS).collect()
-                reading.share_read = (start + rows.height) / max(height, 1)
-                yield rows.with_columns(pl.int_range(start + 1, start + 1 + rows.height).alias(LINE))
-        except (pl.exceptions.PolarsError, pl.exceptions.PanicException) as error:
-            raise reading.error(f"it is damaged or cut short: {str(error).splitlines()[0]}") from None
+def _read_parquet(path: Path, reading: Reading, allowance: int) -> Table:
+    parquet.check_footer(path, reading, allowance)
+    batches = _frame_batches(pl.scan_parquet(path, glob=False), "Parquet", reading)
+    return Table.of_batches(reading, parquet.within_limits(batches, reading, allowance), typed=True)
 
+
+def _frame_batches(frame: pl.LazyFrame, kind: str, reading: Reading) -> Iterator[pl.DataFrame]:
     reading.layout["format"], reading.unit = kind, "row"
-    return Table.of_batches(reading, batches(), typed=True)
+    try:
+        if len(frame.collect_schema()) > limits.COLUMNS:
+            raise reading.error(f"it has more than {limits.COLUMNS:,} columns, which is the limit")
+        height = frame.select(pl.len()).collect().item()
+        for start in range(0, max(height, 1), _BATCH_ROWS):
+            rows = frame.slice(start, _BATCH_ROWS).collect()
+            reading.share_read = (start + rows.height) / max(height, 1)
+            yield rows.with_columns(pl.int_range(start + 1, start + 1 + rows.height).alias(LINE))
+    except (pl.exceptions.PolarsError, pl.exceptions.PanicException) as error:
+        raise reading.error(f"it is damaged or cut short: {str(error).splitlines()[0]}") from None

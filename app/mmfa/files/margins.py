@@ -10,11 +10,8 @@ import polars as pl
 from mmfa.files.reading import LINE, Reading, Table
 
 _NUMBER_OR_DATE = r"^[-+(\p{Sc}]*[.,]?\d[\d.,:/ TZ+%)\p{Sc}-]*$"
-_UNIT = re.compile(
-    r"[(\[].*[)\]]|[^\w\s]{1,3}|id|text|string|int|integer|float|number|date|time|utc|stars?|pcs|units?|s|ms|min|h"
-    r"|seconds|minutes|hours|years?|usd|eur|gbp|(?:[ymdh]{2,4}\W?){2,}.*",
-    re.IGNORECASE,
-)
+_UNIT = re.compile(r"(?i)[(\[].*[)\]]|[^\w\s]{1,3}|id|text|string|name|code|label")
+_WORD = re.compile(r"(?i)(?!(?:nan?|n/a|null|none|\?)$).{1,24}")
 _TOTALS = re.compile(r"(?i)(?:(?:grand )?totals?|sum):?(?:\n[^a-z\n]+)+")
 
 
@@ -33,18 +30,16 @@ def without_margins(table: Table) -> Table:
 
 
 def _starts_with_units(rows: pl.DataFrame) -> bool:
-    """Words above columns of numbers or dates, and nothing in the row that could be an id."""
-    if rows.height < 2 or sum(cell is not None for cell in rows.row(0)) == 0:
+    """Words above columns of numbers or dates, and nothing above the others that could be an id or a title."""
+    if rows.height < 2:
         return False
-    has_gap, over_numbers = None in rows.row(0), False
-    for column in rows:
-        if (cell := column[0]) is None:
-            continue
-        below = column.slice(1).drop_nulls().str.contains(_NUMBER_OR_DATE)
-        is_over_numbers = 2 * below.sum() > len(below) and not column.head(1).str.contains(_NUMBER_OR_DATE).item()
-        if not _UNIT.fullmatch(cell) and not (is_over_numbers and has_gap and rows.row(0)[0] is None):
+    over_numbers = False
+    for column in (column for column in rows if column[0] is not None):
+        is_number = column.drop_nulls().str.contains(_NUMBER_OR_DATE)
+        is_numeric = len(is_number) > 1 and is_number.slice(1).all()
+        if is_number[0] or not (_WORD if is_numeric and rows.width > 2 else _UNIT).fullmatch(column[0]):
             return False
-        over_numbers |= is_over_numbers
+        over_numbers |= is_numeric
     return over_numbers
 
 

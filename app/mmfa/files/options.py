@@ -12,8 +12,8 @@ from mmfa_core.times.dates import DateOrder
 LINE_BYTES = 16 * 2**20  # also of a quoted value that spans lines
 COLUMNS = 10_000
 UNPACKED_BYTES = 64 * 2**30
-WHOLE_FILE_BYTES = 2**30  # of the formats that cannot be streamed: a workbook, unpacked, and a JSON array
-SHEET_CELLS = 100_000_000  # empty ones included
+WHOLE_FILE_BYTES = 2**30  # of what cannot be streamed: a workbook, a JSON array, a Parquet column chunk
+SHEET_CELLS = 100_000_000  # of all a workbook's sheets, empty ones included
 # Tables pack to between a third and a fiftieth of their size; a bomb packs to a thousandth.
 PACKING_RATIO = 200
 ALWAYS_UNPACKED_BYTES = 64 * 2**20
