@@ -45,7 +45,7 @@ _MORE_ITEMS = (_compounds(_MORE_THINGS, _ID), "lineitemsku productsku itemsku", 
 _MUSIC = ("albumid", "artistid")
 _TITLE = _compounds(_THINGS, "title name")
 _LINE_TITLE = (*_TITLE.split(), "lineitemname", "productdescription", "itemdescription", "description")
-_CLOCK_OR_DURATION = _compounds(_ACTS.removeprefix("event "), "time")
+_DURATIONS = ("watchtime", "playtime", "listentime", "viewtime", "visittime", "time")  # or times, as the cells show
 _VAGUE_EVENT = ("action", "behavior", "behaviour", "interaction", "activity", "feedback", "type")
 _EVENT_WORD = (
     r"(?i)view|click|cart|basket|purchas|buy|bought|order|sale|like|watch|play|listen|read|visit|rating|return|refund"
@@ -83,7 +83,7 @@ EVENT_COLUMNS: UsualNames = {
         *_compounds("num total times", "plays played listens views clicks purchases visits").split(),
         *_compounds("hours minutes seconds ms time", "played watched listened spent").split(),
         *("hours", "playhours", "minutes", "seconds", "duration", "playtimeforever", "watchduration", "dwelltime"),
-        *(*_CLOCK_OR_DURATION.split(), "time", "purchases", "visits", "frequency", "weight", "strength", "amount"),
+        *(*_DURATIONS, "purchases", "visits", "frequency", "weight", "strength", "amount"),
     ),
 }
 ITEM_COLUMNS: UsualNames = {
@@ -113,6 +113,7 @@ def match_columns(frame: pl.DataFrame, usual_names: UsualNames, taken: Collectio
     """The column of each role that has one, such as `{"user": "Customer ID", "item": "sku"}`.
 
     No column gets two roles, and those in `taken` get none. Where a name has several meanings, the first rows decide.
+    If every row is rated, a column such as `type` or `count` describes the item, and is no event or value.
     """
     free: dict[str, list[str]] = {}
     for name in frame.columns:
@@ -123,6 +124,8 @@ def match_columns(frame: pl.DataFrame, usual_names: UsualNames, taken: Collectio
         for rank in ranks:
             named = [name for key in rank.split() for name in free.get(key, ()) if name not in matched.values()]
             found = [name for name in named if _can_be(role, frame[name].head(_SAMPLE_ROWS).drop_nulls())]
+            if "rating" in matched and "event" not in matched and not frame[matched["rating"]].has_nulls():
+                found = [name for name in found if role != "value" and name_key(name) not in _VAGUE_EVENT]
             if len(found) > 1:
                 raise AmbiguousColumnsError(role, sorted(found, key=frame.columns.index))
             if found:
@@ -161,14 +164,18 @@ def _can_be(role: str, cells: pl.Series) -> bool:
     key = name_key(cells.name)
     if role == "event" and key in _VAGUE_EVENT:  # a film's type is no event
         return holds_event_types(cells)
-    if role == "timestamp" and key in _CLOCK_OR_DURATION.split():
-        return holds_times(cells)
     if role == "timestamp" and key == "time":  # 12.5 is hours played
         return holds_times(cells) or not _text(cells).str.contains(r"^\d{1,4}[.,]\d*[1-9]").any()
+    if (
+        role == "timestamp"
+        and key.endswith("time")
+        and not key.endswith(("datetime", "eventtime", "unixtime", "unixreviewtime"))
+    ):
+        return holds_times(cells)
     if role == "value" and key not in ("value", "eventvalue", *QUANTITY_NAMES):
         return not holds_times(cells) and bool(_text(cells).str.contains(r"^[-+\d.,eE ]+$").any())
-    if role == "release_date":  # a shop's `Published` is a state
-        return cells.is_empty() or not _text(cells).str.contains(r"^(?i:-?[012]|true|false|yes|no)$").all()
+    if role == "release_date" and key in ("published", "released"):  # in a shop, a state
+        return cells.is_empty() or bool(_text(cells).str.contains(r"\d\d").any())
     return True
 
 

@@ -27,12 +27,11 @@ def all_as_seconds(numbers: pl.Series) -> pl.Series:
 
 
 def from_seconds(seconds: pl.Series) -> pl.Series:
-    """As times, to the nearest microsecond. The whole seconds go apart, since a float cannot hold so many digits."""
-    whole = seconds.floor().clip(2 * EARLIEST, 2 * LATEST)
-    microseconds = whole.cast(pl.Int64, strict=False) * 10**6 + (seconds % 1 * 1e6).round().cast(pl.Int64, strict=False)
-    return microseconds.cast(pl.Datetime("us"))
+    """As times, to the nearest microsecond. Those far beyond the years 1 to 9999 stay beyond them."""
+    microseconds = (seconds.clip(2 * EARLIEST, 2 * LATEST) * 1e6).round()
+    return microseconds.cast(pl.Int64, strict=False).cast(pl.Datetime("us"))
 
 
 def to_seconds(times: pl.Series) -> pl.Series:
-    microseconds = times.dt.epoch("us")
-    return microseconds // 10**6 + microseconds % 10**6 / 1e6
+    # In NumPy, whose division gives the nearest float; Polars multiplies by the inverse.
+    return pl.Series(times.name, times.dt.epoch("us").to_numpy() / 1e6, nan_to_null=True)

@@ -2,20 +2,15 @@
 
 import gzip
 import io
-import zipfile
-from pathlib import Path
 
-import openpyxl
 import polars as pl
 import pytest
 
-from mmfa.datasets.dataset import Dataset
-from mmfa.datasets.frames import read_frames, read_table
+from mmfa.datasets.frames import read_table
 from mmfa.errors import InvalidInputError
 from mmfa.files import options as limits
-from mmfa.files.options import DEFAULT_OPTIONS, ReadOptions
+from tests.datasets.reading import INPUTS, read, workbook, zipped
 
-INPUTS = Path(__file__).with_name("inputs")
 CLEAN = (INPUTS / "ratings-clean.csv").read_text(encoding="utf-8")
 RATINGS = [
     ("NA", "12", 1),
@@ -28,41 +23,17 @@ RATINGS = [
 FRAME = pl.DataFrame(RATINGS, {"user": pl.String, "item": pl.String, "rating": pl.Float64}, orient="row")
 
 
-def read_dataset(path=None, *, ratings=None, items=None, options=DEFAULT_OPTIONS):
-    events, items, _ = read_frames(Dataset.locate(path, ratings, items, options))
-    return events.drop("event", "value"), items
+def read_dataset(path=None, **files_and_options):
+    found = read(path, **files_and_options)
+    return found.feedback.drop("event", "value"), found.items
 
 
 def ratings_of(path, **options):
-    return read_dataset(ratings=path, options=ReadOptions(**options))[0]
+    return read_dataset(ratings=path, **options)[0]
 
 
 def items_of(path, **options):
-    return read_dataset(items=path, options=ReadOptions(**options))[1]
-
-
-@pytest.fixture
-def file(tmp_path):
-    def file(content, name="data.csv"):
-        (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
-        return tmp_path / name
-
-    return file
-
-
-def zipped(members):
-    with zipfile.ZipFile(packed := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
-        for name, content in members.items():
-            archive.writestr(name, content)
-    return packed.getvalue()
-
-
-def workbook():
-    book = openpyxl.Workbook()
-    for row in [["My ratings"], [], ["Customer ID", "Product ID", "Stars"], *RATINGS]:
-        book.active.append(row)
-    book.save(saved := io.BytesIO())
-    return saved.getvalue()
+    return read_dataset(items=path, **options)[1]
 
 
 def parquet():
@@ -86,7 +57,7 @@ SAVED = {
     "quoted.csv": FRAME.write_csv(quote_style="always").strip(),
     "packed.csv.gz": gzip.compress(CLEAN.encode()),
     "packed.zip": zipped({"export/mine.csv": CLEAN}),
-    "book.xlsx": workbook(),
+    "book.xlsx": workbook([["My ratings"], [], ["Customer ID", "Product ID", "Stars"], *RATINGS]),
     "table.parquet": parquet(),
     "misnamed.csv": parquet(),
 }
@@ -217,3 +188,28 @@ def test_json_lines_under_a_comment_are_not_taken_for_csv(file, first_line):
     with pytest.raises(InvalidInputError, match=r"line 1: .* is not JSON"):
         ratings_of(path)
     assert ratings_of(path, skip_bad_rows=True).select("user", "item", "rating").rows() == [("a", "b", 4)]
+
+
+@pytest.mark.parametrize("save", [lambda rows: "\n".join(map(",".join, rows)), workbook], ids=["csv", "xlsx"])
+@pytest.mark.parametrize("units", [["", "", "stars"], ["(id)", "(id)", "[1-5]"], ["", "", "-"]])
+def test_rows_of_units_and_totals_are_left_out(file, save, units):
+    rows = [["user", "item", "rating"], units, ["a", "x", "4"], ["b", "y", "5"], ["Total", "", "9"]]
+    found = read(file(save(rows)))
+    assert found.rows("user", "rating") == [("a", 4), ("b", 5)]
+    assert "2 is taken for a row of units" in found.notes
+    assert "5 is taken for a row of totals" in found.notes
+
+
+def test_a_bad_first_row_is_no_row_of_units_and_a_user_may_be_called_total(file):
+    with pytest.raises(InvalidInputError, match=r"line 2.*five"):
+        read(file("user,item,rating\na,x,five\nb,y,5\nc,y,4\n"))
+    assert read(file("user,item,rating\ntotal,1,4\nb,2,5\ntotal,2,4\n")).feedback.height == 3
+
+
+def test_an_error_cell_is_refused_by_its_address_unless_its_column_is_unused(file):
+    rows = [[None, "user", "item", "rating", "margin"], [None, "a", "x", 4, "#REF!"], [None, "b", "y", "#DIV/0!", 1]]
+    with pytest.raises(InvalidInputError, match="cell D3 holds #DIV/0!"):
+        read(file(workbook(rows)))
+    assert read(file(workbook(rows)), skip_bad_rows=True).rows("user", "rating") == [("a", 4)]
+    with pytest.raises(InvalidInputError, match="cell B2 holds #N/A"):
+        read(items=file(workbook([["item", "price"], ["x", "#N/A"]])))

@@ -14,7 +14,7 @@ from mmfa.datasets.ratings import RatingReader
 from mmfa.domain import limits
 from mmfa.errors import InvalidInputError
 from mmfa.files.reading import LINE, Fault, Parsed, Reading, Table, shown
-from mmfa_core.column_names import ITEM_COLUMNS, name_key
+from mmfa_core.column_names import ITEM_COLUMNS, QUANTITY_NAMES, name_key
 
 # A row is an event, or else a rating or plain interaction. The title and date are its item's, if the file has them.
 FEEDBACK = pl.Schema(
@@ -138,7 +138,7 @@ def _of_one_person(rows: pl.DataFrame, layout: Layout, user: str) -> pl.DataFram
 def _sort_out_events(rows: pl.DataFrame, layout: Layout, reading: Reading) -> pl.DataFrame:
     """Mark the events, and name purchases and returns. A rated row that has a type of its own is an event as well."""
     event, value, rated = pl.col("event"), pl.col("value"), pl.col("rating").is_not_null()
-    if layout.is_order_lines:
+    if layout.is_order_lines and name_key(layout.columns["value"]) in (*QUANTITY_NAMES, "amount", "count"):
         rows = rows.with_columns(event=pl.lit("purchase"))
     if name_key(layout.columns.get("event", "")) == "feedbacktype":  # Gorse writes 0 where there is no value
         rows = rows.with_columns(value.replace(0, None))

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+import itertools
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
@@ -112,11 +113,7 @@ class _Import:
             guests=sum(reading.guests for reading in dataset.readings),
             repeated_items=dataset.repeated_items,
         )
-        if self.staged.rows and self.items.height and not self.staged.names_described_items:
-            dataset.options.warn(
-                f"no item of the feedback, such as {self.staged.items.ids[-1]!r}, is among the described items, such "
-                f"as {self.items['item'][0]!r}. If another column holds their ids, pass --column item=NAME"
-            )
+        self._warn_of_mismatches(dataset.options.warn)
         # Known once the feedback has been compared with what is stored.
         self.parts: list[Path] = []
         self.new_ratings = self.new_events = 0
@@ -143,6 +140,17 @@ class _Import:
                 change.connection.rollback()  # the revision stays, so no retrain is due
         with database.read() as connection:
             self.report.items_without_side_information = bulk_items.count_bare_with_feedback(connection)
+
+    def _warn_of_mismatches(self, warn: Callable[[str], None]) -> None:
+        if self.staged.rows and self.items.height and not self.staged.names_described_items:
+            warn(
+                f"no item of the feedback, such as {self.staged.items.ids[-1]!r}, is among the described items, such "
+                f"as {self.items['item'][0]!r}. If another column holds their ids, pass --column item=NAME"
+            )
+        types = sorted(filter(None, self.staged.event_types), key=lambda name: (name.lower(), name))
+        for one, other in itertools.pairwise(types):
+            if one.lower() == other.lower():
+                warn(f"the types of event {one!r} and {other!r} differ only in case; they stay apart")
 
     def _set_aside_differences(self, connection: sa.Connection) -> None:
         """Drop the feedback that is already stored. This takes no lock, and shortens the time that does."""

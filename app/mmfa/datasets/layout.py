@@ -8,7 +8,8 @@ import polars as pl
 
 from mmfa.datasets import wide
 from mmfa.datasets.columns.cells import as_text, non_numbers
-from mmfa.datasets.columns.roles import FEEDBACK_ROLES, PERSONAL_ROLES, MissingColumnError, Roles, positions
+from mmfa.datasets.columns.roles import FEEDBACK_ROLES, PERSONAL_ROLES, Roles, positions
+from mmfa.errors import InvalidInputError
 from mmfa.files.options import ReadOptions
 from mmfa.files.reading import Table, column_names
 from mmfa.files.records import UNQUOTED_SEPARATOR
@@ -43,12 +44,11 @@ def find_layout(table: Table, sample: pl.DataFrame) -> Layout:
     by_position = None if table.has_header else _roles_by_position(table, sample)
     try:
         columns = roles.assign(sample, reading, by_position)
-    except MissingColumnError as error:
+    except InvalidInputError as error:
         wide.refuse_if_wide(table, sample)
-        one_person = reading.options.user is None and PERSONAL_ROLES.is_header(reading.options, sample.columns)
-        raise (
-            MissingColumnError(f"{error}. If it is one person's file, pass --user ID") if one_person else error
-        ) from None
+        if reading.options.user is None and _may_be_personal(column_names(sample), reading.options):
+            raise InvalidInputError(f"{error}. If it is one person's file, pass --user ID") from None
+        raise
     if reading.options.user is not None and "user" in columns:
         raise reading.error(f"{columns['user']!r} names its users: leave out --user, or also pass --column user=")
     is_order_lines = not columns.keys() & {"rating", "event"} and any(
@@ -61,6 +61,10 @@ def find_layout(table: Table, sample: pl.DataFrame) -> Layout:
     reading.unused = [name for name in column_names(sample) if name not in {*layout.columns.values(), *table.unnamed}]
     _tell_assumptions(table, layout, sample)
     return layout
+
+
+def _may_be_personal(names: list[str], options: ReadOptions) -> bool:
+    return PERSONAL_ROLES.is_header(options, names) and not any(FEEDBACK_ROLES.is_name("user", name) for name in names)
 
 
 def _roles_by_position(table: Table, sample: pl.DataFrame) -> dict[str, str]:

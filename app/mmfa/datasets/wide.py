@@ -21,6 +21,8 @@ def is_header(cells: Sequence[str]) -> bool:
 
 def refuse_if_wide(table: Table, sample: pl.DataFrame) -> None:
     """For a table whose columns have no known names: users by items must not be read as one rating a row."""
+    if table.has_header and FEEDBACK_ROLES.is_header(table.reading.options, sample.columns):
+        return
     first, *others = (as_text(sample[name]) for name in column_names(sample))
     corner = first.name if table.has_header else first.first()
     cells = [without_missing(column).drop_nulls() for column in others]

@@ -45,11 +45,12 @@ def _starts_with_units(rows: pl.DataFrame) -> bool:
 
 def _without_totals(batches: Iterator[pl.DataFrame], reading: Reading) -> Iterator[pl.DataFrame]:
     """A batch's last row waits for the next batch if it looks like totals, since only the file's last row is one."""
-    waiting = None
+    waiting, earlier = None, []
     for batch in batches:
         rows = batch if waiting is None else pl.concat([waiting, batch])
         if batch.height:
-            waiting = rows.tail(1) if _ends_with_totals(rows) else None
+            waiting = batch.tail(1) if _ends_with_totals(pl.concat([*earlier, batch])) else None
+            earlier = [batch]
         yield rows if waiting is None else rows.head(-1)
     if waiting is not None:
         reading.assume(f"{reading.unit} {waiting[LINE].item()} is taken for a row of totals, and left out")

@@ -21,10 +21,6 @@ from mmfa_core.column_names import (
 )
 
 
-class MissingColumnError(InvalidInputError):
-    """A file has no column for a role that it needs."""
-
-
 @dataclass(frozen=True)
 class Roles:
     """The roles in one kind of file."""
@@ -65,9 +61,9 @@ class Roles:
             raise reading.error(f"{error}. Choose with --column {error.role}=NAME") from None
         for role in self.required:
             if role not in assigned:
-                raise MissingColumnError(
-                    f"{reading.name}: no column is known to be the {role}; the columns are {columns[:20]}. Name it "
-                    f"with --column {role}=NAME, or pass --no-header if that row is data"
+                raise reading.error(
+                    f"no column is known to be the {role}; the columns are {columns[:20]}. Name it with "
+                    f"--column {role}=NAME, or pass --no-header if that row is data"
                 )
         reading.columns = {role: assigned[role] for role in self.usual_names if role in assigned}
         return reading.columns
