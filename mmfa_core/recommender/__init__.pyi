@@ -18,6 +18,7 @@ from .ranking.explanation import explain as explain
 from .ranking.lists import ListOptions as ListOptions
 from .ranking.lists import Ranked as Ranked
 from .ranking.lists import rank as rank
+from .ranking.lists import rank_each as rank_each
 from .ranking.lists import rank_many as rank_many
 from .ranking.related import audience_scores as audience_scores
 from .ranking.related import item_map as item_map

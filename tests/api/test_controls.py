@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tests.api.shop import open_shop
+from tests.api.shop import DEPARTMENTS, open_shop
 from tests.support import ids, listed
 
 CONDITIONS = {
@@ -98,6 +98,37 @@ def test_a_visitors_unknown_items_are_refused_or_named(shop):
     body = visit(shop, "?unknown_items=skip", events=known + unknown, ratings=[{"item": "lost"}])
     assert (body["skipped"], ids_in(body)) == (["lost", "gone"], ids_in(visit(shop, events=known)))
     assert shop.post("/recommend?unknown_items=create", json={"events": unknown}).status_code == 422
+
+
+def test_a_posted_item_is_placed_by_its_title_and_explained_by_its_words(shop):
+    def most_alike():
+        return {entry["title"].partition(" ")[2] for entry in listed(shop, "/items/new/similar", n=5)}
+
+    shop.post("/items", json={"id": "new", "title": "Lunch bag, purple otters"})
+    assert most_alike() == {"lunch bag"}
+    (entry,) = listed(shop, "/recommend/c0", candidates="new", explain=True)
+    (signal,) = [signal for signal in entry["explanation"]["signals"] if signal["words"]]
+    assert {"lunch", "bag"} <= {each["word"] for each in signal["words"]}
+    assert all("lunch bag" in item["title"] for item in signal["items"])
+    shop.patch("/items/new", json={"title": "Garden gnome, purple otters"})
+    assert most_alike() == {"garden gnome"}
+
+
+def test_a_user_known_only_by_attributes_gets_a_personal_list(shop):
+    for segment, department in enumerate(DEPARTMENTS):
+        shop.put("/users/ann", json={"attributes": {"segment": f"segment {segment}"}})
+        body = shop.get("/recommend/ann?n=5").json()
+        assert body["personalized"] is True
+        assert sum(department in entry["title"] for entry in body["items"]) >= 4
+
+
+def test_what_is_trending_follows_the_events_since_training_on_every_worker(shop, database, start):
+    other, last = start(database.url), ids(shop, "/trending", n=1000)[-1]
+    shop.post("/items", json={"id": "new"})
+    for item in (last, "new"):
+        shop.post("/events", json=[{"user": f"v{n}", "item": item, "event": "purchase"} for n in range(200)])
+        assert ids(shop, "/trending")[0] == item
+    assert listed(other, "/trending") == listed(shop, "/trending")
 
 
 def test_an_unknown_option_is_named_with_its_likely_spelling(shop):

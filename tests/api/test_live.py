@@ -1,6 +1,7 @@
 """Writes count at once, on every worker, and across versions."""
 
 import numpy as np
+import polars as pl
 import pytest
 import sqlalchemy as sa
 
@@ -25,7 +26,9 @@ def predicted(client, user, item):
 
 
 def test_the_service_answers_as_the_library_does(client):
-    expected = Recommender(6).fit(*two_tastes()).recommend("u1")
+    ratings, items = two_tastes()
+    unrated = pl.DataFrame({"item": ["unrated"], "title": ["Unrated"], "release_date": ["1962"], "genres": [["Drama"]]})
+    expected = Recommender(6).fit(ratings, pl.concat([items, unrated])).recommend("u1", exclude=["unrated"])
     body = client.get("/recommend/u1", params={"cold": "never"}).json()
     assert (body["user"], body["model"], body["personalized"]) == ("u1", 1, True)
     assert [entry["id"] for entry in body["items"]] == [entry.item for entry in expected]
@@ -141,6 +144,8 @@ def test_contributions_add_up(database, start, method):
     for user in ("u0", "nobody"):
         for entry in listed(client, f"/recommend/{user}", n=8, cold_slots=1, explain=True):
             why = entry["explanation"]
+            shares = [signal["share"] for signal in why["signals"]]
+            assert np.exp(sum(shares)) == pytest.approx(entry["score"], rel=1e-3) if method == "default" else not shares
             for name, total in why["total"].items():
                 parts = [*why["because"], why["others"], why["baseline"]]
                 assert sum(part[name] for part in parts) == pytest.approx(total, abs=2e-3)

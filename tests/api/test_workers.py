@@ -8,7 +8,7 @@ import psutil
 import pytest
 
 from mmfa.serving import lists, snapshot
-from mmfa.serving.batching import UserReader
+from mmfa.serving.batching import ListBatcher
 from mmfa.serving.item_writes import add_items
 from mmfa.serving.live import LiveModel
 from mmfa.serving.queries import ListQuery
@@ -17,6 +17,7 @@ from mmfa_core.recommender import FittedModel
 from tests.support import Server, eventually, fill, ids, retrain
 
 EVERYTHING = ListQuery(n=1000)
+FIGURES = ("score", "rating", "sd")
 
 
 def new_item(item):
@@ -83,15 +84,23 @@ def test_a_batch_whose_poster_died_is_taken_in_all_the_same(database, monkeypatc
     eventually(lambda: "new299" in offered(other))
 
 
-def test_requests_that_share_a_read_each_get_their_own_user(database):
-    fill(database)
-    live, users = LiveModel(database), [f"u{n % 90}" for n in range(100)] + ["nobody"]
+def test_requests_that_are_answered_together_each_get_their_own_list(client, database):
+    client.post("/ratings", json=[{"user": user, "item": "m1", "rating": 5} for user in ("u2", "u3", "u19", "ann")])
+    live, users = LiveModel(database), [f"u{n % 30}" for n in range(40)] + ["nobody", "ann"]
+    kinds = [{}, {"genre": ["Sci-Fi"]}, {"n": 7, "offset": 30}, {"offset": 99}, {"where": ["year:<=1961"]}]
+    queries = [ListQuery(**kinds[n % 5], repeats=n == 20) for n in range(len(users))]
 
-    async def read_all():
-        reader = UserReader(live)
-        return await asyncio.gather(*map(reader.read, users))
+    async def ask_all():
+        batcher = ListBatcher(live)
+        refused = batcher.recommend("u1", ListQuery(where=["yaer:1"]))
+        return await asyncio.gather(refused, *map(batcher.recommend, users, queries), return_exceptions=True)
 
-    assert [record for _, record in asyncio.run(read_all())] == [live.with_users([user])[1][0] for user in users]
+    refusal, *answers = asyncio.run(ask_all())
+    assert "the nearest is 'year'" in str(refusal)
+    for answer, user, query in zip(answers, users, queries, strict=True):
+        alone = lists.recommend(live, user, query)
+        scores = [[entry.pop(name) for entry in body["items"] for name in FIGURES] for body in (answer, alone)]
+        assert (answer, scores[0]) == (alone, pytest.approx(scores[1], rel=1e-4))
 
 
 def test_workers_map_one_file_and_keep_their_changes_to_themselves(database, tmp_path, monkeypatch):

@@ -92,13 +92,13 @@ class WordShare(BaseModel):
 
 class SignalShare(BaseModel):
     name: str = Field(examples=["transitions"])
-    share: float = Field(description="Its part of the score")
+    share: float = Field(description="Its part of the logarithm of the score")
     items: list[ItemShare] = Field(description="The user's items behind it, the largest parts first")
     words: list[WordShare] = Field(description="The words that matched")
 
 
 class Explanation(BaseModel):
-    signals: list[SignalShare] = Field(description="The largest first. Their shares add up to `score`")
+    signals: list[SignalShare] = Field(description="The largest first. Their shares add up to log(`score`)")
     because: list[Reason] = Field(description="The user's items that raise the score most")
     others: Contribution = Field(description="All their other items")
     baseline: Contribution

@@ -17,7 +17,7 @@ from mmfa.domain import limits
 from mmfa.domain.fields import Id
 from mmfa.domain.scale import rating_scale
 from mmfa.errors import InvalidInputError
-from mmfa.serving.batching import UserReader
+from mmfa.serving.batching import ListBatcher
 from mmfa.serving.live import LiveModel
 from mmfa.serving.retraining import Retrainer
 from mmfa.store.database import Database
@@ -28,7 +28,7 @@ class Service:
     settings: ServerSettings
     database: Database
     live: LiveModel
-    users: UserReader
+    batcher: ListBatcher
     retrainer: Retrainer
     metrics: Metrics
 
@@ -36,7 +36,7 @@ class Service:
     def open(cls, settings: ServerSettings) -> Service:
         database = Database(settings.database_url)
         live = LiveModel(database, settings.shared_folder)
-        return cls(settings, database, live, UserReader(live), Retrainer(database, settings), Metrics(database))
+        return cls(settings, database, live, ListBatcher(live), Retrainer(database, settings), Metrics(database))
 
     def check_scale(self, connection: sa.Connection, ratings: Iterable[float | None]) -> None:
         scale = rating_scale(connection, self.settings.rating_scale)

@@ -21,7 +21,7 @@ from mmfa_core.recommender import audience_scores, item_map, similar_items
 
 def similar(live: LiveModel, item: str, query: ItemsQuery) -> Json:
     snapshot = live.current()
-    row, eligible = snapshot.catalogue.row_of(item), snapshot.catalogue.eligible(query, snapshot.model.cold)
+    row, eligible = snapshot.catalogue.row_of(item), snapshot.eligible(query)
     rows, scores = similar_items(snapshot.model, row, eligible, query.offset + query.n)
     page = entries(snapshot, rows[query.offset :], score=scores[query.offset :])
     return {"item": item, "model": snapshot.version, "items": page} | skips(snapshot, query)

@@ -1,47 +1,78 @@
-"""Reading users for an event loop, in the way that costs least on each database."""
+"""Dynamic batching of lists, for an event loop.
+
+Much of the cost of a list is for each call, to the database and to the kernels, and not for each user. So the requests
+that are waiting are answered together. None waits for others to come.
+"""
 
 from __future__ import annotations
 
 import asyncio
+from typing import NamedTuple
 
+from mmfa.errors import InvalidInputError
+from mmfa.serving.lists import Asked, Json, user_lists
 from mmfa.serving.live import LiveModel
+from mmfa.serving.queries import ListQuery
 from mmfa.serving.snapshot import Snapshot
-from mmfa.store.histories import UserRecord, read_user
+from mmfa.store.histories import UserRecord, read_users
 
-_USERS_A_READ = 64
+_LISTS_A_BATCH = 16
 
 
-class UserReader:
-    """Each read starts after its request has come, so whatever was written before that counts."""
+class _Request(NamedTuple):
+    user: str
+    query: ListQuery
+    future: asyncio.Future[Json]  # done early if the request is cancelled
+
+    def fail(self, error: Exception) -> None:
+        if not self.future.done():
+            self.future.set_exception(error)
+
+
+class ListBatcher:
+    """A batch is read after its requests have come, so whatever was written before them counts."""
 
     def __init__(self, live: LiveModel) -> None:
         self._live = live
-        self._waiting: list[tuple[str, asyncio.Future[tuple[Snapshot, UserRecord]]]] = []
-        self._reading: asyncio.Task[None] | None = None
+        self._waiting: list[_Request] = []
+        self._working: asyncio.Task[None] | None = None
 
-    async def read(self, user: str) -> tuple[Snapshot, UserRecord]:
-        # A read of SQLite never waits, and takes less time than a hand-over to a thread.
-        if self._live.database.dialect.is_embedded:
-            record = read_user(self._live.database, user)
-            if snapshot := self._live.covering(record):
-                return snapshot, record
+    async def recommend(self, user: str, query: ListQuery) -> Json:
+        """What `lists.recommend` gives. The ranking runs on the loop, so it is for lists that are quick."""
         future = asyncio.get_running_loop().create_future()
-        self._waiting.append((user, future))
-        if self._reading is None or self._reading.done():
-            self._reading = asyncio.create_task(self._read_in_batches())
+        self._waiting.append(_Request(user, query, future))
+        if self._working is None or self._working.done():
+            self._working = asyncio.create_task(self._work())
         return await future
 
-    async def _read_in_batches(self) -> None:
-        """The requests that come during one round trip to the database share the next."""
+    async def _work(self) -> None:
         while self._waiting:
-            batch, self._waiting = self._waiting[:_USERS_A_READ], self._waiting[_USERS_A_READ:]
+            batch, self._waiting = self._waiting[:_LISTS_A_BATCH], self._waiting[_LISTS_A_BATCH:]
             try:
-                snapshot, records = await asyncio.to_thread(self._live.with_users, [user for user, _ in batch])
+                self._answer(batch, *await self._read([request.user for request in batch]))
             except Exception as error:
-                for _, future in batch:
-                    if not future.done():
-                        future.set_exception(error)
-                continue
-            for (_, future), record in zip(batch, records, strict=True):
-                if not future.done():
-                    future.set_result((snapshot, record))
+                for request in batch:
+                    request.fail(error)
+            if self._waiting:
+                await asyncio.sleep(0)  # lets these answers out
+
+    def _answer(self, batch: list[_Request], snapshot: Snapshot, records: list[UserRecord]) -> None:
+        valid = []
+        for request, record in zip(batch, records, strict=True):
+            try:
+                valid.append((request, record, Asked(request.user, request.query, snapshot.eligible(request.query))))
+            except InvalidInputError as error:
+                request.fail(error)
+        if valid:
+            requests, own_records, asked = zip(*valid, strict=True)
+            for request, answer in zip(requests, user_lists(self._live, snapshot, own_records, asked), strict=True):
+                if not request.future.done():
+                    request.future.set_result(answer)
+
+    async def _read(self, users: list[str]) -> tuple[Snapshot, list[UserRecord]]:
+        # A read of SQLite never waits, and takes less time than a hand-over to a thread.
+        if self._live.database.dialect.is_embedded:
+            records = read_users(self._live.database, users)
+            if snapshot := self._live.covering(records[0]):
+                return snapshot, records
+        return await asyncio.to_thread(self._live.with_users, users)

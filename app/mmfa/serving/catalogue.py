@@ -11,7 +11,7 @@ import numpy as np
 
 from mmfa.errors import InvalidInputError
 from mmfa.serving.listings import Listing, Listings, ListingsBuilder
-from mmfa.serving.queries import Filters, ItemsQuery
+from mmfa.serving.queries import Filters
 from mmfa.store.items import Item, no_such_item
 from mmfa_core.arrays import Integers, Mask
 from mmfa_core.errors import InputError
@@ -81,22 +81,13 @@ class Catalogue:
         rows_by_key[np.array(keys)[has_row]], present[rows[has_row]] = -1, False
         return replace(self, rows_by_key=rows_by_key, present=present, shown=self.shown & present)
 
-    def eligible(self, query: ItemsQuery, is_cold: Mask) -> Mask:
-        """(items,): those that a list may hold. Do not write to it."""
-        eligible = self.filtered(self.shown, query)
-        if query.cold:
-            eligible = eligible & (is_cold if query.cold == "only" else ~is_cold)
-        if query.exclude:
-            eligible = eligible & ~self._mask_of(query.exclude)
-        return eligible
-
     def filtered(self, among: Mask, filters: Filters) -> Mask:
         try:
             if filters.conditions:
                 among = among & self.index.matching(filters.conditions)
         except InputError as error:
             raise InvalidInputError(str(error)) from None
-        return among if filters.candidates is None else among & self._mask_of(filters.candidates)
+        return among if filters.candidates is None else among & self.mask_of(filters.candidates)
 
     @cached_property
     def attributes(self) -> list[dict[str, Any]]:
@@ -107,7 +98,7 @@ class Catalogue:
         """In the order of the alphabet."""
         return sorted(self.index.commonest_genres(self.present, count))
 
-    def _mask_of(self, ids: Sequence[str]) -> Mask:
+    def mask_of(self, ids: Sequence[str]) -> Mask:
         mask, rows = np.zeros(len(self), bool), self.rows_of(ids)
         mask[rows[rows >= 0]] = True
         return mask

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from typing import Any
+from itertools import accumulate, pairwise
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
@@ -13,11 +14,11 @@ from mmfa.serving.live import NOBODY, LiveModel
 from mmfa.serving.queries import ItemsQuery, ListQuery
 from mmfa.serving.snapshot import Snapshot
 from mmfa.serving.visitors import Visit, known_rows
-from mmfa.store.histories import UserRecord, read_histories
+from mmfa.store.histories import UserRecord, events_of, read_histories
 from mmfa.store.posteriors import parse_posterior
 from mmfa.store.users import changed_user_keys, user_ids, user_keys
-from mmfa_core.arrays import Floats, Integers
-from mmfa_core.recommender import Events, Profile, Ranked, best_first, rank, rank_many
+from mmfa_core.arrays import Floats, Integers, Mask
+from mmfa_core.recommender import Events, Profile, Ranked, best_first, rank, rank_each, rank_many
 
 Json = dict[str, Any]
 
@@ -27,28 +28,44 @@ _ALL_LISTS = pl.Schema(
 )
 
 
+class Asked(NamedTuple):
+    """One request for a list, with its filters applied."""
+
+    user: str | None
+    query: ListQuery
+    eligible: Mask
+    skipped: Sequence[str] = ()
+
+
 def recommend(live: LiveModel, user: str, query: ListQuery) -> Json:
-    snapshot, (record,) = live.with_users([user])
-    return user_list(live, snapshot, record, user, query)
+    snapshot, records = live.with_users([user])
+    return user_lists(live, snapshot, records, [Asked(user, query, snapshot.eligible(query))])[0]
 
 
-def user_list(live: LiveModel, snapshot: Snapshot, record: UserRecord, user: str, query: ListQuery) -> Json:
-    """`recommend`, from a record that has been read already."""
-    stored = parse_posterior(record.posterior) if record.posterior else None
-    profile = snapshot.model.profile(record.events(snapshot.catalogue.rows_by_key), stored)
-    return _list(live, snapshot, profile, user, query)
+def user_lists(
+    live: LiveModel, snapshot: Snapshot, records: Sequence[UserRecord], asked: Sequence[Asked]
+) -> list[Json]:
+    """`recommend` for several users together, from records that have been read already."""
+    events = events_of(records, snapshot.catalogue.rows_by_key)
+    vectors = parse_posterior(b"".join([record.posterior for record in records if record.posterior]))
+    if changed := [place for place, record in enumerate(records) if not record.posterior]:
+        folded_in = snapshot.model.fold_in(events.take(np.array(changed)))
+        stored = vectors.reshape(-1, folded_in.shape[1])
+        vectors = np.insert(stored, changed - np.arange(len(changed)), folded_in, axis=0)
+    return _lists(live, snapshot, snapshot.model.profile(events, vectors), asked)
 
 
 def visitor_list(live: LiveModel, visit: Visit, query: ListQuery) -> Json:
     """From ratings and events that are not stored."""
     snapshot, (record,) = live.with_users([visit.user or NOBODY])
     events, skipped = visit.after(record.events(snapshot.catalogue.rows_by_key), snapshot.catalogue)
-    return _list(live, snapshot, snapshot.model.profile(events), visit.user, query, skipped)
+    asked = Asked(visit.user, query, snapshot.eligible(query), skipped)
+    return _lists(live, snapshot, snapshot.model.profile(events), [asked])[0]
 
 
 def trending(live: LiveModel, query: ItemsQuery) -> Json:
     snapshot = live.current()
-    rows = np.flatnonzero(snapshot.catalogue.eligible(query, snapshot.model.cold))
+    rows = np.flatnonzero(snapshot.eligible(query))
     scores = live.trend.scores(snapshot)[rows]
     page = best_first(scores, query.offset + query.n)[query.offset :]
     items = entries(snapshot, rows[page], score=scores[page])
@@ -71,7 +88,7 @@ def predict(live: LiveModel, pairs: Sequence[tuple[str, str]]) -> Json:
 def all_lists(live: LiveModel, query: ListQuery) -> Iterator[pl.DataFrame]:
     """Every user's list, a block of users at a time."""
     snapshot = live.current()
-    eligible = snapshot.catalogue.eligible(query, snapshot.model.cold)
+    eligible = snapshot.eligible(query)
     with live.database.read() as connection:
         everyone = changed_user_keys(connection)
     yield _ALL_LISTS.to_frame()
@@ -87,7 +104,8 @@ def warm_up(live: LiveModel) -> None:
     """Load the model and its kernels, so that the first request does not wait for them."""
     if snapshot := live.if_any():
         history = Events.of_none().followed_by(np.zeros(1), ratings=np.array([snapshot.model.scale.highest]))
-        rank(snapshot.model, snapshot.model.profile(history), snapshot.catalogue.shown, ListQuery().options)
+        few = np.arange(len(snapshot.catalogue)) < 3  # so that the list goes beyond the shortlist
+        rank(snapshot.model, snapshot.model.profile(history), few, ListQuery().options)
 
 
 def entries(snapshot: Snapshot, rows: Integers, **figures: Floats) -> list[Json]:
@@ -111,22 +129,19 @@ def skips(snapshot: Snapshot, query: ItemsQuery, skipped: Sequence[str] = ()) ->
     return {"skipped": list(dict.fromkeys(skipped))} if skipped else {}
 
 
-def _list(
-    live: LiveModel,
-    snapshot: Snapshot,
-    profile: Profile,
-    user: str | None,
-    query: ListQuery,
-    skipped: Sequence[str] = (),
-) -> Json:
-    model = snapshot.model
-    ranked = rank(model, profile, snapshot.catalogue.eligible(query, model.cold), query.options)
-    items = entries(snapshot, ranked.rows, score=ranked.scores, rating=ranked.ratings, sd=ranked.sds)
-    if query.explain:
-        for item, explanation in zip(items, explanations(live.database, snapshot, profile, ranked.rows), strict=True):
-            item["explanation"] = explanation
-    answer = {"user": user, "model": snapshot.version, "personalized": profile.is_personal, "items": items}
-    return answer | skips(snapshot, query, skipped)
+def _lists(live: LiveModel, snapshot: Snapshot, profiles: Profile, asked: Sequence[Asked]) -> list[Json]:
+    eligible, options = [own.eligible for own in asked], [own.query.options for own in asked]
+    lengths, ranked = rank_each(snapshot.model, profiles, eligible, options)
+    listed = entries(snapshot, ranked.rows, score=ranked.scores, rating=ranked.ratings, sd=ranked.sds)
+    answers, is_personal = [], profiles.are_personal()
+    for place, (first, last) in enumerate(pairwise(accumulate(lengths.tolist(), initial=0))):
+        (user, query, _, skipped), items = asked[place], listed[first:last]
+        if query.explain:
+            reasons = explanations(live.database, snapshot, profiles.take(np.array([place])), ranked.rows[first:last])
+            items = [item | {"explanation": why} for item, why in zip(items, reasons, strict=True)]
+        answer = {"user": user, "model": snapshot.version, "personalized": is_personal[place], "items": items}
+        answers.append(answer | skips(snapshot, query, skipped))
+    return answers
 
 
 def _as_frame(snapshot: Snapshot, users: pl.Series, lengths: Integers, ranked: Ranked, offset: int) -> pl.DataFrame:

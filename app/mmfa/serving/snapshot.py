@@ -9,6 +9,7 @@ import numpy as np
 import sqlalchemy as sa
 
 from mmfa.serving.catalogue import Catalogue
+from mmfa.serving.queries import ItemsQuery
 from mmfa.store import items as item_store
 from mmfa.store.database import Database
 from mmfa.store.feedback import rater_keys
@@ -16,7 +17,7 @@ from mmfa.store.histories import read_histories
 from mmfa.store.item_changes import ItemChanges, read_changes, unanswered_revisions
 from mmfa.store.items import Item
 from mmfa.store.models import load_version
-from mmfa_core.arrays import Integers
+from mmfa_core.arrays import Integers, Mask
 from mmfa_core.modalities.feedback.population import USERS_A_BLOCK
 from mmfa_core.recommender import Events, FittedModel
 from mmfa_core.storable import storable
@@ -52,6 +53,13 @@ class Snapshot:
         for items in item_store.item_batches(connection, np.union1d(changes.edited, snapshot._cold(changes.rated))):
             snapshot = snapshot._placed(database, connection, items)
         return snapshot
+
+    def eligible(self, query: ItemsQuery) -> Mask:
+        """(items,): those that a list may hold. Do not write to it."""
+        eligible = self.catalogue.filtered(self.catalogue.shown, query)
+        if query.cold:
+            eligible = eligible & (self.model.cold if query.cold == "only" else ~self.model.cold)
+        return eligible & ~self.catalogue.mask_of(query.exclude) if query.exclude else eligible
 
     def is_touched_by(self, changes: ItemChanges) -> bool:
         """Feedback on a warm item, which is what most writes are, leaves a snapshot as it is."""

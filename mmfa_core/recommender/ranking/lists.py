@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from functools import partial
-from itertools import chain
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,13 +10,14 @@ import numpy as np
 from mmfa_core.arrays import Floats, Integers, Mask
 from mmfa_core.kernels.compiled import parallel_map
 from mmfa_core.kernels.packed import unpack
+from mmfa_core.ragged import starts_of
 from mmfa_core.recommender.data.events import Events
 from mmfa_core.recommender.factors.model import Candidates, FactorModel
 from mmfa_core.recommender.factors.scoring import RATING
 from mmfa_core.recommender.factors.similarity import similarities
 from mmfa_core.recommender.factors.vectors import UserVectors
 from mmfa_core.recommender.model import FittedModel, Profile
-from mmfa_core.recommender.ranking.order import Head, best_items
+from mmfa_core.recommender.ranking.order import Top, best_items
 
 _USERS_A_BATCH = 128
 DIVERSITY_POOL = 200
@@ -32,6 +32,11 @@ class ListOptions(NamedTuple):
     seed: int | None = None
     repeats: bool = False  # what the user has had may be offered again, unless they disliked it
 
+    @property
+    def is_plain(self) -> bool:
+        """Whether the list is simply the best items by score."""
+        return not (self.cold_slots or self.diversity or self.explore)
+
 
 class Ranked(NamedTuple):
     rows: Integers
@@ -42,9 +47,58 @@ class Ranked(NamedTuple):
 
 def rank(model: FittedModel, profile: Profile, eligible: Mask, options: ListOptions) -> Ranked:
     """One user's list, from among the `eligible` items. What they disliked is never in it."""
+    return rank_each(model, profile, [eligible], [options])[1]
+
+
+def rank_each(
+    model: FittedModel, profiles: Profile, eligible: Sequence[Mask], options: Sequence[ListOptions]
+) -> tuple[Integers, Ranked]:
+    """What `rank` gives for each user of `profiles`, one list after another, and the length of each.
+
+    Each user has their own `eligible` and `options`. Plain lists are ranked together, which is the quickest.
+    """
+    if all(own.is_plain and own.repeats == options[0].repeats for own in options):
+        return _plain_lists(model, profiles, eligible, options)
+    if len(options) == 1:
+        ranked = _reranked_list(model, profiles, eligible[0], options[0])
+        return np.array([len(ranked.rows)]), ranked
+    users = np.arange(len(options))
+    return _joined(
+        rank_each(model, profiles.take(users[n : n + 1]), [eligible[n]], [options[n]]) for n in users.tolist()
+    )
+
+
+def rank_many(model: FittedModel, events: Events, eligible: Mask, options: ListOptions) -> tuple[Integers, Ranked]:
+    """`rank_each` on all cores, for any number of users who ask alike."""
+
+    def rank_batch(users: Events) -> tuple[Integers, Ranked]:
+        return rank_each(model, model.profile(users), [eligible] * len(users), [options] * len(users))
+
+    return _joined(parallel_map(rank_batch, events.spans(_USERS_A_BATCH)))
+
+
+def _plain_lists(
+    model: FittedModel, profiles: Profile, eligible: Sequence[Mask], options: Sequence[ListOptions]
+) -> tuple[Integers, Ranked]:
+    ends = np.array([min(own.offset + own.n, len(eligible[0])) for own in options])
+    starts, rows, scores, ratings = best_items(model, profiles, eligible, ends, options[0].repeats)
+    lengths = starts[1:] - starts[:-1]
+    if any(offsets := [own.offset for own in options]):
+        on_page = np.arange(len(rows)) >= (starts[:-1] + offsets).repeat(lengths)
+        rows, scores, ratings, lengths = rows[on_page], scores[on_page], ratings[on_page], (lengths - offsets).clip(0)
+        starts = starts_of(lengths)
+    predicted = model.factors.rate(profiles.users, Candidates(starts, rows), ratings)
+    return lengths, Ranked(rows.astype(np.int64), scores, *predicted)
+
+
+def _reranked_list(model: FittedModel, profile: Profile, eligible: Mask, options: ListOptions) -> Ranked:
+    """With exploration, places for cold items, or diversity."""
     end = min(options.offset + options.n, len(eligible))
     ranker = _thompson_sample(profile, options.explore, options.seed) if options.explore else profile
-    best = partial(best_items, model, ranker, repeats=options.repeats)
+
+    def best(among: Mask, count: int) -> Top:
+        return best_items(model, ranker, [among], np.array([count]), options.repeats)
+
     if options.cold_slots:
         first, eligible = best(eligible & model.cold, min(options.cold_slots, end)), eligible.copy()
         eligible[first.rows] = False
@@ -61,31 +115,9 @@ def rank(model: FittedModel, profile: Profile, eligible: Mask, options: ListOpti
     return Ranked(rows[page].astype(np.int64), scores[page], *model.factors.rate(profile.users, candidates, ratings))
 
 
-def rank_many(model: FittedModel, events: Events, eligible: Mask, options: ListOptions) -> tuple[Integers, Ranked]:
-    """What `rank` gives for each user of `events`, one list after another, and the length of each."""
-
-    def one_by_one(users: Events) -> list[tuple[Integers, Ranked]]:
-        lists = [rank(model, model.profile(user), eligible, options) for user in users.spans(1)]
-        return [(np.array([len(ranked.rows)]), ranked) for ranked in lists]
-
-    def together(users: Events) -> list[tuple[Integers, Ranked]]:
-        if model.blend is None or options != ListOptions(options.n, repeats=options.repeats, seed=options.seed):
-            return one_by_one(users)
-        queries = model.profile(users)
-        starts, rows, scores, ratings = Head.of(model, model.blend, queries, repeats=options.repeats).best(
-            eligible, options.n
-        )
-        ranked = Ranked(
-            rows.astype(np.int64), scores, *model.factors.rate(queries.users, Candidates(starts, rows), ratings)
-        )
-        lengths, parts, done = np.diff(starts), [], 0
-        for user in [*np.flatnonzero(lengths < options.n).tolist(), len(users)]:  # their lists go beyond the head
-            parts.append((lengths[done:user], Ranked(*(column[starts[done] : starts[user]] for column in ranked))))
-            parts += one_by_one(users.span(user, done := user + 1)) if user < len(users) else []
-        return parts
-
+def _joined(batches: Iterable[tuple[Integers, Ranked]]) -> tuple[Integers, Ranked]:
     empty = np.zeros(0, np.int64), Ranked(np.zeros(0, np.int64), np.zeros(0), np.zeros(0), np.zeros(0))
-    lengths, lists = zip(empty, *chain.from_iterable(parallel_map(together, events.spans(_USERS_A_BATCH))), strict=True)
+    lengths, lists = zip(empty, *batches, strict=True)
     return np.concatenate(lengths), Ranked(*map(np.concatenate, zip(*lists, strict=True)))
 
 

@@ -7,12 +7,16 @@ by the same blend, with its log score held just below that half. So two items' o
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain, pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from mmfa_core.arrays import Floats, Integers, Mask
+from mmfa_core.arrays import Array, Floats, Integers, Mask
 from mmfa_core.kernels.compiled import kernel
+from mmfa_core.kernels.select import zeros_to_borrow
+from mmfa_core.ragged import starts_of
 from mmfa_core.recommender.factors import scoring
 from mmfa_core.recommender.factors.model import Candidates
 from mmfa_core.recommender.factors.similarity import best_first
@@ -21,7 +25,7 @@ from mmfa_core.recommender.ranking.blend import COLD, REPEAT, WARM, Blend
 from mmfa_core.recommender.ranking.shortlist import may_repeat, measure, shortlist
 from mmfa_core.recommender.signals.queries import Queries
 
-_ITEMS_A_CHUNK = 8192
+_ITEMS_A_PASS = 8192
 _HELD_WITHIN = 0.1  # of the log score, below the head
 _FIRST_COLUMN = 1  # the factors', which come first among the signals
 
@@ -33,6 +37,15 @@ class Top(NamedTuple):
     rows: Integers  # int32
     scores: Floats
     standard_ratings: Floats  # float32
+
+    @classmethod
+    def none(cls, users: int) -> Top:
+        return cls(np.zeros(users + 1, np.int64), np.zeros(0, np.int32), np.zeros(0), np.zeros(0, np.float32))
+
+    def of(self, user: int) -> tuple[Array, ...]:
+        """One user's rows, scores and standard ratings."""
+        own = slice(self.starts[user], self.starts[user + 1])
+        return self.rows[own], self.scores[own], self.standard_ratings[own]
 
 
 class Head(NamedTuple):
@@ -52,32 +65,46 @@ class Head(NamedTuple):
         log_scores, log_partitions, bars = _normalised(logits, kinds, candidates.starts)
         return cls(candidates, log_scores, values[:, _FIRST_COLUMN + scoring.RATING], log_partitions, bars)
 
-    def best(self, eligible: Mask, count: int) -> Top:
-        """Each user's best `count` eligible items in the head, or as many as it has."""
-        return Top(*_best(*self.candidates, self.log_scores, self.standard_ratings, self.bars, eligible, count))
+    def best(self, eligible: Sequence[Mask], counts: Integers) -> Top:
+        """Each user's best eligible items in the head: as many as they ask for, or as it has."""
+        starts, rows = self.candidates
+        if all(mask is eligible[0] for mask in eligible):
+            is_eligible = eligible[0].take(rows)
+        else:
+            spans = zip(eligible, pairwise(starts.tolist()), strict=True)
+            is_eligible = np.concatenate([mask.take(rows[first:last]) for mask, (first, last) in spans])
+        return Top(*_best(starts, rows, self.log_scores, self.standard_ratings, self.bars, is_eligible, counts))
 
     def rows(self) -> Integers:
         """Of one user's head."""
         return np.asarray(self.candidates.rows[self.log_scores >= self.bars[0]])
 
 
-def best_items(model: FittedModel, profile: Queries, eligible: Mask, count: int, *, repeats: bool) -> Top:
-    """One user's best `count` eligible items, with ties to the lower row."""
-    head = None if model.blend is None else Head.of(model, model.blend, profile, repeats=repeats)
-    top = Top(np.zeros(2, int), np.zeros(0, np.int32), np.zeros(0), np.zeros(0, np.float32))
-    if head is not None and len((top := head.best(eligible, count)).rows) == count:
+class _Chunk(NamedTuple):
+    """Some of one user's eligible items beyond the head."""
+
+    user: int
+    rows: Integers  # int32, ascending
+    kinds: Integers
+
+
+def best_items(model: FittedModel, queries: Queries, eligible: Sequence[Mask], counts: Integers, repeats: bool) -> Top:
+    """For each user, the best `counts[user]` of `eligible[user]`, with ties to the lower row."""
+    head = None if model.blend is None else Head.of(model, model.blend, queries, repeats=repeats)
+    top = Top.none(len(counts)) if head is None else head.best(eligible, counts)
+    missing = counts - (top.starts[1:] - top.starts[:-1])
+    if not missing.any():
         return top
-    rest, own = eligible.copy(), profile.interactions.items
-    rest[own[~may_repeat(profile)] if repeats else own] = rest[top.rows] = False
-    others, parts = np.flatnonzero(rest).astype(np.int32), [top[1:]]
-    for first in range(0, len(others), _ITEMS_A_CHUNK):
-        rows = others[first : first + _ITEMS_A_CHUNK]
-        scores, ratings = _by_factors(profile, rows) if head is None else _below_head(model, profile, head, rows)
-        best = best_first(scores, count - len(top.rows))
-        parts.append((rows[best], scores[best], ratings[best]))
-    rows, scores, ratings = map(np.concatenate, zip(*parts, strict=True))
-    best = best_first(scores, count)
-    return Top(np.array([0, len(best)]), rows[best], scores[best], ratings[best])
+    found = [[top.of(user)] for user in range(len(counts))]
+    for chunks in _in_passes(_beyond_head(queries, eligible, top, np.flatnonzero(missing).tolist(), repeats)):
+        scored = _scored(model, queries, head, chunks)
+        for place, chunk in enumerate(chunks):
+            found[chunk.user].append(_best_of(scored.of(place), missing[chunk.user]))
+    for own, count in zip(found, missing.tolist(), strict=True):
+        if len(own) > 2:
+            own[1:] = [_best_of(tuple(map(np.concatenate, zip(*own[1:], strict=True))), count)]
+    lengths = [sum(len(part[0]) for part in own) for own in found]
+    return Top(starts_of(lengths), *map(np.concatenate, zip(*chain.from_iterable(found), strict=True)))
 
 
 def kinds_of(profile: Queries, rows: Integers) -> Integers:
@@ -86,28 +113,86 @@ def kinds_of(profile: Queries, rows: Integers) -> Integers:
     return kinds
 
 
-def held_below(log_scores: Floats, bar: float) -> Floats:
+def held_below(log_scores: Floats, bar: float | Floats) -> Floats:
     """In the same order, but all below `bar`. Those that are well below it do not change."""
     excess = np.maximum(log_scores - (bar - _HELD_WITHIN), 0)
     return np.where(excess > 0, bar - _HELD_WITHIN**2 / (_HELD_WITHIN + excess), log_scores)
 
 
-def _below_head(model: FittedModel, profile: Queries, head: Head, rows: Integers) -> tuple[Floats, Floats]:
-    assert model.blend is not None
-    candidates, kinds = Candidates.of_one(rows), kinds_of(profile, rows)
-    values = measure(model.signals, profile, candidates)
-    logits = model.blend.logits(values, kinds, candidates.starts, profile.contexts)
-    log_scores = held_below(logits - head.log_partitions[0] * (kinds == WARM), head.bars[0])
-    return np.exp(log_scores), values[:, _FIRST_COLUMN + scoring.RATING]
+def _beyond_head(
+    queries: Queries, eligible: Sequence[Mask], top: Top, users: Iterable[int], repeats: bool
+) -> Iterator[_Chunk]:
+    """What these users may be offered, besides their `top`."""
+    pairs, cold = queries.interactions, queries.model.items.cold
+    is_offered = may_repeat(queries) if repeats else np.zeros(len(pairs.items), bool)
+    for user in users:
+        own, marks = slice(pairs.starts[user], pairs.starts[user + 1]), zeros_to_borrow(len(cold), np.int32)
+        rows, kinds = _others(
+            eligible[user].nonzero()[0], top.of(user)[0], pairs.items[own], is_offered[own], cold, marks
+        )
+        for first in range(0, len(rows), _ITEMS_A_PASS):
+            yield _Chunk(user, rows[first : first + _ITEMS_A_PASS], kinds[first : first + _ITEMS_A_PASS])
 
 
-def _by_factors(profile: Queries, rows: Integers) -> tuple[Floats, Floats]:
+def _in_passes(chunks: Iterable[_Chunk]) -> Iterator[list[_Chunk]]:
+    """As many at a time as keep the table of the signals' values small."""
+    together: list[_Chunk] = []
+    size = 0
+    for chunk in chunks:
+        if size + len(chunk.rows) > _ITEMS_A_PASS:
+            yield together
+            together, size = [], 0
+        together.append(chunk)
+        size += len(chunk.rows)
+    if together:
+        yield together
+
+
+def _scored(model: FittedModel, queries: Queries, head: Head | None, chunks: Sequence[_Chunk]) -> Top:
+    """All of each chunk, in its own order."""
+    owners, all_rows, all_kinds = zip(*chunks, strict=True)
+    users, lengths = np.array(owners), list(map(len, all_rows))
+    candidates, kinds = Candidates(starts_of(lengths), np.concatenate(all_rows)), np.concatenate(all_kinds)
+    if owners != tuple(range(len(queries.contexts))):
+        queries = queries.take(users)
+    if head is None or model.blend is None:
+        return Top(*candidates, *_by_factors(queries, candidates))
+    values = measure(model.signals, queries, candidates)
+    logits = model.blend.logits(values, kinds, candidates.starts, queries.contexts)
+    log_scores = logits - head.log_partitions[users].repeat(lengths) * (kinds == WARM)
+    scores = np.exp(held_below(log_scores, head.bars[users].repeat(lengths)))
+    return Top(*candidates, scores, values[:, _FIRST_COLUMN + scoring.RATING])
+
+
+def _best_of(columns: tuple[Array, ...], count: int) -> tuple[Array, ...]:
+    """Of rows, scores and standard ratings."""
+    best = best_first(columns[1], count)
+    return tuple(column[best] for column in columns)
+
+
+def _by_factors(queries: Queries, candidates: Candidates) -> tuple[Floats, Floats]:
     """The scores of a model without a blend: the paper's method, or one stored in format 1."""
-    model = profile.model
-    values = model.match(profile.users, Candidates.of_one(rows))
-    margins = values[:, scoring.RATING] / np.sqrt(profile.users.vectors[0, 0] + model.items.rating_variance[rows])
+    model, noise = queries.model, queries.users.vectors[:, 0].repeat(np.diff(candidates.starts))
+    values = model.match(queries.users, candidates)
+    margins = values[:, scoring.RATING] / np.sqrt(noise + model.items.rating_variance[candidates.rows])
     interest = values[:, scoring.INTEREST] + values[:, scoring.NEARBY]
     return scoring.list_scores(interest, margins, float(model.settings.weights.like_power)), values[:, scoring.RATING]
+
+
+@kernel
+def _others(
+    eligible: Integers, taken: Integers, own: Integers, is_offered: Mask, is_cold: Mask, marks: Integers
+) -> tuple[Integers, Integers]:
+    """The `eligible` rows and their kinds, without those `taken`, or of the user's `own` but not offered."""
+    rows, kinds, end = np.empty(len(eligible), np.int32), np.empty(len(eligible), np.int8), 0
+    for n, row in enumerate(own):
+        marks[row] = 1 if is_offered[n] else -1
+    marks[taken] = -1
+    for row in eligible:
+        rows[end], kinds[end] = row, REPEAT if marks[row] else COLD if is_cold[row] else WARM
+        end += marks[row] >= 0
+    marks[own] = marks[taken] = 0
+    return rows[:end], kinds[:end]
 
 
 @kernel
@@ -128,18 +213,24 @@ def _normalised(logits: Floats, kinds: Integers, starts: Integers) -> tuple[Floa
 
 @kernel
 def _best(
-    starts: Integers, rows: Integers, log_scores: Floats, ratings: Floats, bars: Floats, eligible: Mask, count: int
+    starts: Integers,
+    rows: Integers,
+    log_scores: Floats,
+    ratings: Floats,
+    bars: Floats,
+    is_eligible: Mask,
+    counts: Integers,
 ) -> tuple[Integers, Integers, Floats, Floats]:
-    """An insertion sort into a list of `count`, which most candidates never enter."""
+    """An insertion sort into a short list, which most candidates never enter."""
     new_starts, places = np.zeros_like(starts), np.empty(len(rows) + 1, np.int64)
     for user in range(len(bars)):
         first = end = new_starts[user]
         for n in range(starts[user], starts[user + 1]):
-            if log_scores[n] >= bars[user] and eligible[rows[n]]:
+            if log_scores[n] >= bars[user] and is_eligible[n]:
                 place, key = end, (log_scores[n], -rows[n])
                 while place > first and key > (log_scores[places[place - 1]], -rows[places[place - 1]]):
                     places[place], place = places[place - 1], place - 1
-                places[place], end = n, min(end + 1, first + count)
+                places[place], end = n, min(end + 1, first + counts[user])
         new_starts[user + 1] = end
     places = places[: new_starts[-1]]
     return new_starts, rows[places], np.exp(log_scores[places]), ratings[places]

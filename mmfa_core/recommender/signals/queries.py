@@ -48,6 +48,16 @@ class Queries(NamedTuple):
         expected = None if model.user_side is None else model.user_side.expected_interest(events.attributes)
         return cls(model, events, pairs, users, weights, contexts, expected, now)
 
+    def take(self, users: Integers) -> Queries:
+        """These users, who may repeat."""
+        pairs, vectors = self.interactions.take(users), self.users.vectors[users]
+        weights = _decayed(pairs.starts, pairs.strengths, pairs.ratings, pairs.ages, self.model.scale.liked_from)
+        expected = None if self.expected_interest is None else self.expected_interest[users]
+        factors = self.model.user_factors(pairs.without_dislikes(), vectors)
+        return Queries(
+            self.model, self.events.take(users), pairs, factors, weights, self.contexts[users], expected, self.now
+        )
+
     @property
     def history(self) -> Interactions:
         """Each of the users' items once, but for those that they disliked."""
@@ -56,7 +66,12 @@ class Queries(NamedTuple):
     @property
     def is_personal(self) -> bool:
         """Whether the model knows anything of the one user, by events or by attributes."""
-        return len(self.events.items) > 0 or (self.expected_interest is not None and bool(self.events.attributes[0]))
+        return self.are_personal()[0]
+
+    def are_personal(self) -> list[bool]:
+        """`is_personal` for each user."""
+        known = zip(self.events.lengths.tolist(), self.events.attributes, strict=True)
+        return [length > 0 or (self.expected_interest is not None and bool(attributes)) for length, attributes in known]
 
 
 @kernel

@@ -44,11 +44,9 @@ async def recommend(request: Request) -> Response:
     scope["route"] = shortcut  # for the metrics; FastAPI sets it for its own routes only
     user = validated(_Path, {"user": unquote(scope["path_params"]["user"])}).user
     query, ignored = list_options(scope["query_string"])
-    arguments = service.live, *await service.users.read(user), user, query
-    # The usual list takes less time than a hand-over to a thread.
-    is_quick = query.offset + query.n <= _LONGEST_QUICK_LIST and not (query.explain or query.diversity or query.explore)
-    body = lists.user_list(*arguments) if is_quick else await run_in_threadpool(lists.user_list, *arguments)
-    return json_response(body | ignored)
+    if query.offset + query.n <= _LONGEST_QUICK_LIST and query.options.is_plain and not query.explain:
+        return json_response(await service.batcher.recommend(user, query) | ignored)
+    return json_response(await run_in_threadpool(lists.recommend, service.live, user, query) | ignored)
 
 
 # Matched first, and without FastAPI's machinery for dependencies, which it does not use. The route above describes it.
