@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from mmfa_core.arrays import Floats
+from mmfa_core.arrays import Floats, Integers
 from mmfa_core.kernels.compiled import kernel
 
 
@@ -22,3 +22,12 @@ def row_dot(table: Floats, row: int, vector: Floats) -> np.float32:
     for k in range(len(vector)):
         total += table[row, k] * vector[k]
     return total
+
+
+@kernel
+def copy_rows(table: Floats, rows: Integers, into: Floats, column: int) -> None:
+    """Write `table[rows]` into `into` from `column` on. Rows past the table's end are skipped."""
+    for n, row in enumerate(rows):
+        if row < len(table):
+            for k in range(table.shape[1]):
+                into[n, column + k] = table[row, k]

@@ -33,7 +33,7 @@ def strongest(values: Floats, chosen: Integers) -> int:
     for place in range(_BINS):
         starts[place], count = count, count + starts[place]
         if count >= len(chosen):
-            floor: Any = max(top - ((place + 1) << _BIN_BITS), floor)
+            floor = max(top - ((place + 1) << _BIN_BITS), floor)
             break
     for n in range(len(bits)):
         if bits[n] > floor:

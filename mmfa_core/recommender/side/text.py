@@ -36,9 +36,10 @@ class Texts(NamedTuple):
     words: Integers  # (items, width) int32: places in the vocabulary, the weightiest first
     weights: Floats  # (items, width) float32: TF-IDF, of unit length; 0 in the places that are not used
     encoded: Floats  # (items, components) float32, of unit length; no columns without an encoder
+    lengths: Floats  # (items,) float32: of the TF-IDF vectors, before they were scaled
 
     def take(self, rows: Integers) -> Texts:
-        return Texts(self.words[rows], self.weights[rows], self.encoded[rows])
+        return Texts(*(table[rows] for table in self))
 
 
 @storable("text_reader")
@@ -135,7 +136,9 @@ class TextReader:
         encoded = ((embedded - self.centre) * embedded.any(axis=1, keepdims=True)) @ self.axes
         encoded /= np.linalg.norm(encoded, axis=1, keepdims=True) + 1e-12
         starts, words = counts.indptr.astype(np.int64), counts.indices.astype(np.int32)
-        return Texts(*_weightiest(starts, words, weights, self.width), encoded.astype(np.float32))
+        words, weights = _weightiest(starts, words, weights, self.width)
+        lengths = np.linalg.norm(weights, axis=1)
+        return Texts(words, weights / (lengths[:, None] + np.float32(1e-12)), encoded.astype(np.float32), lengths)
 
 
 @kernel
@@ -146,5 +149,4 @@ def _weightiest(starts: Integers, words: Integers, weights: Floats, width: int) 
         for place in range(strongest(weights[starts[item] : starts[item + 1]], chosen)):
             entry = starts[item] + chosen[place]
             kept_words[item, place], kept[item, place] = words[entry], weights[entry]
-        kept[item] /= np.sqrt(np.sum(kept[item] ** 2)) + 1e-12
     return kept_words, kept

@@ -11,6 +11,7 @@ import numpy as np
 from mmfa_core.arrays import Floats, Integers
 from mmfa_core.engine.modality import Statistics
 from mmfa_core.kernels.compiled import kernel, parallel_map
+from mmfa_core.kernels.dense import copy_rows
 from mmfa_core.kernels.select import zeros_to_borrow
 from mmfa_core.modalities.feedback.population import Population
 from mmfa_core.modalities.feedback.scale import RatingSummary
@@ -91,7 +92,7 @@ class Trend(Signal):
         return [proposals]
 
     def measure(self, queries: Queries, candidates: Candidates, into: Floats, column: int) -> None:
-        _copy_rows(self.shares, candidates.rows, into, column)
+        copy_rows(self.shares, candidates.rows, into, column)
 
 
 def interest_of(events: Events, scale: RatingSummary) -> Floats:
@@ -135,11 +136,3 @@ def _first_new(leaders: Integers, starts: Integers, items: Integers, marks: Inte
                 proposals[user, count] = item
                 count += 1
         marks[own] = 0
-
-
-@kernel
-def _copy_rows(table: Floats, rows: Integers, into: Floats, column: int) -> None:
-    for n, row in enumerate(rows):
-        if row < len(table):
-            for k in range(table.shape[1]):
-                into[n, column + k] = table[row, k]

@@ -9,6 +9,7 @@ import numpy as np
 
 from mmfa_core.arrays import Floats, Integers
 from mmfa_core.kernels.compiled import kernel
+from mmfa_core.kernels.dense import copy_rows
 from mmfa_core.kernels.lanes import add, filled, load, multiply, store
 from mmfa_core.kernels.select import strongest, zeros_to_borrow
 from mmfa_core.kernels.sparse import group_order
@@ -28,10 +29,15 @@ _MOST_CHANGED = 1024  # of the items added or changed since the fit, the latest 
 @storable("words")
 @dataclass(frozen=True)
 class Words(Signal):
-    """At each horizon, the cosine between an item's TF-IDF vector and the weighted sum of the user's items'."""
+    """At each horizon, the cosine between an item's TF-IDF vector and the weighted sum of the user's items'.
+
+    Two more columns put that in proportion: how much text the item has, and how like the mean item's it is.
+    """
 
     words: Integers  # see `Texts`
     weights: Floats
+    mean: Floats  # (vocabulary,) float32: the mean item's vector
+    figures: Floats  # (items, 2) float32: the last two columns
     postings: Links  # from each word to the items in which it weighs most
     changed: Integers  # int32: rows that the postings do not know, or no longer describe
     first_horizon: int
@@ -42,11 +48,12 @@ class Words(Signal):
     @classmethod
     def fit(cls, texts: Texts, vocabulary: int, first_horizon: int) -> Self:
         postings = Links(*_postings(texts.words, texts.weights, vocabulary))
-        return cls(texts.words, texts.weights, postings, np.zeros(0, np.int32), first_horizon)
+        mean = (np.bincount(texts.words.ravel(), texts.weights.ravel(), vocabulary) / len(texts.words)).astype(np.float32)
+        return cls(texts.words, texts.weights, mean, _figures(texts, mean), postings, np.zeros(0, np.int32), first_horizon)
 
     @property
     def fixed_weights(self) -> tuple[float, ...]:
-        return (0.25, 0.25, 0.25, 1.5)[self.first_horizon :]
+        return (0.25, 0.25, 0.25, 1.5, 0.0, 0.0)[self.first_horizon :]
 
     def propose(self, queries: Queries) -> list[Integers]:
         counts, vocabulary = constants.SHORTLIST, len(self.postings.starts) - 1
@@ -61,16 +68,19 @@ class Words(Signal):
         pairs, profile = queries.interactions, zeros_to_borrow(HORIZONS * len(self.postings.starts), np.float32)
         user = pairs.starts, pairs.items, queries.weights, self.first_horizon
         _measure(self.words, self.weights, *user, *candidates, profile, into, column)
+        copy_rows(self.figures, candidates.rows, into, column + HORIZONS - self.first_horizon)
 
     def sources(self, queries: Queries, rows: Integers) -> Floats:
         likeness = np.array([self.cosines(row, queries.interactions.items) for row in rows])
-        return by_horizon(queries, likeness.reshape(len(rows), -1), slice(self.first_horizon, None))
+        parts = super().sources(queries, rows)
+        parts[:-2] = by_horizon(queries, likeness.reshape(len(rows), -1), slice(self.first_horizon, None))
+        return parts
 
     def matches(self, queries: Queries, row: int) -> Floats:
         """For one user, (columns, the item's words): in proportion, what each word adds to a value."""
         items, weights = queries.interactions.items, queries.weights[:, self.first_horizon :]
         shared = [np.sum(self.weights[items] * (self.words[items] == word), axis=1) for word in self.words[row]]
-        return np.asarray((np.array(shared) @ weights).T * self.weights[row])
+        return np.pad((np.array(shared) @ weights).T * self.weights[row], ((0, 2), (0, 0)))
 
     def cosines(self, row: int, others: Integers) -> Floats:
         vector = np.bincount(self.words[row], self.weights[row], len(self.postings.starts)).astype(np.float32)
@@ -79,7 +89,12 @@ class Words(Signal):
     def with_items(self, rows: Integers, texts: Texts) -> Self:
         changed = np.append(self.changed[~np.isin(self.changed, rows)], rows.astype(np.int32))[-_MOST_CHANGED:]
         words, weights = with_rows(self.words, rows, texts.words), with_rows(self.weights, rows, texts.weights)
-        return replace(self, words=words, weights=weights, changed=changed)
+        figures = with_rows(self.figures, rows, _figures(texts, self.mean))
+        return replace(self, words=words, weights=weights, figures=figures, changed=changed)
+
+
+def _figures(texts: Texts, mean: Floats) -> Floats:
+    return np.column_stack([texts.lengths, np.vecdot(mean[texts.words], texts.weights)])
 
 
 @kernel
