@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from mmfa_core.arrays import Array, Floats, Integers
-from mmfa_core.kernels.compiled import for_each_span, kernel
+from mmfa_core.kernels.compiled import for_each_span, kernel, parallel_map
 from mmfa_core.kernels.select import zeros_to_borrow
 from mmfa_core.kernels.sparse import group_order
 from mmfa_core.modalities.feedback.histories import hash_users
@@ -53,9 +53,15 @@ class Events(Ragged):
 
         A user's events of one time are put in the order of their items, and then keep the order that they came in.
         """
-        given = cls._unsorted(items, user_count, ratings, times, weights, values, attributes)
-        starts, order = group_order(np.asarray(users, np.int32), user_count)
-        events = given.select(starts, _sorted(starts, given.times, given.items, order))
+        starts, order = group_order(np.require(users, np.int32, "W"), user_count)
+        items = np.require(items, np.int32, "W")
+        times = np.full(len(items), np.nan) if times is None else np.require(times, np.float64, "W")
+        order = _sorted(starts, times, items, order)
+        columns = parallel_map(
+            lambda given: given if given is None else np.take(given, order), (items, ratings, times, weights, values)
+        )
+        items, ratings, times, weights, values = columns
+        events = replace(cls._unsorted(items, user_count, ratings, times, weights, values, attributes), starts=starts)
         return events if events.weights.all() else events.keep(events.weights != 0)
 
     @classmethod
@@ -122,14 +128,14 @@ class Events(Ragged):
         attributes: Sequence[Mapping[str, Any] | None] | None,
     ) -> Events:
         def column(given: Floats | None, default: float, dtype: type) -> Floats:
-            return np.full(len(items), default, dtype) if given is None else np.array(given, dtype)
+            return np.full(len(items), default, dtype) if given is None else np.asarray(given, dtype)
 
         by_user = np.full(user_count, None, object)
         if attributes is not None:
             by_user[:] = attributes
         return cls(
             np.zeros(user_count + 1, np.int64),
-            np.array(items, np.int32),
+            np.asarray(items, np.int32),
             column(ratings, np.nan, np.float32),
             column(times, np.nan, np.float64),
             column(weights, 1, np.float32),

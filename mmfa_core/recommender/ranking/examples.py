@@ -70,7 +70,7 @@ def examples_of(
     def of_kind(kind: int) -> Examples:
         own: Mask = kinds == kind
         lengths = np.bincount(users[own], minlength=len(wanted))
-        other_hits = np.full_like(warm_hits, np.nan) if kind == WARM or (kind == COLD and constants.COLD_ALONE) else warm_hits
+        other_hits = np.full_like(warm_hits, np.nan) if kind == WARM else warm_hits
         columns = values[own], hits[own].astype(np.float32), stands_for[own].astype(np.float32)
         return Examples(starts_of(lengths), *columns, queries.contexts, other_hits)
 

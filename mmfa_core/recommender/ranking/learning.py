@@ -18,7 +18,7 @@ from mmfa_core.recommender.data.facts import ItemFacts
 from mmfa_core.recommender.data.holdout import Replay
 from mmfa_core.recommender.factors.similarity import best_first
 from mmfa_core.recommender.model import FittedModel
-from mmfa_core.recommender.ranking.blend import COLD, KINDS, REPEAT, WARM, Blend
+from mmfa_core.recommender.ranking.blend import COLD, INTERCEPT, KINDS, RAMPS, REPEAT, WARM, Blend
 from mmfa_core.recommender.ranking.examples import Batch, Twins, examples_of, liked
 from mmfa_core.recommender.ranking.lists import ListOptions, rank_many
 from mmfa_core.recommender.ranking.shortlist import columns_of
@@ -65,6 +65,8 @@ def learn_blend(
             ramps[WARM], steps = fit_ramps(examples[: len(parts[0])], prior, prior, steps * 2 // 3), steps // 2
             validation = _validate(models, parts[1], _blend(ramps, {}))
         ramps[kind] = fit_ramps(examples, prior, ramps[kind], steps)
+
+    ramps[COLD].heights[0, INTERCEPT] += np.log(constants.COLD_OPTIMISM) / RAMPS
 
     report = {"learned": is_learned[WARM], "note": _note(is_learned, queries), "validation": validation}
     return _blend(ramps, report | {"signals": _shares(models[0], _blend(ramps, {}), [batch[WARM] for batch in found])})

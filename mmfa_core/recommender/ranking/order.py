@@ -17,6 +17,7 @@ from mmfa_core.arrays import Array, Floats, Integers, Mask
 from mmfa_core.kernels.compiled import kernel
 from mmfa_core.kernels.select import zeros_to_borrow
 from mmfa_core.ragged import starts_of
+from mmfa_core.recommender.constants import COLD_BAR
 from mmfa_core.recommender.factors import scoring
 from mmfa_core.recommender.factors.model import Candidates
 from mmfa_core.recommender.factors.similarity import best_first
@@ -199,15 +200,19 @@ def _others(
 def _normalised(logits: Floats, kinds: Integers, starts: Integers) -> tuple[Floats, Floats, Floats]:
     log_scores, log_partitions, bars = logits.astype(np.float64), np.zeros(len(starts) - 1), np.zeros(len(starts) - 1)
     for user in range(len(bars)):
-        partition, total, count = 0.0, 0.0, 0
+        partition, total, count, top = 0.0, 0.0, 0, -np.inf
         for n in range(starts[user], starts[user + 1]):
             if kinds[n] == WARM:
                 partition, total, count = partition + math.exp(log_scores[n]), total + logits[n], count + 1
+                top = max(top, log_scores[n])
         if count:
             log_partitions[user] = math.log(partition)
             bars[user] = total / count - log_partitions[user]
         for n in range(starts[user], starts[user + 1]):
             log_scores[n] -= log_partitions[user] * (kinds[n] == WARM)
+            # Signals propose cold items less surely, so a middling one must not pass better ones that they missed.
+            if kinds[n] == COLD and count and log_scores[n] < bars[user] + COLD_BAR * (top - total / count):
+                log_scores[n] = -np.inf
     return log_scores, log_partitions, bars
 
 
