@@ -85,6 +85,8 @@ def use_the_service(request: Callable[..., Any]) -> None:
     request("POST", "/ratings", [{"user": "newcomer", "item": f"m{n}", "rating": 5} for n in (1, 3, 5, 7)])
     assert request("GET", "/recommend/newcomer?explain=true")["items"][0]["genres"] == ["Comedy"]
     assert request("POST", "/recommend", {"ratings": [{"item": "m0", "rating": 5}]})["personalized"]
+    request("POST", "/events", {"user": "newcomer", "item": "m9", "event": "view"})
+    assert request("GET", "/trending?where=year:%3C=1960")["items"][0]["id"] == "m0"
     job = f"/admin/jobs/{request('POST', '/admin/retrain')['id']}"
     wait_for(lambda: request("GET", job)["status"] in ("succeeded", "failed"))
     assert request("GET", "/status")["model"] == 2, request("GET", job)

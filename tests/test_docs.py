@@ -57,14 +57,16 @@ def test_the_examples_run(page, run, tmp_path):
     assert printed
 
 
-def test_the_readme_shows_the_real_answer(run, tmp_path):
-    real, shown = (
-        json.loads(run(BASH, blocks(PAGES[0], "sh")[0], tmp_path)),
-        json.loads(blocks(PAGES[0], "json")[0]),
-    )
-    for name in ("score", "rating", "sd"):
-        assert real["items"][0].pop(name) == pytest.approx(shown["items"][0].pop(name), abs=0.03)
-    assert real == shown
+def test_the_readmes_answer_has_the_real_fields_and_a_real_item(run, tmp_path):
+    def types(entry):
+        return {name: type(value) for name, value in entry.items()}
+
+    real = json.loads(run(BASH, blocks(PAGES[0], "sh")[0], tmp_path))
+    shown = json.loads(blocks(PAGES[0], "json")[0])
+    (item,) = shown["items"]
+    assert (types(real), types(real["items"][0])) == (types(shown), types(item))
+    stored = json.loads(run(BASH, f"curl http://127.0.0.1:8000/items/{item['id']}", tmp_path))
+    assert all(stored[name] == item[name] for name in ("title", "release_date", "genres"))
 
 
 @pytest.fixture

@@ -34,7 +34,7 @@ def test_rating_by_keyboard_changes_the_list_and_stores_nothing(page, server, da
     page.locator("#found").get_by_role("button", name="5 of 5").press("Enter")
     expect(page.locator("#history")).to_contain_text(HOSTILE)
     first = page.locator("#list li").first
-    expect(page.locator("#list")).to_contain_text(f"Because of {HOSTILE}")
+    expect(page.locator("#list .reason em").first).to_have_text(HOSTILE)
     expect(first).to_contain_text(re.compile(r"Comedy.*★ \d\.\d ± \d\.\d"))
 
     page.get_by_label("Genres").select_option("Drama")

@@ -39,9 +39,10 @@ export function facts(item, site) {
   return el("div", { class: "quiet facts" }, item.cold && el("span", { class: "badge" }, "new"), parts.join(" · "));
 }
 
-export const row = (main, aside) => el("li", {}, el("div", { class: "main" }, main), aside);
+export const row = (main, aside, ...below) =>
+  el("li", {}, el("div", { class: "main" }, main), aside, below.length > 0 && el("div", { class: "below" }, below));
 
-export const itemRow = (item, site, aside, ...below) => row([itemLink(item), facts(item, site), below], aside);
+export const itemRow = (item, site, aside, ...below) => row([itemLink(item), facts(item, site)], aside, ...below);
 
 export const list = (rows, whenEmpty) => (rows.length ? el("ol", { class: "rows" }, rows) : quiet(whenEmpty));
 

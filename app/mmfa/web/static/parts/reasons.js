@@ -6,6 +6,8 @@ import { bars, prediction } from "./charts.js";
 import { itemRow, nameOf } from "./items.js";
 
 const NEGLIGIBLE = 0.05; // a share of the score's logarithm
+// What to say when the strongest signal is one that names none of the user's other items.
+const WITHOUT_ITEMS = { trend: "Popular now", repeats: "Had before", "user attributes": "Popular with similar users" };
 
 // The names with the largest summed shares, as far as they come near the first.
 function strongest(parts, keyOf, most) {
@@ -17,13 +19,14 @@ function strongest(parts, keyOf, most) {
 
 const listed = (names, separator) => names.map((name, place) => [place > 0 && separator, el("em", {}, name)]);
 
-function fromSignals(signals) {
-  const helping = signals.filter(({ name, share }) => name !== "baseline" && share > 0);
+function fromSignals(signals, id) {
+  const helping = signals.filter(({ share }) => share > 0);
   if (!helping.length) return null;
-  const items = strongest(helping.flatMap((signal) => signal.items), nameOf, 2);
-  const words = strongest(helping.flatMap((signal) => signal.words), (part) => part.word, 3);
-  const because = items.length ? ["Because of ", listed(items, " and ")] : ["Mostly from ", listed([plainName(helping[0].name).toLowerCase()])];
-  return [because, words.length > 0 && ["; matches ", listed(words.map((word) => `“${word}”`), ", ")]];
+  const lead = Object.hasOwn(WITHOUT_ITEMS, helping[0].name) && WITHOUT_ITEMS[helping[0].name];
+  const items = strongest(helping.flatMap((signal) => signal.items).filter((item) => item.id !== id), nameOf, 2);
+  const words = strongest(helping.flatMap((signal) => signal.words), (part) => part.word.split(": ").at(-1), 3); // a label is "name: value"
+  const because = items.length > 0 && [lead ? "; goes with " : "Because of ", listed(items, " and ")];
+  return [lead, because, !lead && !because && plainName(helping[0].name), words.length > 0 && ["; matches ", listed(words.map((word) => `“${word}”`), ", ")]];
 }
 
 // For a model that has no blend.
@@ -34,13 +37,13 @@ function fromFactors({ because, side_information: side }) {
   return items.length > 0 && ["Because of ", listed(items, " and ")];
 }
 
-function reason(explanation) {
+function reason({ id, explanation }) {
   const signals = explanation.signals.filter(({ name, share }) => name !== "baseline" && Math.abs(share) >= NEGLIGIBLE);
-  const sentence = explanation.signals.length ? fromSignals(signals) : fromFactors(explanation);
+  const sentence = explanation.signals.length ? fromSignals(signals, id) : fromFactors(explanation);
   if (!sentence || !signals.length) return sentence && el("div", { class: "reason" }, sentence);
   const factor = (share) => (share > 0 ? `× ${Math.exp(share).toFixed(1)}` : `÷ ${Math.exp(-share).toFixed(1)}`);
   const entries = signals.map(({ name, share }) => ({ name: plainName(name), value: share, text: factor(share), kind: share < 0 ? "muted" : "" }));
   return el("details", { class: "reason" }, el("summary", {}, sentence), bars(entries));
 }
 
-export const recommendation = (item, site, ...below) => itemRow(item, site, prediction(item, site), reason(item.explanation), below);
+export const recommendation = (item, site, ...below) => itemRow(item, site, prediction(item, site), reason(item), below);
