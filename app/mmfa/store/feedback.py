@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 import sqlalchemy as sa
 
@@ -44,6 +46,7 @@ def feedback_since(connection: sa.Connection, revision: int, most: int) -> tuple
         )
         for table, name in ((events, type_name), (ratings, sa.null()))
     )
+    latest_first: tuple[sa.UnaryExpression[Any], ...]
     latest_first = sa.desc("revision"), sa.desc("timestamp").nulls_last(), sa.desc("item_key")
     rows = connection.execute(sa.union_all(*parts).order_by(*latest_first).limit(most)).all()[::-1]
     chosen = chosen_weights(connection)

@@ -97,10 +97,7 @@ def _statements(dialect: Dialect) -> _Statements:
     def columns(*aggregates: str) -> str:
         return " || ' ' || ".join(aggregates)
 
-    def whole(expression: str) -> str:
-        return dialect.joined(f"coalesce(CAST({expression} AS TEXT), 'nan')")
-
-    items, numbers = dialect.joined("item_key"), dialect.joined_numbers
+    items, whole, numbers = dialect.joined("item_key"), dialect.joined, dialect.joined_floats
     microseconds = whole(f"CAST(round(timestamp * {_TIME_STEPS}) AS BIGINT)")
     ratings = f"""(SELECT {columns(items, numbers(f"rating * {_RATING_STEPS}"), whole("timestamp"))}
         FROM ratings WHERE user_key = users.key)"""

@@ -10,7 +10,6 @@ from typing import Any
 
 import polars as pl
 import sqlalchemy as sa
-from sqlalchemy.dialects import postgresql, sqlite
 
 LOCKED = "The database is locked by another writer, such as an import: try again when it has finished"
 FULL = "The database or its disk is full: free some space and try again"
@@ -72,11 +71,11 @@ class Dialect(ABC):
 
     @abstractmethod
     def joined(self, expression: str) -> str:
-        """SQL for an aggregate: the expression's values as text, with commas between."""
+        """SQL for an aggregate: the expression's integers as text, with commas between. NULL is `nan`."""
 
     @abstractmethod
-    def joined_numbers(self, expression: str) -> str:
-        """`joined` for floats: whole ones have no decimal point, and NULL is `nan`."""
+    def joined_floats(self, expression: str) -> str:
+        """`joined` for floats. Whole ones have no decimal point."""
 
     @abstractmethod
     def json_object(self, name: str, value: str) -> str:
@@ -85,10 +84,6 @@ class Dialect(ABC):
     @abstractmethod
     def among(self, column: sa.ColumnElement[Any], values: list[Any]) -> sa.ColumnElement[bool]:
         """`column IN values`, with all the values bound as one parameter."""
-
-    @abstractmethod
-    def upsert(self, table: sa.Table) -> sqlite.Insert | postgresql.Insert:
-        """An INSERT that takes `on_conflict_do_update`."""
 
     # Many rows at once
 

@@ -9,7 +9,6 @@ from typing import Any
 
 import polars as pl
 import sqlalchemy as sa
-from sqlalchemy.dialects import postgresql
 
 from mmfa.errors import InvalidInputError, MissingExtraError
 from mmfa.store.dialects.base import FULL, LOCKED, Dialect, driver_connection, unavailable
@@ -58,19 +57,16 @@ class Postgresql(Dialect):
         return statement.replace("?", "%s")
 
     def joined(self, expression: str) -> str:
-        return f"string_agg(({expression})::text, ',')"
+        return f"string_agg(coalesce(({expression})::text, 'nan'), ',')"
 
-    def joined_numbers(self, expression: str) -> str:
-        return self.joined(f"coalesce(({expression})::text, 'nan')")
+    def joined_floats(self, expression: str) -> str:
+        return self.joined(expression)
 
     def json_object(self, name: str, value: str) -> str:
         return f"json_object_agg({name}, {value})::text"
 
     def among(self, column: sa.ColumnElement[Any], values: list[Any]) -> sa.ColumnElement[bool]:
         return column == sa.any_(sa.literal(values, sa.ARRAY(column.type)))
-
-    def upsert(self, table: sa.Table) -> postgresql.Insert:
-        return postgresql.insert(table)
 
     def insert_rows(self, connection: sa.Connection, table: sa.Table, rows: pl.DataFrame) -> None:
         statement = f"COPY {self._target(connection, table, rows)} FROM STDIN (FORMAT csv)"

@@ -12,7 +12,6 @@ from typing import Any
 
 import polars as pl
 import sqlalchemy as sa
-from sqlalchemy.dialects import sqlite
 
 from mmfa.errors import InvalidInputError, StorageError
 from mmfa.store.dialects.base import FULL, LOCKED, Dialect, unavailable
@@ -74,20 +73,17 @@ class Sqlite(Dialect):
         return statement
 
     def joined(self, expression: str) -> str:
-        return f"group_concat({expression})"
+        return f"group_concat(ifnull({expression}, 'nan'))"
 
-    def joined_numbers(self, expression: str) -> str:
+    def joined_floats(self, expression: str) -> str:
         whole = f"CAST({expression} AS INT)"  # which prints several times faster than a float
-        return self.joined(f"iif({expression} = {whole}, {whole}, ifnull({expression}, 'nan'))")
+        return self.joined(f"iif({expression} = {whole}, {whole}, {expression})")
 
     def json_object(self, name: str, value: str) -> str:
         return f"json_group_object({name}, {value})"
 
     def among(self, column: sa.ColumnElement[Any], values: list[Any]) -> sa.ColumnElement[bool]:
         return column.in_(sa.select(sa.func.json_each(json.dumps(values)).table_valued("value")))
-
-    def upsert(self, table: sa.Table) -> sqlite.Insert:
-        return sqlite.insert(table)
 
     def insert_rows(self, connection: sa.Connection, table: sa.Table, rows: pl.DataFrame) -> None:
         start = f"INSERT INTO {self._target(connection, table, rows)} VALUES "
