@@ -278,7 +278,11 @@ class Recommender:
             what each of its facts adds.
 
         Example:
-            >>> model.explain(100, "tea").because[0].name
+            >>> import math
+            >>> explanation, (entry,) = model.explain(100, "tea"), model.recommend(100, candidates=["tea"])
+            >>> math.isclose(sum(signal.share for signal in explanation.signals), math.log(entry.score), abs_tol=1e-3)
+            True
+            >>> explanation.because[0].name
             'teapot'
         """
         state = self._state
@@ -321,8 +325,7 @@ class Recommender:
         if (is_unknown := rows == UNKNOWN).any():
             rows[is_unknown] = len(state.items)
             model = model.with_items(np.array([len(state.items)]), [ItemFacts()])
-        distinct, places = np.unique(user_rows, return_inverse=True)
-        return model.predict(state.events.take(distinct), places, rows)
+        return model.predict(state.events, user_rows, rows)
 
     def add_items(self, items: Any) -> Self:
         """Add items, or change their facts, with no new fit. They count in the very next list.

@@ -111,15 +111,20 @@ def test_similar_and_trending_items_take_the_filters(model):
     assert sorted(ids(model.trending(candidates=range(6), where="kind:!spade"))) == [0, 2, 4]
 
 
-def test_an_explanation_names_the_users_items(model, shop):
-    explanation = model.explain(3, model.recommend(3)[0].item)
-    assert {int(part.name) for part in explanation.because} == set(shop[0].filter(user=3)["item"])
+def test_an_explanation_splits_the_score_by_signal_and_names_the_users_items(model, shop):
+    own, (entry,) = {str(item) for item in shop[0].filter(user=3)["item"]}, model.recommend(3, 1)
+    explanation = model.explain(3, entry.item)
+    assert sum(signal.share for signal in explanation.signals) == pytest.approx(np.log(entry.score), abs=1e-3)
+    assert set() < {item for signal in explanation.signals for item, _ in signal.items} <= own
+    assert {part.name for part in explanation.because} == own
 
 
 def test_a_new_item_is_placed_at_once_and_a_change_keeps_the_other_facts(model):
     model.add_items(pd.DataFrame({"item": [40, 41], "title": ["New teapot", "New spade"], "kind": KINDS}))
     assert [ids(model.recommend(user, 1, [40, 41])) for user in (0, 1)] == [[40], [41]]
-    assert model.explain(0, 40).side_information
+    explanation = model.explain(0, 40)
+    assert explanation.side_information
+    assert "teapot" in [word for signal in explanation.signals for word, _ in signal.words]
     model.add_items(pl.DataFrame({"item": [40, 2], "price": [0.5, None]}))
     assert sorted(ids(model.trending(where=["kind:teapot", "price:<=4"]))) == [0, 4, 40]
     assert model.recommend_many([0])["item"].dtype == pl.Int64
