@@ -11,7 +11,8 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from tests.datasets.reading import workbook, zipped
+from tests.datasets.reading import INPUTS, read, workbook, zipped
+from tests.support import run_mmfa
 
 MIB = 2**20
 READ_EACH = """
@@ -48,6 +49,7 @@ def large_files():
     yield "dictionary.parquet", parquet(repeated)
     yield "dictionary-without-statistics.parquet", parquet(repeated, write_statistics=False)
     yield "list.parquet", parquet(pa.ListArray.from_arrays([0, len(repeated)], repeated), write_statistics=False)
+    yield "delta.parquet", (INPUTS / "delta.parquet").read_bytes()  # 1,500 copies of a MiB, with no statistics
     yield "packed.parquet.gz", gzip.compress(parquet(repeated))
     yield "shared.xlsx", workbook_with('<row><c t="s"><v>0</v></c></row>' * 50_000, "a" * MIB)
     yield "corner.xlsx", workbook_with('<row><c r="A1"><v>1</v></c><c r="CQ1000000"><v>1</v></c></row>')
@@ -64,4 +66,16 @@ def test_what_unpacks_past_the_limit_is_refused(file, request):
     assert result.returncode == 0, result.stderr
     for path, message in zip(paths, result.stdout.splitlines(), strict=True):
         assert path.name in message
-        assert "the limit for a" in message
+        assert "the limit" in message
+
+
+def test_the_table_commands_keep_to_the_limit_too(file):
+    path = file(parquet(pa.nulls(20_000_000, pa.bool_())), "rows.parquet")
+    assert "the limit" in run_mmfa("table", "impute", path, check=False).stderr
+
+
+def test_delta_encoded_text_of_an_ordinary_size_is_read(file):
+    content = parquet(
+        ["item-1", "item-2"], use_dictionary=False, column_encoding="DELTA_BYTE_ARRAY", write_statistics=False
+    )
+    assert read(items=file(content)).items["item"].to_list() == ["item-1", "item-2"]

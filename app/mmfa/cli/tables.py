@@ -53,7 +53,7 @@ def fit(
     check_folder(model)
     chosen = common.named_values(families, "--family")
     settings = {"factors": int(factors) if factors.isdecimal() else factors, "method": method, "scores": scores}
-    table = path if _is_parquet(path) else _read(path, options, chosen)
+    table = _checked(path) if _is_parquet(path) else _read(path, options, chosen)
     with dask_client(dask_workers, dask_scheduler) as client:
         fitted = _fit(table, client, families=chosen, seed=seed, **settings)
     with written_whole(model) as file:
@@ -131,12 +131,19 @@ def _is_parquet(path: Path) -> bool:
     return path.is_dir() or path.suffix == ".parquet"
 
 
+def _checked(parquet: Path) -> Path:
+    from mmfa.files.formats import check_parquet
+
+    check_parquet(parquet)
+    return parquet
+
+
 def _read(path: Path, options: ReadOptions, families: dict[str, str]) -> pl.DataFrame:
     from mmfa.datasets.frames import read_table
     from mmfa_core.table.sources import TableSource
 
     if _is_parquet(path):
-        return TableSource.of(path).read()
+        return TableSource.of(_checked(path)).read()
     return read_table(path, options, [name for name, family in families.items() if family in ("categorical", IGNORE)])
 
 

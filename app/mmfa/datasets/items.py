@@ -76,7 +76,8 @@ def _roles_by_position(rows: pl.DataFrame, reading: Reading) -> list[str]:
     third = rows["3"].drop_nulls() if "3" in rows else pl.Series(dtype=pl.String)
     if third.str.contains(r"\d\d").all() and (len(third) or "4" in rows):
         roles.insert(2, "release_date")
-    if not reading.options.columns and reading.layout.get("separator") != UNQUOTED_SEPARATOR:
+    is_movielens = reading.layout.get("separator") == UNQUOTED_SEPARATOR and len(column_names(rows)) <= len(roles)
+    if not reading.options.columns and not is_movielens:
         read_as = ", ".join(roles[: len(column_names(rows))])
         reading.assume(f"no header, so the columns are read as {read_as}; --column title=3 names another")
     return roles

@@ -47,6 +47,14 @@ def open_table(
             yield _read_text(path, is_header, reading)
 
 
+def check_parquet(path: Path) -> None:
+    """Refuse a Parquet file, or a folder of them, that unpacks past the limits. For those who then read it themselves."""
+    for file in sorted(path.rglob("*.parquet")) if path.is_dir() else [path]:
+        with open_table(Source(file), limits.DEFAULT_OPTIONS) as table:
+            for _ in table.batches:
+                pass
+
+
 def _read_text(path: Path, is_header: IsHeader, reading: Reading) -> Table:
     blocks = text_blocks(path, reading)
     first = next((block for block in blocks if block.data.strip()), None)

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import io
 import os
+import subprocess
+import sys
 from collections.abc import Iterator
 from pathlib import Path
 from typing import IO, Any
@@ -17,17 +19,31 @@ from mmfa.files.sources import too_large
 _BYTES_A_VALUE = 4  # at least, in memory, however well it packs
 # The numbers of the fields in parquet.thrift.
 _ROW_GROUPS, _COLUMNS, _METADATA = 4, 1, 3
-_VALUES, _UNCOMPRESSED_BYTES, _SIZE_STATISTICS, _UNENCODED_BYTES = 5, 6, 16, 1
+_ENCODINGS, _VALUES, _UNCOMPRESSED_BYTES, _SIZE_STATISTICS, _UNENCODED_BYTES = 2, 5, 6, 16, 1
+_DELTA_BYTE_ARRAY = 7  # an encoding
+_TRIAL = """
+import resource, sys, polars as pl
+resource.setrlimit(resource.RLIMIT_DATA, (int(sys.argv[2]),) * 2)
+resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+table = pl.scan_parquet(sys.argv[1], glob=False)
+for name in table.collect_schema():
+    table.select(pl.col(name).hash().max()).collect(engine="streaming")
+"""
 
 
 def check_footer(path: Path, reading: Reading, allowance: int) -> None:
     try:
-        sizes = list(_column_chunk_sizes(_read_footer(path)))
+        groups = _read_footer(path).get(_ROW_GROUPS, ())
+        chunks = [column[_METADATA] for group in groups for column in group[_COLUMNS]]
+        sizes = [
+            max(chunk[_UNCOMPRESSED_BYTES], _text_bytes(chunk), _BYTES_A_VALUE * chunk[_VALUES], 0) for chunk in chunks
+        ]
+        hides_sizes = any(_DELTA_BYTE_ARRAY in chunk[_ENCODINGS] and not _text_bytes(chunk) for chunk in chunks)
     except (LookupError, OSError, RecursionError, TypeError, ValueError, AttributeError):
         raise reading.error("it is damaged or cut short: its footer cannot be read") from None
     if sum(sizes) > allowance:
         raise too_large(reading.name, allowance)
-    if max(sizes, default=0) > options.WHOLE_FILE_BYTES:
+    if max(sizes, default=0) > options.WHOLE_FILE_BYTES or (hides_sizes and _exhausts_memory(path)):
         raise reading.error("a column of one row group unpacks to more than 1 GiB, the limit: save smaller row groups")
 
 
@@ -57,11 +73,18 @@ def _text_lengths(column: pl.Series) -> Iterator[pl.Series]:
         yield column.cast(pl.Binary).bin.size()
 
 
-def _column_chunk_sizes(footer: dict[int, Any]) -> Iterator[int]:
-    for row_group in footer.get(_ROW_GROUPS, ()):
-        for chunk in (column[_METADATA] for column in row_group[_COLUMNS]):
-            text = chunk.get(_SIZE_STATISTICS, {}).get(_UNENCODED_BYTES, 0)
-            yield max(chunk[_UNCOMPRESSED_BYTES], text, _BYTES_A_VALUE * chunk[_VALUES], 0)
+def _text_bytes(chunk: dict[int, Any]) -> int:
+    """0 if the writer did not record it."""
+    return int(chunk.get(_SIZE_STATISTICS, {}).get(_UNENCODED_BYTES, 0))
+
+
+def _exhausts_memory(path: Path) -> bool:
+    """Texts that are stored as changes to the text before can be of any size, so another process tries them first."""
+    if sys.platform != "linux":  # elsewhere, a cap on memory is not enforced
+        return False
+    command = [sys.executable, "-P", "-c", _TRIAL, str(path), str(options.WHOLE_FILE_BYTES * 5 // 4)]
+    trial = subprocess.run(command, env=os.environ | {"POLARS_MAX_THREADS": "1"}, capture_output=True)
+    return trial.returncode < 0  # Polars aborts when an allocation fails
 
 
 def _read_footer(path: Path) -> dict[int, Any]:
