@@ -41,6 +41,7 @@ MATCHES = {
     "added:>2020-03-01": [3],
     "added:>=2020-03-01T19:00": [3],
     "genres:drama": [0],
+    "Category:drama": [0],
     "year:<=1999": [0],
 }
 

@@ -17,6 +17,8 @@ from mmfa.serving.snapshot import Snapshot
 from mmfa.store.histories import UserRecord, read_users
 
 _LISTS_A_BATCH = 16
+_LONGEST_QUICK_LIST, _LONGEST_WITHIN_SHORTLIST = 100, 30
+_MOST_ITEMS_SCORED = 30_000  # which takes some 10 ms
 
 
 class _Request(NamedTuple):
@@ -37,8 +39,16 @@ class ListBatcher:
         self._waiting: list[_Request] = []
         self._working: asyncio.Task[None] | None = None
 
+    def is_quick(self, query: ListQuery) -> bool:
+        """Whether the list can be ranked on the event loop, where every other request waits for it."""
+        end, snapshot = query.offset + query.n, self._live.snapshot
+        if query.explain or not query.options.is_plain or end > _LONGEST_QUICK_LIST:
+            return False
+        may_score_all = bool(query.conditions or query.cold or query.exclude) or end > _LONGEST_WITHIN_SHORTLIST
+        return not (may_score_all and snapshot and len(snapshot.catalogue) > _MOST_ITEMS_SCORED)
+
     async def recommend(self, user: str, query: ListQuery) -> Json:
-        """What `lists.recommend` gives. The ranking runs on the loop, so it is for lists that are quick."""
+        """What `lists.recommend` gives, for a query that `is_quick`."""
         future = asyncio.get_running_loop().create_future()
         self._waiting.append(_Request(user, query, future))
         if self._working is None or self._working.done():

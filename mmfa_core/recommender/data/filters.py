@@ -5,8 +5,8 @@
     colour:!red|blue  none of these; an item without the attribute passes
     price:<=20        also >=, < and >, against a number or an ISO date
 
-A backslash makes the next of `\\ | : ! < >` plain text. `genres` and `year` stand for the items' genres and release
-year, unless an attribute has that name.
+A backslash makes the next of `\\ | : ! < >` plain text. `genres` (or `category`) and `year` stand for the items' genres
+and release year, unless an attribute has that name.
 """
 
 from __future__ import annotations
@@ -28,6 +28,7 @@ from mmfa_core.recommender.data.postings import GENRES, YEAR, Postings, Span
 from mmfa_core.storable import storable
 
 _BUILT_IN = {"genres": GENRES, "year": YEAR}
+_ALIASES = dict.fromkeys(("genre", "category", "categories"), "genres")  # a column of such a name is read as genres
 _ITEMS_A_SEGMENT = 50_000  # bounds the Python objects that indexing holds at once
 _BITMAPS_KEPT, _BITMAP_BYTES_KEPT = 512, 2**24  # the results of recent conditions
 _VALUES_DESCRIBED = 50
@@ -157,11 +158,12 @@ class AttributeIndex:
         """The name under which the attribute is indexed."""
         if name in (GENRES, YEAR) or any(name in segment.fields for segment in self.segments):
             return name
-        if name in _BUILT_IN:
-            return _BUILT_IN[name]
+        names = self._names()
+        if (meant := _ALIASES.get(name.lower(), name.lower())) in _BUILT_IN and meant in names:
+            return names[meant]
         if any(name in segment.embeddings for segment in self.segments):
             raise InputError(f"where: {name!r} is an embedding, which cannot be filtered on")
-        known = {other.casefold(): other for other in self._names()}
+        known = {other.casefold(): other for other in names}
         nearest = difflib.get_close_matches(name[:200].casefold(), known, 1, 0)
         hint = f"the nearest is {known[nearest[0]]!r}" if nearest else "the items have none"
         raise InputError(f"where: no item has an attribute {name[:200]!r}; {hint}")

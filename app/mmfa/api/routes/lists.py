@@ -23,8 +23,6 @@ from mmfa_core.recommender import event_weight
 
 router = Router(tags=["Lists"])
 
-_LONGEST_QUICK_LIST = 100
-
 
 class _Path(BaseModel):
     user: Id
@@ -44,7 +42,7 @@ async def recommend(request: Request) -> Response:
     scope["route"] = shortcut  # for the metrics; FastAPI sets it for its own routes only
     user = validated(_Path, {"user": unquote(scope["path_params"]["user"])}).user
     query, ignored = list_options(scope["query_string"])
-    if query.offset + query.n <= _LONGEST_QUICK_LIST and query.options.is_plain and not query.explain:
+    if service.batcher.is_quick(query):
         return json_response(await service.batcher.recommend(user, query) | ignored)
     return json_response(await run_in_threadpool(lists.recommend, service.live, user, query) | ignored)
 
