@@ -21,7 +21,7 @@ def by_history_length(
     events: Events, items: Sequence[ItemFacts], lengths: Sequence[int], seed: int = 0
 ) -> dict[int, tuple[float, float]]:
     """NDCG@10 of users left out of training, from that many folded-in ratings; and most-popular's beside it."""
-    rng = np.random.default_rng(seed)
+    rng, events = np.random.default_rng(seed), events.without_times()
     is_new, turn = (rng.random(len(events)) < _LEFT_OUT)[events.users], _random_ranks(events.users, rng)
 
     def knowing(length: int) -> Holdout:

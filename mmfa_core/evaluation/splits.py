@@ -34,11 +34,13 @@ def split(events: Events, kind: str, seed: int = 0) -> Split:
     last: each user's last event is, with any that share its time (leave-last-out).
 
     The temporal splits have no validation part: a gap between training and test would only measure staleness.
+    The random ones drop the times, since they ask what else a user had, where times would ask what comes next.
     """
     if kind not in _SPLITTERS:
         raise InputError(f"split must be one of {', '.join(_SPLITTERS)}, not {kind!r}")
     if kind in TEMPORAL and np.isnan(events.times).all():
         raise InputError(f"the {kind!r} split needs timestamps, and there are none: use the 'warm' split")
+    events = events if kind in TEMPORAL else events.without_times()
     is_train, is_test = _SPLITTERS[kind](events, np.random.default_rng(seed))
     return Split(kind, events.keep(is_train), events.keep(~is_train & ~is_test), events.keep(is_test))
 

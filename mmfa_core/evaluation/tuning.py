@@ -52,7 +52,7 @@ def tune(
     if settings.method != "default":
         raise InputError("only the default method has weights to tune")
     share = _SAMPLE_PAIRS / count_feedback(population, len(items)).counts.sum()
-    sample = Events.joined(population.total(partial(_sample_users, share))["events"])
+    sample = Events.joined(population.total(partial(_sample_users, share))["events"]).without_times()
     is_train = pair_positions(sample, np.random.default_rng(settings.seed)) < _TRAINING_SHARE
     holdout, trials = Holdout(sample.keep(is_train), sample.keep(~is_train), np.ones(len(items), bool)), []
     if not len(holdout.test_users):

@@ -132,11 +132,11 @@ def test_an_unreadable_optional_column_is_left_out_with_a_warning_at_the_callers
 
 
 def test_a_column_that_is_no_release_date_after_all_stays_an_attribute():
-    with pytest.warns(UserWarning, match="'released' is not read as the release_date"):
+    with pytest.warns(UserWarning, match="'launch_date' is not read as the release_date"):
         inputs = read_inputs(
-            pl.DataFrame({"user": [1], "item": [1]}), pl.DataFrame({"item": [1], "released": ["soon"]})
+            pl.DataFrame({"user": [1], "item": [1]}), pl.DataFrame({"item": [1], "launch_date": ["soon"]})
         )
-    assert inputs.facts[0].attributes == {"released": "soon"}
+    assert inputs.facts[0].attributes == {"launch_date": "soon"}
 
 
 def test_attributes_become_values_that_json_can_hold():

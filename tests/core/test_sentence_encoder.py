@@ -2,14 +2,17 @@
 
 import json
 import os
+import shutil
 import sqlite3
 import subprocess
 import sys
 from contextlib import closing
 
 import numpy as np
+import polars as pl
 import pytest
 
+from mmfa import Recommender
 from mmfa_core.errors import InputError
 from mmfa_core.recommender.side import embedding_cache, sentence_encoder
 from mmfa_core.recommender.side.sentence_encoder import embed
@@ -124,3 +127,25 @@ def test_what_is_missing_is_named(model_folder, tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "onnxruntime", None)
     with pytest.raises(InputError, match=r"pip install '\.\[encoder\]'"):
         embed("any/model", ["a"])
+
+
+def test_a_fit_places_items_by_meaning_and_serves_on_without_its_model(model_folder, tmp_path):
+    kinds = ["dog", "puppy", "terrier", "spaniel"], ["violin", "cello", "viola", "piano"]
+    titles = [f"{kinds[item % 2][item // 2 % 4]} {item}" for item in range(60)]
+    rng = np.random.default_rng(0)
+    pairs = [(user, 2 * place + user % 2) for user in range(200) for place in rng.choice(30, 6, False).tolist()]
+    folder = copy_of(model_folder, tmp_path / "model", {"pooling_mode_mean_tokens": True})
+    model = Recommender(4, encoder=folder).fit(
+        pl.DataFrame(pairs, ["user", "item"], orient="row"), pl.DataFrame({"item": range(60), "title": titles})
+    )
+    model.add_items(pl.DataFrame({"item": [100, 101], "title": ["labrador", "clarinet"]}))  # words never seen
+    assert model.recommend_many([0, 1], 1, [100, 101])["item"].to_list() == [100, 101]
+
+    shutil.rmtree(folder)
+    model.save(tmp_path / "saved")
+    program = """import sys, polars as pl, mmfa
+model = mmfa.Recommender.load(sys.argv[1]).add_items(pl.DataFrame({"item": [102, 103], "title": ["dog", "cello"]}))
+print(model.recommend_many([0, 1], 1, [102, 103])["item"].to_list())"""
+    done = subprocess.run([sys.executable, "-c", program, tmp_path / "saved"], capture_output=True, text=True)
+    assert done.stdout.strip() == "[102, 103]", done.stderr
+    assert "by their words alone" in done.stderr

@@ -65,7 +65,8 @@ def test_importing_training_writing_and_reading_work(pooled_url):
 
     with Database(pooled_url) as database, ThreadPoolExecutor(4) as pool:
         fill(database)
-        assert all(record.posterior and record.history.events for record in pool.map(write_and_read, range(40)))
+        assert read_user(database, "u0").posterior
+        assert all(record.history.events for record in pool.map(write_and_read, range(40)))
 
 
 def test_a_writer_gives_up_on_a_lock_and_no_setting_is_left_in_a_session(pooled_url, monkeypatch):

@@ -6,10 +6,15 @@ import subprocess
 import sys
 
 import numpy as np
+import polars as pl
 import psutil
 import pytest
 
+from mmfa.datasets.importing import import_frames
 from mmfa.errors import AppError, MissingExtraError
+from mmfa.serving.lists import all_lists
+from mmfa.serving.live import LiveModel
+from mmfa.serving.queries import ListQuery
 from mmfa.store import jobs, models, tables
 from mmfa.store.database import Database, read_state
 from mmfa.store.ratings import Rating, store_ratings
@@ -17,6 +22,7 @@ from mmfa.training.cluster import dask_client
 from mmfa_core import MMFA, FitError
 from mmfa_core.engine import distributed
 from mmfa_core.table import fit, sources
+from tests import shop
 from tests.support import count, eventually, fill, retrain, trips
 
 
@@ -33,7 +39,7 @@ def on(client):
 def assert_same_model(database, *versions):
     with database.read() as connection:
         first, second = (models.load_version(connection, version).model for version in versions)
-    np.testing.assert_allclose(first.items.means, second.items.means, atol=5e-3)
+    np.testing.assert_allclose(first.factors.items.means, second.factors.items.means, atol=5e-3)
     np.testing.assert_allclose(first.summary.objective, second.summary.objective, rtol=1e-4)
 
 
@@ -71,6 +77,17 @@ def test_it_equals_one_process_and_leaves_out_who_changed_meanwhile(cluster, dat
     assert count(database, tables.user_posteriors) == 120 + 119
 
 
+def test_a_log_of_events_gives_the_same_lists(cluster, sqlite_url):
+    with Database(sqlite_url) as database:
+        import_frames(database, shop.events(), shop.products())
+        lists = []
+        for settings in ({}, on(cluster)):
+            assert retrain(database, settings)["blend"]["learned"]
+            lists.append(pl.concat(all_lists(LiveModel(database), ListQuery(n=5))))
+    assert (lists[0]["item"] == lists[1]["item"]).mean() > 0.99  # rounding may swap near ties
+    np.testing.assert_allclose(lists[0]["score"], lists[1]["score"], rtol=0.02)
+
+
 def test_killing_a_worker_mid_sweep_gives_the_same_model(cluster, database, monkeypatch):
     fill(database)
     cluster.wait_for_workers(3)
@@ -85,7 +102,7 @@ def test_killing_a_worker_mid_sweep_gives_the_same_model(cluster, database, monk
 def test_a_partitioned_parquet_table_fits_the_same(cluster, tmp_path, monkeypatch):
     monkeypatch.setattr(fit, "FIRST_STAGE_ROWS", 200)
     monkeypatch.setattr(fit, "LATER_STAGES", ((300, 2),))
-    monkeypatch.setattr(sources, "_PIECE_ROWS", 300)
+    monkeypatch.setattr(sources, "_PARTITION_ROWS", 300)
     trips(1500).write_parquet(tmp_path, partition_by="zone")
     spread, local = (MMFA(3).fit(tmp_path, client=client) for client in (cluster, None))
     assert spread.families_["zone"] == "categorical"

@@ -48,7 +48,7 @@ def open_table(
 
 
 def check_parquet(path: Path) -> None:
-    """Refuse a Parquet file, or a folder of them, that unpacks past the limits. For those who then read it themselves."""
+    """Refuse a Parquet file, or a folder of them, that unpacks past the limits."""
     for file in sorted(path.rglob("*.parquet")) if path.is_dir() else [path]:
         with open_table(Source(file), limits.DEFAULT_OPTIONS) as table:
             for _ in table.batches:

@@ -38,7 +38,7 @@ def check_footer(path: Path, reading: Reading, allowance: int) -> None:
         sizes = [
             max(chunk[_UNCOMPRESSED_BYTES], _text_bytes(chunk), _BYTES_A_VALUE * chunk[_VALUES], 0) for chunk in chunks
         ]
-        hides_sizes = any(_DELTA_BYTE_ARRAY in chunk[_ENCODINGS] and not _text_bytes(chunk) for chunk in chunks)
+        hides_sizes = any(_DELTA_BYTE_ARRAY in chunk[_ENCODINGS] for chunk in chunks)
     except (LookupError, OSError, RecursionError, TypeError, ValueError, AttributeError):
         raise reading.error("it is damaged or cut short: its footer cannot be read") from None
     if sum(sizes) > allowance:
@@ -83,7 +83,8 @@ def _exhausts_memory(path: Path) -> bool:
     if sys.platform != "linux":  # elsewhere, a cap on memory is not enforced
         return False
     command = [sys.executable, "-P", "-c", _TRIAL, str(path), str(options.WHOLE_FILE_BYTES * 5 // 4)]
-    trial = subprocess.run(command, env=os.environ | {"POLARS_MAX_THREADS": "1"}, capture_output=True)
+    environment = os.environ | {"POLARS_MAX_THREADS": "1", "RUST_BACKTRACE": "0"}
+    trial = subprocess.run(command, env=environment, capture_output=True)
     return trial.returncode < 0  # Polars aborts when an allocation fails
 
 

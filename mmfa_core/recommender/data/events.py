@@ -93,6 +93,9 @@ class Events(Ragged):
         order = np.arange(len(self.items), dtype=np.int32)
         return self.select(self.starts, _sorted(self.starts, self.times, self.items, order))
 
+    def without_times(self) -> Events:
+        return replace(self, times=np.full_like(self.times, np.nan)).in_order()
+
     def interactions(self) -> Interactions:
         places = zeros_to_borrow(self.items.max(initial=0) + 1, np.int32)
         columns = self.items, self.ratings, self.times, self.weights, self.values

@@ -85,13 +85,13 @@ class FactorFit(ABC):
             return cold_start.place_features(self.catalogue.features[rows])
         return cold_start.place([self.catalogue.facts[row] for row in rows.tolist()])
 
-    def _with_text(self, base: ColdRegression, rows: Integers, factors: Floats) -> ColdStart:
-        """`factors` are those of `rows`. The text is asked for what `base` gets wrong."""
+    def _with_text(self, base: ColdRegression, weights: Floats, rows: Integers, factors: Floats) -> ColdStart:
+        """`factors` are those of `rows`. The text is asked for what `base` gets wrong with these `weights`."""
         catalogue, step = self.catalogue, -(-len(rows) // MOST_ITEMS)
         if not catalogue.reader.vocabulary:
             return base
-        rows, has_ratings = rows[::step], base.for_ratings.shape[1] > 1
-        (placed,) = base.apply(catalogue.features[rows], base.for_ratings if has_ratings else base.for_interest)
+        rows = rows[::step]
+        (placed,) = base.apply(catalogue.features[rows], weights)
         return TextRegression.fit(base, catalogue.reader, catalogue.texts.take(rows), factors[::step] - placed)
 
 

@@ -98,11 +98,11 @@ class RatedFit(_VariationalFit):
             latents, interest / totals["users"], interest_moments / totals["users"], taste_moments
         )
         features, counts = self.block.data[1], (stage.counted.counts * teachers)[self.is_warm]
-        cold = ColdRegression.fit(self.catalogue.side, features, latents, counts, len(interest))
+        cold, evenly = ColdRegression.fit(self.catalogue.side, features, latents, counts, len(interest))
         if not self.has_related_facts:
             cold = replace(cold, for_components=cold.for_components[:, :0])
         placement = self._placement(stage, len(interest), *cold.apply(features, cold.for_components))
-        cold_start = self._with_text(cold, np.flatnonzero(self.is_warm)[counts > 0], latents.mean[counts > 0])
+        cold_start = self._with_text(cold, evenly, np.flatnonzero(self.is_warm)[counts > 0], latents.mean[counts > 0])
         return self._assemble(stage, users, population, placement, neighbours, cold_start)
 
     def _start(self, stage: Stage) -> None:

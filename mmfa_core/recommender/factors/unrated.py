@@ -57,7 +57,10 @@ class UnratedFit(FactorFit):
         cold = ColdRegression.fit_interest(
             self.catalogue.side, self.catalogue.features[rows], items[rows], counts[rows]
         )
-        cold_start, ones = self._with_text(cold, rows, items[rows]), np.ones((len(items), 1), np.float32)
+        cold_start, ones = (
+            self._with_text(cold, cold.for_interest, rows, items[rows]),
+            np.ones((len(items), 1), np.float32),
+        )
         placement = Placement(ones, ones.copy(), items, ones[:, :0].copy())
         return self._assemble(stage, replace(self.users, gram=gram), population, placement, neighbours, cold_start)
 

@@ -61,10 +61,11 @@ def learn_blend(
         ramps[kind] = fixed_ramps([batch[kind] for batch in found], fixed_weights, odds)
     for kind in (kind for kind in KINDS if is_learned[kind]):
         examples, prior, steps = [batch[kind] for batch in found], ramps[kind], constants.BLEND_STEPS
+        ridge = constants.BLEND_RIDGE * (1 + constants.COLD_RIDGE * hits[COLD] / len(originals) * (kind == COLD))
         if kind == WARM and parts[1] and any(part.hits.any() for part in examples[: len(parts[0])]):
-            ramps[WARM], steps = fit_ramps(examples[: len(parts[0])], prior, prior, steps * 2 // 3), steps // 2
+            ramps[WARM], steps = fit_ramps(examples[: len(parts[0])], prior, prior, steps * 2 // 3, ridge), steps // 2
             validation = _validate(models, parts[1], _blend(ramps, {}))
-        ramps[kind] = fit_ramps(examples, prior, ramps[kind], steps)
+        ramps[kind] = fit_ramps(examples, prior, ramps[kind], steps, ridge)
 
     ramps[COLD].heights[0, INTERCEPT] += np.log(constants.COLD_OPTIMISM) / RAMPS
 

@@ -71,12 +71,13 @@ def fixed_ramps(parts: Sequence[Examples], fixed_weights: Floats, odds: float | 
     return Ramps(slopes, offsets, heights)
 
 
-def fit_ramps(parts: Sequence[Examples], prior: Ramps, start: Ramps, steps: int) -> Ramps:
+def fit_ramps(parts: Sequence[Examples], prior: Ramps, start: Ramps, steps: int, ridge: float) -> Ramps:
     """L-BFGS from `start`, with a ridge towards `prior`, in coordinates in which the curvature is roughly even."""
     columns = np.flatnonzero(prior.slopes.any(axis=1) | prior.offsets.any(axis=1))
     slopes, offsets, centre = prior.slopes[columns], prior.offsets[columns], prior.heights[:, columns]
     parts = list(parallel_map(lambda part: part._replace(values=part.values.take(columns, axis=1)), parts))
-    by_context, by_ramp, scales = _whitening(parts, slopes, offsets)
+    by_context, by_ramp, scales = _whitening(parts, slopes, offsets, ridge * constants.SHAPE_RIDGE)
+    by_gate = np.array([1, *[constants.CONTEXT_RIDGE] * (len(centre) - 1)])[:, None, None]
     first = start.heights[:, columns].astype(np.float64)
 
     def heights_at(point: Floats) -> Floats:
@@ -88,8 +89,11 @@ def fit_ramps(parts: Sequence[Examples], prior: Ramps, start: Ramps, steps: int)
         heights = heights_at(point)
         rounded, excess = heights.astype(np.float32), heights - centre
         sums = list(parallel_map(lambda part: _loss_and_gradient(*part, slopes, offsets, rounded), parts))
-        loss = sum(loss for loss, _ in sums) + constants.BLEND_RIDGE * np.sum(excess**2) / 2
-        gradient = sum(gradient for _, gradient in sums) + constants.BLEND_RIDGE * excess
+        level = excess.mean(axis=2, keepdims=True)
+        penalty = ridge * by_gate * (level + constants.SHAPE_RIDGE * (excess - level))
+        penalty[:, columns == INTERCEPT] *= 0.01
+        loss = sum(loss for loss, _ in sums) + np.sum(penalty * excess) / 2
+        gradient = sum(gradient for _, gradient in sums) + penalty
         return loss, (by_context.T @ gradient.reshape(len(by_context), -1) @ by_ramp * scales).ravel()
 
     options = {"maxfun": steps, "maxiter": steps, "maxcor": 20, "ftol": 1e-6}
@@ -112,7 +116,9 @@ def _ramps(values: Floats, slopes: Floats, offsets: Floats) -> Floats:
     return np.asarray(np.clip(values[:, :, None] * slopes + offsets, 0, 1))
 
 
-def _whitening(parts: Sequence[Examples], slopes: Floats, offsets: Floats) -> tuple[Floats, Floats, Floats]:
+def _whitening(
+    parts: Sequence[Examples], slopes: Floats, offsets: Floats, ridge: float
+) -> tuple[Floats, Floats, Floats]:
     """The curvature as a Kronecker product, of the contexts' moments and of the ramps' covariance among the hits."""
     hits = np.concatenate([part.values[part.hits > 0] for part in parts])
     ramps = _ramps(hits[:: len(hits) // _ROWS_FOR_CURVATURE + 1], slopes, offsets).reshape(-1, slopes.size)
@@ -127,7 +133,7 @@ def _whitening(parts: Sequence[Examples], slopes: Floats, offsets: Floats) -> tu
     (of_contexts, by_context), (of_ramps, by_ramp) = map(
         np.linalg.eigh, ((contexts.T * weights) @ contexts, covariance.astype(np.float64))
     )
-    return by_context, by_ramp, (np.maximum(np.outer(of_contexts, of_ramps), 0) + constants.BLEND_RIDGE) ** -0.5
+    return by_context, by_ramp, (np.maximum(np.outer(of_contexts, of_ramps), 0) + ridge) ** -0.5
 
 
 @kernel

@@ -70,15 +70,19 @@ class ColdRegression:
     for_components: Floats  # (linear and kernel features, components): the kernel's principal axes over the ratings
 
     @classmethod
-    def fit(cls, side: SideInformation, features: csr_array, latents: Latents, counts: Integers, shared: int) -> Self:
-        """From the items whose count is not 0."""
+    def fit(
+        cls, side: SideInformation, features: csr_array, latents: Latents, counts: Integers, shared: int
+    ) -> tuple[Self, Floats]:
+        """From the items whose count is not 0. With it come weights for all factors, fitted as `for_interest` is."""
         design = _Design.of(side, features, counts)
-        ratings = design.regress(latents, counts**_COUNT_POWER, {})
-        constant = np.eye(len(design.groups), 1)
-        for_interest = np.hstack([constant, design.regress_interest(latents)[:, : shared - 1]])
+        ratings, constant = design.regress(latents, counts**_COUNT_POWER, {}), np.eye(len(design.groups), 1)
+        for_ratings, evenly = (
+            np.hstack([constant, ratings.weights]),
+            np.hstack([constant, design.regress_interest(latents)]),
+        )
         covariance = pack(np.pad(ratings.residual, (1, 0))).astype(np.float32)
         for_components = _principal_axes(design, counts / counts.sum())
-        return cls(side, design.basis, np.hstack([constant, ratings.weights]), for_interest, covariance, for_components)
+        return cls(side, design.basis, for_ratings, evenly[:, :shared], covariance, for_components), evenly
 
     @classmethod
     def fit_interest(cls, side: SideInformation, features: csr_array, factors: Floats, counts: Integers) -> Self:

@@ -48,8 +48,12 @@ class Words(Signal):
     @classmethod
     def fit(cls, texts: Texts, vocabulary: int, first_horizon: int) -> Self:
         postings = Links(*_postings(texts.words, texts.weights, vocabulary))
-        mean = (np.bincount(texts.words.ravel(), texts.weights.ravel(), vocabulary) / len(texts.words)).astype(np.float32)
-        return cls(texts.words, texts.weights, mean, _figures(texts, mean), postings, np.zeros(0, np.int32), first_horizon)
+        mean = (np.bincount(texts.words.ravel(), texts.weights.ravel(), vocabulary) / len(texts.words)).astype(
+            np.float32
+        )
+        return cls(
+            texts.words, texts.weights, mean, _figures(texts, mean), postings, np.zeros(0, np.int32), first_horizon
+        )
 
     @property
     def fixed_weights(self) -> tuple[float, ...]:
