@@ -1,6 +1,6 @@
 """The constants that shape the accuracy of the engine, the likelihoods and the table model.
 
-None was found by a search on validation data. Each is marked with where it came from:
+All but one were set without a search on validation data. Each is marked with where it came from:
 
     guess       A plausible value that has not been compared with others.
     stability   Added to stop a fit that oscillated or overflowed. The tables in `tests/table` reproduce those
@@ -8,7 +8,7 @@ None was found by a search on validation data. Each is marked with where it came
     speed       Trades accuracy for the time of a fit. The value is a guess, and `benchmarks/taxi.py` shows its cost.
 
 Constants that the paper fixes, block sizes and guards against rounding stay beside their code. The recommender's own
-constants are not here.
+constants are in `recommender.constants`.
 """
 
 # Convergence
@@ -42,7 +42,8 @@ NOISE_FLOOR_RANGE = 1e-4, 0.3  # of a standardised column's least variance, whic
 MOST_CATEGORIES = 1_000  # of a categorical column; speed
 
 # The ridge penalties of a regressed prior, which evidence maximisation then moves
-PROMISING_GROUP_PENALTY, OTHER_GROUP_PENALTY, LEAST_GROUP_PENALTY = 10.0, 1e4, 3.0  # guess
+PROMISING_GROUP_PENALTY, OTHER_GROUP_PENALTY = 10.0, 1e4  # guess
+LEAST_GROUP_PENALTY = 20.0  # the one that was chosen on validation data: MovieLens, whole and thinned
 
 # Inferring a column's family
 MOST_LEVELS, ROWS_FOR_LEVELS = 12, 1_000  # distinct whole numbers that are modelled as labels; guess

@@ -28,10 +28,10 @@ def _descend(precision: Floats, shift: Floats, at: Integers, lasso: float, non_n
         for _ in range(_MOST_PASSES):
             moved = 0.0
             for k in range(1, size):
-                pull = float(shift[row, k])
+                target = float(shift[row, k])
                 for other in range(size):
-                    pull -= packed[at[k, other]] * latents[other] * (other != k)
-                shrunk = max(pull - lasso, 0.0) + (0.0 if non_negative else min(pull + lasso, 0.0))
+                    target -= packed[at[k, other]] * latents[other] * (other != k)
+                shrunk = max(target - lasso, 0.0) + (0.0 if non_negative else min(target + lasso, 0.0))
                 value = shrunk / packed[at[k, k]]
                 moved, latents[k] = max(moved, abs(value - latents[k])), value
             if moved < 1e-6:

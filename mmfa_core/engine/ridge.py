@@ -5,7 +5,8 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import cho_factor, cho_solve, solve_triangular
+from scipy.linalg import cho_factor, cho_solve
+from scipy.linalg.lapack import dtrtri
 
 from mmfa_core.arrays import Floats, Integers
 
@@ -32,7 +33,7 @@ def fit_ridge(
     residual = (squares - cross.T @ weights + np.eye(len(squares))) / (gram[0, 0] + 1)
     residual = (residual + residual.T) / 2
 
-    inverse_root = solve_triangular(factor[0], np.eye(len(gram)), lower=True)
+    inverse_root = np.tril(dtrtri(factor[0], lower=True)[0])
     pinned_down = np.bincount(groups, 1 - penalty * np.sum(inverse_root**2, axis=0), len(penalties))
     sizes = np.bincount(groups, np.sum(weights * np.linalg.solve(residual, weights.T).T, axis=1), len(penalties))
     renewed = np.clip(len(squares) * pinned_down / (sizes + 1e-12), least_penalty, _STRONGEST_PENALTY)

@@ -48,29 +48,29 @@ def _expand(
     trials: Floats,
 ) -> None:
     tile_mean, tile_moments = aligned(_TILE, mean.shape[1], mean), aligned(_TILE, moments.shape[1], mean)
-    pull, curvature = aligned(len(offset), _TILE, mean), aligned(len(offset), _TILE, mean)
+    linear, curvature = aligned(len(offset), _TILE, mean), aligned(len(offset), _TILE, mean)
     tile_trials, room = aligned(1, _TILE, mean)[0], aligned(2, _TILE, mean)
     for first in range(0, len(mean), _TILE):
         rows = slice(first, first + _TILE)
         _copy(mean[rows].ravel(), tile_mean.ravel())
         _copy(moments[rows].ravel(), tile_moments.ravel())
         _copy(trials[rows], tile_trials)
-        np.dot(loadings, tile_mean.T, pull)
+        np.dot(loadings, tile_mean.T, linear)
         np.dot(halved, tile_moments.T, curvature)
-        _linearise(pull, curvature, offset, tile_trials, room)
+        _linearise(linear, curvature, offset, tile_trials, room)
         for row in range(len(trials[rows])):
             log_partition[first + row] = room[0, row] + np.log(room[1, row])
         if by_row:
             _add(np.dot(curvature.T, loading_moments).ravel(), precision[rows].ravel())
-            _add(np.dot(pull.T, loadings).ravel(), shift[rows].ravel())
+            _add(np.dot(linear.T, loadings).ravel(), shift[rows].ravel())
         else:
             _add(np.dot(curvature, tile_moments).ravel(), precision.ravel())
-            _add(np.dot(pull, tile_mean).ravel(), shift.ravel())
+            _add(np.dot(linear, tile_mean).ravel(), shift.ravel())
 
 
 @kernel
 def _linearise(mean: Floats, half_square: Floats, offset: Floats, trials: Floats, room: Floats) -> None:
-    """E[z·loading] becomes the pull, and half its second moment the curvature; both are (categories, _TILE).
+    """E[z·loading] becomes the linear term, and half its second moment the curvature; both are (categories, _TILE).
 
     `room` is left holding each row's highest exponent, and the sum of the exponentials relative to it.
     """

@@ -56,7 +56,7 @@ class Gaussian(ScalarModality):
 
     def statistics(self, data: Floats, latents: Latents) -> Statistics:
         quadratic = self.quadratic(data, latents)
-        squares = np.nansum(quadratic.pull * data, axis=0, dtype=np.float64)
+        squares = np.nansum(quadratic.linear * data, axis=0, dtype=np.float64)
         return quadratic.summed(latents) | {"count": np.sum(~np.isnan(data), axis=0), "squares": squares}
 
     def update(self, statistics: Statistics) -> None:

@@ -53,22 +53,22 @@ class Multinomial:
         outcomes, probabilities = Outcomes(data, natural.shape[1], natural.dtype), softmax(natural, axis=1)
         log_partition = natural.max(axis=1) - np.log(probabilities.max(axis=1))
         curved = (natural - natural.mean(axis=1, keepdims=True)) / 2
-        pull = outcomes.trials[:, None] * (curved - probabilities) + outcomes.counts
+        linear = outcomes.trials[:, None] * (curved - probabilities) + outcomes.counts
         spread = trace_products(latents.moments, self._curvature()[None])[:, 0] - np.vecdot(natural, curved)
         bound = outcomes.log_likelihoods(self._pivoted, latents, log_partition) - outcomes.trials * spread / 2
-        return outcomes.trials, pull[:, :-1], bound
+        return outcomes.trials, linear[:, :-1], bound
 
     def log_likelihoods(self, data: Array, latents: Latents) -> Floats:
         return self._expand(data, latents)[2]
 
     def add_evidence(self, data: Array, latents: Latents, evidence: Evidence) -> None:
-        trials, pull, _ = self._expand(data, latents)
+        trials, linear, _ = self._expand(data, latents)
         evidence.precision[:] += np.outer(trials, self._curvature())
-        evidence.shift[:] += pull @ self.loadings
+        evidence.shift[:] += linear @ self.loadings
 
     def statistics(self, data: Array, latents: Latents) -> Statistics:
-        trials, pull, bound = self._expand(data, latents)
-        sums = {"gram": trials @ latents.moments, "shift": pull.T @ latents.mean, "log_likelihood": bound.sum()}
+        trials, linear, bound = self._expand(data, latents)
+        sums = {"gram": trials @ latents.moments, "shift": linear.T @ latents.mean, "log_likelihood": bound.sum()}
         return {name: value.astype(np.float64) for name, value in sums.items()}
 
     def update(self, statistics: Statistics) -> None:

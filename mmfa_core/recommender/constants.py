@@ -1,60 +1,91 @@
-"""The recommender's tuned constants, each with what it was chosen on. `Weights` holds the five that `--tune` searches.
+"""The constants that shape the recommender's accuracy. `Weights` holds the five that `--tune` searches.
 
-"MovieLens" means the validation parts of MovieLens 100K, 1M and latest-small, and of sparser sets made from them.
-"The eight sets" means those of MovieLens 100K and 1M, Amazon Beauty, Online Retail, Gowalla, Last.fm, CiteULike-t and
-MovieLens 1M's plots, by time where they have it. "A guess" was never searched.
+Each is marked with where it came from:
+
+    validation  The best of a few values on validation data: MovieLens 100K, 1M and latest-small, Amazon Beauty, Online
+                Retail, Gowalla, Last.fm and CiteULike-t, as far as it applies to them. A set in brackets decided it.
+    prototype   Taken over from a prototype that worked on those sets, and not searched again.
+    budget      Bounds time or memory. More would be as accurate, or more so.
+    guess       A plausible value, with no record of a comparison with others.
+
+Block sizes and guards against rounding stay beside their code. The weights of event types are in `data.event_types`,
+and those of a blend that cannot be learned are each signal's `fixed_weights`; all of these are guesses.
 """
 
 # Events
-VALUE_POWER = 0.3
-NOT_LIKED_STRENGTH = 0.4  # how much a low rating counts as interest; MovieLens
-DISLIKE_STRENGTH = 0.5  # how much a dislike pushes similar items down, beside a like; a guess
-HALF_LIVES = (0.3, 2.0, 10.0, float("inf"))  # of a user's events, in moments
-TREND_HALF_LIVES = (0.005, 0.02, 0.1, float("inf"))  # in shares of the log
+VALUE_POWER = 0.3  # of a quantity over its user's usual one; guess
+MOST_VALUE_RATIO = 2.5  # no value makes an event count more than this many times the usual, or less; guess
+NOT_LIKED_STRENGTH = 0.4  # how much a low rating counts as interest; guess
+DISLIKE_STRENGTH = 0.5  # how much a dislike pushes similar items down, beside a like; guess
+HALF_LIVES = (0.3, 2.0, 10.0, float("inf"))  # of a user's events, in moments; prototype
+QUERY_POWER = 0.5  # a user's weights are divided by this power of their sum; prototype
+SAMPLE_ENTRIES, SAMPLE_ENTRIES_AN_ITEM = 2_000_000, 20  # for the starting SVD and the links, the larger; budget
+SAMPLE_PAIRS = 300_000_000  # of items within a history, which is what finding neighbours costs; budget
+
+# Factors with ratings
+RATED_SWEEPS = (7, 4)  # without the blend's slice, and then with it; budget
+PARTIAL_SWEEPS = 8  # in a large log, so many first sweeps each read one group of the users; budget
+GROUP_ENTRIES, GROUP_ENTRIES_AN_ITEM, GROUP_USERS = 500_000, 20, 2_000  # the least in such a group; guess
+SHORTEST_MEAN_HISTORY = 4  # below it each touch counts for more, or every shared factor would shrink away; guess
+COVARIATE_RIDGE = 3.0  # of the regression of taste on interest; validation (MovieLens 100K)
+COVARIATE_HISTORY = 50  # it grows with the square of this over the mean history; validation (thinned MovieLens)
+BIAS_OPTIMISM = 1.3  # the starting loading of the items' bias, over its estimate; validation (thinned MovieLens)
+BIAS_RATINGS = 3  # with so many, an item's bias starts as half known; validation (thinned MovieLens)
+START_SHRINKAGE = 10  # pseudo-ratings at the mean, in the starting SVD; guess
+BORROWED_ENTRIES = 1.5  # of the mean user's interest, added to every history; guess
+POPULAR_ENTRIES, POPULAR_HISTORY = 3.0, 15  # the same item by item, in sparse data; halved at that length; guess
+TASTE_SHARE_OF_METRIC = 0.3  # in the similarity of items, beside interest; guess
+COMPONENT_RIDGE = 15.0  # of a user's rating residuals on genres and dates; guess
 
 # Factors without ratings
-IMPLICIT_FACTORS = 64
-UNTOUCHED_WEIGHT = 10.0
-IMPLICIT_RIDGE = 0.016
-RIDGE_POWER = 0.5
-IMPLICIT_SWEEPS = (5, 2)
-ITEM_STEPS = 2
-USER_STEPS = 3
-DISTANCE_DAMPING = 0.2
-FACTOR_POOL = 4096
-NEIGHBOURS_ON = 1
+IMPLICIT_FACTORS = 64  # budget
+IMPLICIT_SWEEPS = (5, 2)  # without the blend's slice, and then with it; validation
+USER_STEPS, ITEM_STEPS = 3, 2  # of conjugate gradients in a sweep; validation
+UNTOUCHED_WEIGHT = 10.0  # of a typical user's untouched items together, over their touched ones; validation
+LEAST_CONFIDENCE = 2.0  # guess
+IMPLICIT_RIDGE = 0.016  # validation
+DISTANCE_DAMPING = 0.2  # times the median squared length, added to an item's in a cosine; guess
 
-# Links
-LINKS_AN_ITEM = 100
-LINK_BUDGET = 8_000_000
-WALK_USER_POWER, WALK_SOURCE_POWER, WALK_TARGET_POWER, WALK_SHRINKAGE = 0.7, 0.7, 0.3, 2.0
-TRANSITION_WINDOW, TRANSITION_POWER, TRANSITION_SHRINKAGE = 10, 0.5, 5.0
+# Neighbours
+MOST_NEIGHBOURS, FEWEST_NEIGHBOURS = 40, 12  # of an item; budget
+NEIGHBOUR_BUDGET = 12_000_000  # numbers in all items' Gram matrices, which sets the count between those; budget
+NEIGHBOUR_RIDGE = 50.0  # guess
+NEIGHBOUR_SHRINKAGE = 10.0  # added to each item's count in the cosine; guess
+CHANCE_COUNT = 3.0  # a pair seen together this often is half believed; guess
+CLOSENESS_DAMPING = 0.1  # added to the neighbours' weight in the mean of their residuals; guess
+
+# The random walk, transitions, trend and repeats
+LINKS_AN_ITEM = 100  # prototype
+LINK_BUDGET = 8_000_000  # in one table; budget
+WALK_USER_POWER, WALK_SOURCE_POWER, WALK_TARGET_POWER, WALK_SHRINKAGE = 0.7, 0.7, 0.3, 2.0  # prototype
+TRANSITION_WINDOW, TRANSITION_POWER, TRANSITION_SHRINKAGE = 10, 0.5, 5.0  # prototype
+TREND_HALF_LIVES = (0.005, 0.02, 0.1, float("inf"))  # in shares of the log; prototype
+TREND_MIXTURE = (0.2, 0.45, 0.3, 0.05)  # of those, in the one figure that `trending` ranks by; guess
+SHORTEST_TREND_HALF_LIFE = 100  # events; guess
+RETURN_RATE_PRIOR_USERS = 10.0  # guess
+
+# Side information
+RELATED_MARGIN, RELATED_DAMPING = 1.4, 10.0  # a column must explain so many times what chance would; guess
+KERNEL_DECAY, KERNEL_AGE_WEIGHT = 0.3, 2.2  # of the Gaussian kernel on genres and log age; guess
+KERNEL_LANDMARKS, MOST_KERNEL_GENRES, SIDE_COMPONENTS = 400, 100, 64  # budget
+COLD_COUNT_POWER = 0.85  # an item's weight in the regression for ratings is this power of its count; guess
+COLD_LEAST_PENALTY, COLD_KERNEL_PENALTY = 15.0, 3.0  # guess
+USER_PENALTY, USER_LEAST_PENALTY = 30.0, 3.0  # of a user's attribute: at the start, and the least; guess
+ATTRIBUTE_HISTORY = 5  # the length of history at which a user's attributes no longer count; guess
+MOST_DESCRIBED_USERS = 20_000  # that the regression on users' attributes is fitted to; budget
 
 # Text
-MOST_WORDS = 100_000
-MOST_WORDS_AN_ITEM = 64
-WORD_RIDGE = 2.0
-TITLE_WEIGHT = 2.0
-ENCODED_COMPONENTS = 64
-IDF_POWER = 1.5
-COLD_BAR = 0.4
-COLD_OPTIMISM = 1.0
+MOST_WORDS, MOST_WORDS_AN_ITEM = 100_000, 64  # budget
+TITLE_WEIGHT = 2.0  # a word in a title counts as so many elsewhere; guess
+IDF_POWER = 1.5  # validation (CiteULike-t)
+WORD_RIDGE = 2.0  # of the factors on TF-IDF; guess
+MOST_REGRESSED_ITEMS = 50_000  # budget
+ENCODED_COMPONENTS = 64  # of a sentence encoder's embeddings; budget
+FEWEST_LABELS_AS_WORDS = 64  # with no text, the factors hold fewer labels whole; validation (MovieLens's genres)
+SIMILAR_WORDS_SHARE, SIMILAR_WORDS_EVENTS = 0.7, 5.0  # in `similar`: at most, and halved by so many events; guess
 
-# The blend
-QUERIES = 5000
-MOST_HELD_OUT = 0.2
-WINDOWS = 8
-FRESH_AGE = 0.001
-SHORT_HISTORY = 10.0
-KNOTS = (0.1, 0.35, 0.6, 0.8, 0.93, 0.98, 0.997)
-BLEND_RIDGE = 3.0
-SHAPE_RIDGE = 1.0
-CONTEXT_RIDGE = 1.0
-COLD_RIDGE = 0.0
-BLEND_STEPS = 30
-HIT_POWER = 0.5
-FEWEST_QUERIES = 50
-SHORTLIST = {
+# Candidates
+SHORTLIST = {  # how many each source proposes; guess
     "interest": 80,
     "neighbours": 40,
     "walk": 60,
@@ -66,12 +97,26 @@ SHORTLIST = {
     "new": 10,
     "attributes": 30,
 }
-NEGATIVES = (100, 40, 100)
-FRESH_SECONDS, FRESH_POWER = 3600.0, 0.5
-QUERY_POWER = 0.5
-PROPOSING_LINKS = 1500
-POSTINGS_A_WORD, PROPOSING_WORDS = 100, 24
-GAP_POWER = 1.0
-NEGLIGIBLE_SLICE = 0.01
-TWIN_SHARE, MOST_TWINS = 0.3, 10_000
-WITHOUT = ()
+FACTOR_POOL = 4096  # the items that are scanned by their factors; budget
+PROPOSING_LINKS = 1500  # that are followed for one user's proposals; budget
+POSTINGS_A_WORD, PROPOSING_WORDS = 100, 24  # budget
+COLD_BAR = 0.4  # of the way from the shortlist's mean logit to its best; validation (CiteULike-t)
+
+# The blend
+QUERIES = 5000  # users who are held out for it; budget
+FEWEST_QUERIES = 50  # with a hit, below which its weights are fixed; guess
+MOST_HELD_OUT = 0.2  # of the log, or of a user's items; prototype
+NEGLIGIBLE_SLICE = 0.01  # of the log; for a smaller one the links are not fitted again; budget
+WINDOWS = 8  # in which the slice is replayed; guess
+NEWCOMER_SHARE = 0.1  # of the queries are asked again with no history, to learn what to offer a new user; guess
+NEGATIVES = (100, 40, 100)  # sampled for a query: warm, cold and repeated candidates; budget
+HIT_POWER = 0.5  # a query weighs this power of its number of hits; validation, where 1 did as well
+COLD_FOLDS, ENOUGH_COLD_COPIES, MOST_COLD_COPIES = 3, 3_000, 10_000  # budget
+FRESH_SECONDS, FRESH_POWER = 3600.0, 0.5  # how fast "active just now" fades in a user's context; guess
+SHORT_HISTORY = 10.0  # the length at which "a short history" is half true in that context; guess
+KNOTS = (0.1, 0.35, 0.6, 0.8, 0.93, 0.98, 0.997)  # the quantiles between a column's ramps; guess
+BLEND_RIDGE = 5.0  # on the mean height of a column's ramps; validation
+SHAPE_RIDGE = 20.0  # times that, on their differences from it; validation
+CONTEXT_RIDGE = 4.0  # times those, on how they change with the context; validation
+COLD_RIDGE = 3.0  # times those and the design effect, for cold items; validation
+BLEND_STEPS = 30  # of L-BFGS; budget

@@ -42,7 +42,7 @@ class Recommender:
     Frames are pandas' or Polars'. An id is text, and an integer stands for its decimal text.
 
     Args:
-        factors: The number of latent factors; 40 by default, or 10 for the paper's method.
+        factors: The number of latent factors; by default 40 with ratings, 64 without, and 10 for the paper's method.
         seed: The same seed and data give the same model, whatever the order of the rows or the number of threads.
         method: "default", or "paper" for the paper's Algorithm 1, which needs ratings and has no other signals.
         attributes: The family of an item attribute, or "ignore", by name, where the inferred one is not wanted.
@@ -286,11 +286,8 @@ class Recommender:
             'teapot'
         """
         state = self._state
-        row, profile, ids = (
-            state.item_row(item),
-            state.model.profile(state.events_of(user, history)),
-            state.items.as_list,
-        )
+        row, ids = state.item_row(item), state.items.as_list
+        profile = state.model.profile(state.events_of(user, history))
         (found,) = explain(state.model, profile, np.array([row]), [state.facts[row]])
         own = zip(profile.history.items[found.order].tolist(), found.entries[found.order].tolist(), strict=True)
         signals = [

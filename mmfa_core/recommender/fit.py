@@ -14,9 +14,8 @@ from typing import TypeAlias
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from mmfa_core.arrays import Integers, Mask
+from mmfa_core.arrays import Integers
 from mmfa_core.errors import FitError
-from mmfa_core.modalities.feedback.histories import hash_fractions
 from mmfa_core.modalities.feedback.population import Population
 from mmfa_core.recommender import constants
 from mmfa_core.recommender.data.counts import FeedbackCounts, NoFeedbackError, count_feedback, sample_users
@@ -33,10 +32,13 @@ from mmfa_core.recommender.data.holdout import (
 from mmfa_core.recommender.data.shards import View, forget
 from mmfa_core.recommender.data.timeline import Timeline
 from mmfa_core.recommender.factors.fit import FactorFit, Stage
+from mmfa_core.recommender.factors.model import ColdStart
 from mmfa_core.recommender.factors.neighbours import Neighbours
 from mmfa_core.recommender.factors.rated import PaperFit, RatedFit
 from mmfa_core.recommender.factors.unrated import UnratedFit
 from mmfa_core.recommender.model import FittedModel
+from mmfa_core.recommender.ranking.blend import Blend
+from mmfa_core.recommender.ranking.cold_copies import ColdCopies, choose_folds
 from mmfa_core.recommender.ranking.learning import learn_blend
 from mmfa_core.recommender.settings import Settings
 from mmfa_core.recommender.side.catalogue import EncodedCatalogue
@@ -54,6 +56,7 @@ from mmfa_core.recommender.signals.words import Words
 from mmfa_core.storable import flatten
 
 OnProgress: TypeAlias = Callable[[float], None]  # with the share that is done
+_Links: TypeAlias = tuple[Neighbours, list[Signal]]  # the item-to-item tables
 
 _FEW_USERS = 200
 _ENCODING_SHARE = 0.7  # of a fit's time, with a sentence encoder
@@ -94,7 +97,8 @@ def _fit(
     factors = method(catalogue, counted, settings, on_step)
     if method is PaperFit:
         factors.run(whole := _stage(population, counted), factors.sweeps()[1])
-        return FittedModel(factors.model(whole, Neighbours.none(), counted.counts > 0), timeline)
+        cold_start = factors.cold_start(whole, counted.counts > 0)
+        return FittedModel(factors.model(whole, Neighbours.none(), cold_start), timeline)
     return _BlendedFit(population, timeline, factors, on_step).run()
 
 
@@ -111,24 +115,35 @@ class _BlendedFit:
     on_step: Callable[[], None]
 
     def run(self) -> FittedModel:
-        factors, catalogue = self.factors, self.factors.catalogue
+        factors = self.factors
         holdout, early = self._held_out()
         factors.run(early, factors.sweeps()[0])
-        originals, teachers = _unseen_items(early.counted.counts)
         links = self._links(early)
-        model = self._model(early, links, teachers, holdout.cut if isinstance(holdout, LatestEvents) else self._end)
         self.on_step()
-
-        replays = self._replays(holdout, early)
-        blend = learn_blend(self.population, self._as_of(model, holdout, replays), replays, originals, catalogue.facts)
+        blend = self._blend(holdout, early, links)
         self.on_step()
 
         is_negligible = early.counted.counts.sum() >= (1 - constants.NEGLIGIBLE_SLICE) * factors.counted.counts.sum()
-        del model, early
+        del early
         whole = _stage(self.population, factors.counted)
         factors.run(whole, 1 if is_negligible else factors.sweeps()[1])
         links = links if is_negligible else self._links(whole)
-        return replace(self._model(whole, links, whole.counted.counts > 0, self._end), blend=blend)
+        cold_start = factors.cold_start(whole, whole.counted.counts > 0)
+        return replace(self._model(whole, links, cold_start, self._end), blend=blend)
+
+    def _blend(self, holdout: Holdout, early: Stage, links: _Links) -> Blend:
+        def without(fold: Integers) -> ColdStart:
+            is_training = early.counted.counts > 0
+            is_training[fold] = len(fold) == is_training.sum()  # a lone item has to stand for itself
+            return self.factors.cold_start(early, is_training)
+
+        folds, replays = choose_folds(early.counted.counts), self._replays(holdout, early)
+        cold_starts = [without(fold) for fold in folds]
+        model = self._model(
+            early, links, cold_starts[0], holdout.cut if isinstance(holdout, LatestEvents) else self._end
+        )
+        copies = ColdCopies.of(model, self.factors, folds, cold_starts)
+        return learn_blend(self.population, self._as_of(model, holdout, replays), replays, copies)
 
     @property
     def _end(self) -> float:
@@ -166,18 +181,16 @@ class _BlendedFit:
             models.append(model := model.with_trend(trend, replay.now))
         return models
 
-    def _links(self, stage: Stage) -> tuple[Neighbours, list[Signal]]:
+    def _links(self, stage: Stage) -> _Links:
         items, scale, histories = len(self.factors.catalogue), self.factors.counted.scale, stage.histories
-        neighbours = Neighbours.fit(histories, scale, items) if constants.NEIGHBOURS_ON else Neighbours.none()
+        neighbours = Neighbours.fit(histories, scale, items)
         walk = RandomWalk.fit(self.population, histories, histories.interests(scale), items, self._first_horizon)
         return neighbours, [walk, Transitions.fit(self.population, stage.sample, items)] if self.timeline else [walk]
 
-    def _model(self, stage: Stage, links: tuple[Neighbours, list[Signal]], teachers: Mask, now: float) -> FittedModel:
+    def _model(self, stage: Stage, links: _Links, cold_start: ColdStart, now: float) -> FittedModel:
         catalogue, first = self.factors.catalogue, self._first_horizon
-        factors, sizes = (
-            self.factors.model(stage, links[0], teachers),
-            (len(catalogue), int(self.factors.counted.counts.sum())),
-        )
+        factors = self.factors.model(stage, links[0], cold_start)
+        sizes = len(catalogue), int(self.factors.counted.counts.sum())
         signals: list[Signal] = [
             Factors.fit(factors),
             RecentDirection(first),
@@ -187,19 +200,8 @@ class _BlendedFit:
         ]
         if self.factors.counted.described_users:
             signals.append(UserAttributes())
-        if catalogue.reader.vocabulary:
+        if catalogue.reader.says_more_than_factors:
             signals.append(Words.fit(catalogue.texts, len(catalogue.reader.vocabulary), first))
             if catalogue.reader.encoder is not None:
                 signals.append(Meaning(catalogue.texts.encoded, first))
-        return FittedModel(factors, self.timeline, now, [s for s in signals if s.name not in constants.WITHOUT])
-
-
-def _unseen_items(counts: Integers) -> tuple[Integers, Mask]:
-    """Some warm items that the cold-start regressions are not to see, and the ones that they may."""
-    warm = np.flatnonzero(counts)
-    unseen = np.sort(
-        warm[np.argsort(hash_fractions(warm))[: min(int(len(warm) * constants.TWIN_SHARE) + 1, constants.MOST_TWINS)]]
-    )
-    teachers = counts > 0
-    teachers[unseen] = len(unseen) == len(warm)
-    return unseen, teachers
+        return FittedModel(factors, self.timeline, now, signals)

@@ -78,10 +78,8 @@ class FittedState:
         if not described.by_id:
             return self
         items, given = self.items.extended(described.ids, "items: item"), list(described.by_id.values())
-        rows, facts = (
-            items.rows_of(described.ids, "items: item"),
-            self.facts + [ItemFacts()] * (len(items) - len(self.items)),
-        )
+        rows = items.rows_of(described.ids, "items: item")
+        facts = self.facts + [ItemFacts()] * (len(items) - len(self.items))
         for row, each in zip(rows.tolist(), given, strict=True):
             facts[row] = each
         return replace(self, model=self.model.with_items(rows, given), items=items, facts=facts)

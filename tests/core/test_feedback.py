@@ -102,7 +102,7 @@ def test_each_item_is_regressed_on_its_nearest_neighbours():
     weights, closeness = neighbours.Neighbours.fit(events.histories(), scale, ITEMS).between(everything, everything)
     for item in everything:
         chosen = np.flatnonzero(closeness[item])
-        assert len(chosen) == min(neighbours.NEIGHBOURS, np.count_nonzero(cosine[item]))
+        assert len(chosen) == min(neighbours.MOST_NEIGHBOURS, np.count_nonzero(cosine[item]))
         assert cosine[item, chosen].min() >= np.delete(cosine[item], chosen).max() - 1e-6
         together = gram[chosen, item]
         expected = np.linalg.solve(
@@ -112,8 +112,8 @@ def test_each_item_is_regressed_on_its_nearest_neighbours():
 
 
 def test_the_sample_is_bounded_and_does_not_depend_on_the_users_order(monkeypatch):
-    monkeypatch.setattr(counts, "_SAMPLE_ENTRIES_AN_ITEM", 1)
-    monkeypatch.setattr(counts, "_SAMPLE_ENTRIES", 300)
+    monkeypatch.setattr(counts, "SAMPLE_ENTRIES_AN_ITEM", 1)
+    monkeypatch.setattr(counts, "SAMPLE_ENTRIES", 300)
     *_, events = feedback_data()
     shards = EventShard([events]), EventShard(list(events.take(np.arange(USERS)[::-1]).spans(9)))
     first, second = (sample_users(shard, count_feedback(shard, ITEMS)) for shard in shards)

@@ -49,7 +49,10 @@ def large_files():
     yield "dictionary.parquet", parquet(repeated)
     yield "dictionary-without-statistics.parquet", parquet(repeated, write_statistics=False)
     yield "list.parquet", parquet(pa.ListArray.from_arrays([0, len(repeated)], repeated), write_statistics=False)
-    yield "delta.parquet", (INPUTS / "delta.parquet").read_bytes()  # 1,500 copies of a MiB, of which the footer counts one
+    yield (
+        "delta.parquet",
+        (INPUTS / "delta.parquet").read_bytes(),
+    )  # 1,500 MiB, of which the footer counts one
     yield "packed.parquet.gz", gzip.compress(parquet(repeated))
     yield "shared.xlsx", workbook_with('<row><c t="s"><v>0</v></c></row>' * 50_000, "a" * MIB)
     yield "corner.xlsx", workbook_with('<row><c r="A1"><v>1</v></c><c r="CQ1000000"><v>1</v></c></row>')

@@ -45,7 +45,8 @@ def _starts_with_units(rows: pl.DataFrame) -> bool:
 
 def _without_totals(batches: Iterator[pl.DataFrame], reading: Reading) -> Iterator[pl.DataFrame]:
     """A batch's last row waits for the next batch if it looks like totals, since only the file's last row is one."""
-    waiting, earlier = None, []
+    waiting = None
+    earlier: list[pl.DataFrame] = []
     for batch in batches:
         rows = batch if waiting is None else pl.concat([waiting, batch])
         if batch.height:

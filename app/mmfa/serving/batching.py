@@ -49,7 +49,7 @@ class ListBatcher:
 
     async def recommend(self, user: str, query: ListQuery) -> Json:
         """What `lists.recommend` gives, for a query that `is_quick`."""
-        future = asyncio.get_running_loop().create_future()
+        future: asyncio.Future[Json] = asyncio.get_running_loop().create_future()
         self._waiting.append(_Request(user, query, future))
         if self._working is None or self._working.done():
             self._working = asyncio.create_task(self._work())

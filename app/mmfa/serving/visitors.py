@@ -46,8 +46,8 @@ class Visit(NamedTuple):
 
 def known_rows(catalogue: Catalogue, ids: Sequence[str]) -> Integers:
     rows = catalogue.rows_of(ids)
-    for place in np.flatnonzero(rows < 0):
-        raise InvalidInputError(f"item: there is no item {ids[place]!r}")
+    if unknown := np.flatnonzero(rows < 0).tolist():
+        raise InvalidInputError(f"item: there is no item {ids[unknown[0]]!r}")
     return rows
 
 

@@ -63,8 +63,10 @@ class ImplicitUsers:
         return np.linalg.inv(np.diag(diagonal) + (own.T * extra) @ own)
 
     def influence(self, history: Any, scale: RatingSummary, items: Latents) -> Influence:
-        pulls = np.pad((1 + self.confidence * history.strengths)[:, None] * items.mean[history.items], ((0, 1), (0, 0)))
-        return Influence(pulls @ self.interest_covariance(history, scale, items), np.zeros((len(pulls), 1)))
+        shifts = np.pad(
+            (1 + self.confidence * history.strengths)[:, None] * items.mean[history.items], ((0, 1), (0, 0))
+        )
+        return Influence(shifts @ self.interest_covariance(history, scale, items), np.zeros((len(shifts), 1)))
 
 
 class Sweep(NamedTuple):
@@ -82,22 +84,22 @@ def update_items(population: Population, sweep: Sweep, steps: int) -> tuple[Floa
     Each step of the items' conjugate gradients is one sum over the shards.
     """
     totals, users, items = population.total(partial(_first_visit, sweep)), sweep.users, sweep.items.copy()
-    gram, residual = totals["gram"].astype(np.float32), totals.pop("pull")
+    gram, residual = totals["gram"].astype(np.float32), totals.pop("descent")
     ridges = (users.ridge * (totals["users"] + totals["confidence"])).astype(np.float32)
     totals["loss"] += float(ridges @ np.vecdot(items, items))
     spread = (1 + totals["confidence"] / max(totals["users"], 1)).astype(np.float32)
     direction, sizes = items.copy(), np.zeros(len(items), np.float32)
 
-    def advance(pull: Floats | None, span: slice) -> None:
+    def advance(descent: Floats | None, span: slice) -> None:
         curved = direction[span] @ gram
-        if pull is not None:
-            curved -= pull[span]
+        if descent is not None:
+            curved -= descent[span]
         state = items[span], residual[span], direction[span], sizes[span]
-        _advance(*state, curved, np.diag(gram).copy(), spread[span], ridges[span], pull is None)
+        _advance(*state, curved, np.diag(gram).copy(), spread[span], ridges[span], descent is None)
 
     for step in range(steps + 1):
-        pull = population.total(partial(_later_visit, sweep, direction))["pull"] if step else None
-        for_each_span(partial(advance, pull), len(items), _ROWS_A_TASK)
+        descent = population.total(partial(_later_visit, sweep, direction))["descent"] if step else None
+        for_each_span(partial(advance, descent), len(items), _ROWS_A_TASK)
     return items, totals
 
 
@@ -129,22 +131,22 @@ def _users(sweep: Sweep, shard: Shard) -> tuple[Floats, Floats]:
     return shard.kept("users", sweep.number, partial(sweep.users.solve, histories, sweep.items, sweep.steps))
 
 
-def _pull(sweep: Sweep, shard: Shard, vectors: Floats, target: float) -> Floats:
+def _descent(sweep: Sweep, shard: Shard, vectors: Floats, target: float) -> Floats:
     (_, starts, users, strengths), factors = _layout(shard, len(vectors)), _users(sweep, shard)[0]
-    pull, confidence = np.zeros_like(vectors), sweep.users.confidence
+    descent, confidence = np.zeros_like(vectors), sweep.users.confidence
 
     def run(span: slice) -> None:
         own = starts[span.start : span.stop + 1]
-        _add_pulls(own, users, strengths, confidence, target, factors, vectors[span], pull[span])
+        _add_descents(own, users, strengths, confidence, target, factors, vectors[span], descent[span])
 
     for_each_span(run, len(vectors), _ROWS_A_TASK // 4)
-    return pull
+    return descent
 
 
 def _first_visit(sweep: Sweep, shard: Shard) -> Statistics:
     histories, (factors, loss) = _layout(shard, len(sweep.items)).histories, _users(sweep, shard)
     return {
-        "pull": _pull(sweep, shard, sweep.items, 1.0),
+        "descent": _descent(sweep, shard, sweep.items, 1.0),
         "confidence": sweep.users.confidence * np.bincount(histories.items, histories.strengths, len(sweep.items)),
         "gram": (factors.T @ factors).astype(np.float64),
         "interest": factors.sum(axis=0, dtype=np.float64),
@@ -154,7 +156,7 @@ def _first_visit(sweep: Sweep, shard: Shard) -> Statistics:
 
 
 def _later_visit(sweep: Sweep, direction: Floats, shard: Shard) -> Statistics:
-    return {"pull": _pull(sweep, shard, direction, 0.0)}
+    return {"descent": _descent(sweep, shard, direction, 0.0)}
 
 
 @kernel
@@ -177,9 +179,9 @@ def _solve_users(
         first, last, own = starts[user], starts[user + 1], found[user]
         weight, shift[:] = extra[first:last].sum(), 0
         for entry in range(first, last):
-            row, pull = rows[entry], np.float32(1) + extra[entry]
+            row, confidence = rows[entry], np.float32(1) + extra[entry]
             for k in range(size):
-                shift[k] += pull * items[row, k]
+                shift[k] += confidence * items[row, k]
         penalty = np.float32(ridge * (floor + weight))
         for k in range(size):
             diagonal[k], residual[k] = gram[k] + penalty, shift[k]
@@ -216,7 +218,7 @@ def _step(solution: Floats, residual: Floats, direction: Floats, curved: Floats,
 
 
 @kernel
-def _add_pulls(
+def _add_descents(
     starts: Integers,
     rows: Integers,
     strengths: Floats,
@@ -224,17 +226,17 @@ def _add_pulls(
     target: float,
     users: Floats,
     vectors: Floats,
-    pull: Floats,
+    descent: Floats,
 ) -> None:
     """For each item with vector v, the sum over its users of ((1 + α s) target - α s w·v) w."""
-    for item in range(len(pull)):
+    for item in range(len(descent)):
         for entry in range(starts[item], starts[item + 1]):
             user, extra, along = rows[entry], np.float32(confidence) * strengths[entry], np.float32(0)
-            for k in range(pull.shape[1]):
+            for k in range(descent.shape[1]):
                 along += users[user, k] * vectors[item, k]
             weight = (np.float32(1) + extra) * np.float32(target) - extra * along
-            for k in range(pull.shape[1]):
-                pull[item, k] += weight * users[user, k]
+            for k in range(descent.shape[1]):
+                descent[item, k] += weight * users[user, k]
 
 
 @kernel

@@ -28,7 +28,6 @@ _TOTALS = (
     "covariate_moments",
     "covariate_taste",
 )
-_COVARIATE_RIDGE = 3.0
 _LEAST_SPREAD = 1e-4  # without it, a factor that explains nothing shrinks until its loadings overflow
 _BELIEF_IN_LAST_PRIOR = 2.0  # users' worth, which keeps the taste prior proper when there are few
 
@@ -37,11 +36,12 @@ _BELIEF_IN_LAST_PRIOR = 2.0  # users' worth, which keeps the taste prior proper 
 class Feedback:
     users: UserModel
     scale: RatingSummary
-    rows: Integers  # (catalogue,) int32: each item's row in the scores
+    rows: Integers  # (catalogue,) int32: each item's row in the latent factors
     interest_ridge: float
+    covariate_ridge: float = 1.0
     learn_priors: bool = True
     groups: int = 1
-    partial_sweeps: int = 0  # still to come; each hears one group of the users in turn, and lets it stand for all
+    partial_sweeps: int = 0  # still to come; each reads one group of the users in turn, and lets it stand for all
     totals: Statistics = field(default_factory=dict)
 
     def follow(self, latents: Latents) -> None:
@@ -63,7 +63,7 @@ class Feedback:
     def update(self, statistics: Statistics) -> None:
         self.totals, self.partial_sweeps = statistics, max(self.partial_sweeps - 1, 0)
         if self.learn_priors and statistics["raters"]:
-            self.users = _learn_priors(self.users, statistics)
+            self.users = _learn_priors(self.users, statistics, self.covariate_ridge)
 
     def add_evidence(self, data: Population, latents: Latents, evidence: Evidence) -> None:
         untouched = (self.users.touch_precision * self.totals["interest_moments"]).astype(np.float32)
@@ -92,7 +92,7 @@ def _visit(
         sums = sum_histories(block, latents, block_rows)
         by_touch, by_rating = np.zeros((2, len(block), block.kind_count, latents.mean.shape[1]), np.float32)
         tasks = [slice(first, first + _USERS_A_TASK) for first in range(0, len(block), _USERS_A_TASK)]
-        for part in parallel_map(partial(_reply, users, sums, by_touch, by_rating), tasks):
+        for part in parallel_map(partial(_update_users, users, sums, by_touch, by_rating), tasks):
             for name, value in part.items():
                 totals[name] += value
         block.add_to_items(sums.moments, evidence.precision, block_rows)
@@ -104,7 +104,7 @@ def _visit(
     return totals
 
 
-def _reply(users: UserModel, sums: Sums, by_touch: Floats, by_rating: Floats, task: slice) -> Statistics:
+def _update_users(users: UserModel, sums: Sums, by_touch: Floats, by_rating: Floats, task: slice) -> Statistics:
     """Update some users, and write what each group of their entries tells its items. Overwrites `sums.moments`."""
     moments = sums.moments[task]
     counts = moments[:, :, 0].copy()
@@ -116,10 +116,10 @@ def _reply(users: UserModel, sums: Sums, by_touch: Floats, by_rating: Floats, ta
     interest_moments, taste_moments = found.interest_covariance, found.taste_unit_covariance
     add_outer(interest_moments, found.interest)
     add_outer(taste_moments, found.taste * np.sqrt(precision)[:, None])
-    extra, pull = users.touch_weights(moments.shape[1])
+    extra, confidence = users.touch_weights(moments.shape[1])
     moments[:, :UNRATED], moments[:, UNRATED:] = taste_moments[:, None], 0
     moments[:, :, : interest_moments.shape[1]] += extra[:, None] * interest_moments[:, None]
-    by_touch[task, :, : found.interest.shape[1]] = pull[:, None] * found.interest[:, None]
+    by_touch[task, :, : found.interest.shape[1]] = confidence[:, None] * found.interest[:, None]
     by_rating[task] = (precision[:, None] * found.taste)[:, None]
 
     weighted_covariates = found.covariates.T * precision
@@ -136,9 +136,9 @@ def _reply(users: UserModel, sums: Sums, by_touch: Floats, by_rating: Floats, ta
     }
 
 
-def _learn_priors(users: UserModel, totals: Statistics) -> UserModel:
-    """Empirical Bayes: regress taste on habits, and take the residuals' covariance."""
-    ridge = np.diag([1e-3, *np.full(len(totals["covariate_moments"]) - 1, _COVARIATE_RIDGE)])
+def _learn_priors(users: UserModel, totals: Statistics, covariate_ridge: float) -> UserModel:
+    """Empirical Bayes: regress taste on the covariates, and take the residuals' covariance."""
+    ridge = np.diag([1e-3, *np.full(len(totals["covariate_moments"]) - 1, covariate_ridge)])
     weights = np.linalg.solve(totals["covariate_moments"] + ridge, totals["covariate_taste"])
     residual = unpack(totals["taste_moments"]) - weights.T @ totals["covariate_taste"]
     weight = _BELIEF_IN_LAST_PRIOR

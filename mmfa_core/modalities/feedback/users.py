@@ -65,7 +65,7 @@ class UserModel:
     gram: Floats  # (shared size, shared size): Σ E[z zᵀ] over all items, which stands in for the untouched ones
     interest_prior: Floats  # (shared size, shared size)
     taste_prior: Floats  # (size, size)
-    taste_by_covariate: Floats  # (shared size + 2, size): m = habits @ taste_by_habit
+    taste_by_covariate: Floats  # (shared size + 2, size): m = covariates @ this
     noise: float  # of a typical user
     noise_weight: float  # how many ratings' worth of belief in `noise`
     log_length_range: tuple[float, float]
@@ -101,8 +101,8 @@ class UserModel:
 
     def influence(self, history: Histories, scale: RatingSummary, items: Latents) -> Influence:
         found, means = self.fold_in(history, scale, items), items.mean[history.items].astype(np.float64)
-        pull = self.touch_weights()[1][scale.kinds(history.ratings)]
-        touches = np.vstack([pull[:, None] * means[:, : len(self.gram)], np.zeros(len(self.gram))])
+        confidence = self.touch_weights()[1][scale.kinds(history.ratings)]
+        touches = np.vstack([confidence[:, None] * means[:, : len(self.gram)], np.zeros(len(self.gram))])
         prior_shift = found.covariates @ self.taste_by_covariate @ self.taste_prior
         ratings = np.vstack([scale.standardise(history.ratings)[:, None] * means, prior_shift])
         return Influence(
@@ -116,10 +116,10 @@ class UserModel:
 
     def _interest(self, moments: Floats) -> tuple[Floats, Floats, Floats]:
         size = len(self.gram)
-        extra, pull = self.touch_weights(moments.shape[1])
+        extra, confidence = self.touch_weights(moments.shape[1])
         covariance = extra @ moments[:, :, : packed_size(size)]
         covariance += pack(self.touch_precision * self.gram + self.interest_prior).astype(np.float32)
-        shift = pull @ np.take(moments, positions(size)[0], axis=2)
+        shift = confidence @ np.take(moments, positions(size)[0], axis=2)
         mean = shift.copy()
         log_ratio = np.linalg.slogdet(self.interest_prior)[1] - solve_in_place(covariance, mean)
         return mean, covariance, (np.vecdot(mean, shift) - shift[:, 0] + log_ratio) / 2

@@ -13,11 +13,9 @@ from mmfa_core.errors import InputError
 from mmfa_core.kernels.compiled import kernel, parallel_map
 from mmfa_core.modalities.feedback.population import Population
 from mmfa_core.modalities.feedback.scale import RatingSummary
+from mmfa_core.recommender.constants import SAMPLE_ENTRIES, SAMPLE_ENTRIES_AN_ITEM, SAMPLE_PAIRS
 from mmfa_core.recommender.data.events import Events
 from mmfa_core.recommender.data.shards import EventShard
-
-_SAMPLE_ENTRIES, _SAMPLE_ENTRIES_AN_ITEM = 2_000_000, 20
-_SAMPLE_PAIRS = 300_000_000  # of items within a history, which is what finding neighbours costs
 
 
 class NoFeedbackError(InputError):
@@ -61,10 +59,10 @@ def sample_users(population: Population, counted: FeedbackCounts) -> Events:
     """Everyone, if that is affordable. Otherwise each user with a chance inverse to their history's length."""
     length = np.flatnonzero(counted.lengths[1:]) + 1.0
     users, length_cap = counted.lengths[length.astype(int)], length[-1]
-    most_entries = max(_SAMPLE_ENTRIES, _SAMPLE_ENTRIES_AN_ITEM * int(np.count_nonzero(counted.counts)))
+    most_entries = max(SAMPLE_ENTRIES, SAMPLE_ENTRIES_AN_ITEM * int(np.count_nonzero(counted.counts)))
     while True:
         entries = users * np.minimum(length, length_cap)
-        if entries.sum() <= most_entries and entries @ length <= _SAMPLE_PAIRS * most_entries / _SAMPLE_ENTRIES:
+        if entries.sum() <= most_entries and entries @ length <= SAMPLE_PAIRS * most_entries / SAMPLE_ENTRIES:
             break
         length_cap *= 0.9
     return Events.joined(population.total(partial(_sample, length_cap))["parts"]).in_hash_order()

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -57,7 +57,7 @@ class Events(Ragged):
         items = np.require(items, np.int32, "W")
         times = np.full(len(items), np.nan) if times is None else np.require(times, np.float64, "W")
         order = _sorted(starts, times, items, order)
-        columns = parallel_map(
+        columns: Iterator[Any] = parallel_map(
             lambda given: given if given is None else np.take(given, order), (items, ratings, times, weights, values)
         )
         items, ratings, times, weights, values = columns

@@ -13,12 +13,11 @@ from mmfa_core.engine.modality import Statistics
 from mmfa_core.kernels.compiled import parallel_map
 from mmfa_core.modalities.feedback.histories import hash_fractions
 from mmfa_core.modalities.feedback.population import Population
-from mmfa_core.recommender.constants import MOST_HELD_OUT, QUERIES, WINDOWS
+from mmfa_core.recommender.constants import MOST_HELD_OUT, NEWCOMER_SHARE, QUERIES, WINDOWS
 from mmfa_core.recommender.data.events import Events
 from mmfa_core.recommender.data.shards import EventShard
 from mmfa_core.recommender.data.timeline import Timeline
 
-_NEWCOMERS = 0.1  # of the queries are asked again with no history, to learn what to offer a new user
 _LARGEST_LAST_MOMENT = 0.4  # of the log; beyond it the times are those of a bulk load, and cannot be split
 
 
@@ -58,7 +57,7 @@ class LatestEvents:
             asked, firsts, counts = np.unique(users[inside], return_index=True, return_counts=True)
             first, last = inside[firsts], inside[firsts] + counts
             middle = moment_starts[first + (rng.random(len(asked)) * counts).astype(int)]
-            again, newcomer = middle > first, (rng.random(len(asked)) < _NEWCOMERS) & (first > events.starts[asked])
+            again, newcomer = middle > first, (rng.random(len(asked)) < NEWCOMER_SHARE) & (first > events.starts[asked])
             who = np.concatenate([asked, asked[again], asked[newcomer]])
             wanted_from = np.concatenate([first, middle[again], first[newcomer]])
             wanted_to = np.concatenate([last, moment_ends[middle[again]], last[newcomer]])
@@ -86,7 +85,7 @@ class RandomItems:
 
     def replays(self, events: Events) -> list[Replay]:
         known, wanted = self(events), events.keep(self.is_held(events))
-        newcomers = np.flatnonzero(np.random.default_rng(0).random(len(events)) < _NEWCOMERS)
+        newcomers = np.flatnonzero(np.random.default_rng(0).random(len(events)) < NEWCOMER_SHARE)
         who = np.append(np.arange(len(events)), newcomers)
         return [Replay(np.nan, known.take(who, np.append(known.lengths, 0 * newcomers)), wanted.take(who))]
 

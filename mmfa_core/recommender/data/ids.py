@@ -95,11 +95,7 @@ def _factorize(column: pl.Series, what: str) -> tuple[pl.Series, Integers]:
 @kernel
 def _group_keys(keys: Integers) -> tuple[Integers, Integers]:
     """Where each distinct hash first occurs, and each hash's number in that order. A table with linear probing."""
-    codes, firsts, distinct = (
-        np.empty(len(keys), np.int32),
-        np.empty(len(keys), np.int64),
-        np.empty(len(keys), np.uint64),
-    )
+    codes, firsts, distinct = np.empty(len(keys), np.int32), np.empty(len(keys), np.int64), np.empty_like(keys)
     table, found = np.full(_FIRST_TABLE_SIZE, -1, np.int32), 0
     for row, key in enumerate(keys):
         slot = _slot(table, distinct, key)

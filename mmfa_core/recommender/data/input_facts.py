@@ -7,6 +7,7 @@ import re
 from collections.abc import Callable, Collection, Mapping
 from decimal import Decimal
 from functools import partial
+from itertools import repeat
 from typing import Any, Generic, NamedTuple, TypeVar
 
 import polars as pl
@@ -34,7 +35,7 @@ class Described(NamedTuple, Generic[Facts]):
 
 
 def read_items(
-    items: Any, attribute_names: Collection[str] = (), earlier: Callable[[str], ItemFacts] = lambda item: ItemFacts()
+    items: Any, attribute_names: Collection[str] = (), earlier: Callable[[str], ItemFacts] | None = None
 ) -> Described[ItemFacts]:
     """A column among `attribute_names` is an attribute, whatever its name suggests.
 
@@ -48,13 +49,17 @@ def read_items(
         "genres": roles.optional("genres", _genres),
     }
     columns, replaced = {name: cells for name, cells in read.items() if cells is not None}, set(roles.others.columns)
-    by_id = {}
-    for row, (item, attributes) in enumerate(zip(ids, _attributes(roles.others, len(ids)), strict=True)):
+    attributes = _attributes(roles.others, len(ids))
+    fields = ({"attributes": attributes} | columns).get
+    given = map(ItemFacts, *(fields(name) or repeat(default) for name, default in ItemFacts._field_defaults.items()))
+    by_id = dict(zip(ids, given, strict=False))
+    if earlier is None:
+        return Described(roles["item"], by_id)
+    for item, facts in by_id.items():
         before = earlier(item)
         kept = {name: value for name, value in before.attributes.items() if name not in replaced}
-        by_id[item] = before._replace(
-            attributes=kept | attributes, **{key: cells[row] for key, cells in columns.items()}
-        )
+        changed = {name: getattr(facts, name) for name in columns}
+        by_id[item] = before._replace(attributes=kept | dict(facts.attributes), **changed)
     return Described(roles["item"], by_id)
 
 

@@ -12,9 +12,7 @@ from mmfa_core.arrays import Floats, Integers
 from mmfa_core.kernels.compiled import kernel
 from mmfa_core.modalities.feedback.histories import Histories
 from mmfa_core.modalities.feedback.scale import RatingSummary
-from mmfa_core.recommender.constants import NOT_LIKED_STRENGTH, VALUE_POWER
-
-_VALUE_LIMIT = 2.5  # no value makes an event count more than this many times the usual, or less than its inverse
+from mmfa_core.recommender.constants import MOST_VALUE_RATIO, NOT_LIKED_STRENGTH, VALUE_POWER
 
 
 @dataclass(frozen=True)
@@ -69,7 +67,7 @@ def sum_events(
             elif weight >= 1 and disliked_at[pair] < moment:
                 disliked_at[pair] = 0
             if weight > 0 and values[event] >= 0:
-                weight *= min(max((values[event] / usual) ** VALUE_POWER, 1 / _VALUE_LIMIT), _VALUE_LIMIT)
+                weight *= min(max((values[event] / usual) ** VALUE_POWER, 1 / MOST_VALUE_RATIO), MOST_VALUE_RATIO)
             strengths[pair] += weight
             ages[pair] = moment
             if not np.isnan(ratings[event]):

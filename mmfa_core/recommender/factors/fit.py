@@ -11,6 +11,7 @@ import numpy as np
 
 from mmfa_core.arrays import Floats, Integers, Mask
 from mmfa_core.modalities.feedback.population import Population
+from mmfa_core.recommender.constants import MOST_DESCRIBED_USERS, MOST_REGRESSED_ITEMS
 from mmfa_core.recommender.data.counts import FeedbackCounts
 from mmfa_core.recommender.data.events import Events
 from mmfa_core.recommender.data.interactions import Interactions
@@ -20,10 +21,8 @@ from mmfa_core.recommender.factors.vectors import ItemVectors, Placement, Popula
 from mmfa_core.recommender.settings import Settings
 from mmfa_core.recommender.side.catalogue import EncodedCatalogue
 from mmfa_core.recommender.side.cold_start import ColdRegression
-from mmfa_core.recommender.side.text_regression import MOST_ITEMS, TextRegression
+from mmfa_core.recommender.side.text_regression import TextRegression
 from mmfa_core.recommender.side.users import UserSide
-
-_MOST_DESCRIBED_USERS = 20_000
 
 
 class Stage(NamedTuple):
@@ -51,8 +50,12 @@ class FactorFit(ABC):
     def run(self, stage: Stage, sweeps: int) -> None: ...
 
     @abstractmethod
-    def model(self, stage: Stage, neighbours: Neighbours, teachers: Mask) -> FactorModel:
-        """The model so far. Only the `teachers` among the warm items show how side information predicts factors."""
+    def cold_start(self, stage: Stage, is_training: Mask) -> ColdStart:
+        """How side information predicts the factors so far, learned from these of the stage's warm items."""
+
+    @abstractmethod
+    def model(self, stage: Stage, neighbours: Neighbours, cold_start: ColdStart) -> FactorModel:
+        """The model so far."""
 
     def _assemble(
         self,
@@ -66,7 +69,7 @@ class FactorFit(ABC):
         """`placement` has a row for every item, and those of the cold ones are overwritten."""
         counted = stage.counted
         if len(cold := np.flatnonzero(counted.counts == 0)):
-            for table, placed in zip(placement, self._place(cold_start, cold), strict=True):
+            for table, placed in zip(placement, self.place(cold_start, cold), strict=True):
                 table[cold] = placed
         entries, has_ratings = int(counted.counts.sum()), bool(self.counted.rated.any())
         sizes = counted.users, len(self.catalogue) - len(cold), entries
@@ -77,17 +80,17 @@ class FactorFit(ABC):
         )
         return replace(model, user_side=_user_side(model, stage))
 
-    def _place(self, cold_start: ColdStart, rows: Integers) -> Placement:
+    def place(self, cold_start: ColdStart, rows: Integers) -> Placement:
         """As `cold_start.place` does, but from what has been read already."""
         if isinstance(cold_start, TextRegression):
-            return cold_start.moved(self._place(cold_start.base, rows), self.catalogue.texts.take(rows))
+            return cold_start.moved(self.place(cold_start.base, rows), self.catalogue.texts.take(rows))
         if isinstance(cold_start, ColdRegression):
             return cold_start.place_features(self.catalogue.features[rows])
         return cold_start.place([self.catalogue.facts[row] for row in rows.tolist()])
 
     def _with_text(self, base: ColdRegression, weights: Floats, rows: Integers, factors: Floats) -> ColdStart:
         """`factors` are those of `rows`. The text is asked for what `base` gets wrong with these `weights`."""
-        catalogue, step = self.catalogue, -(-len(rows) // MOST_ITEMS)
+        catalogue, step = self.catalogue, -(-len(rows) // MOST_REGRESSED_ITEMS)
         if not catalogue.reader.vocabulary:
             return base
         rows = rows[::step]
@@ -96,7 +99,7 @@ class FactorFit(ABC):
 
 
 def _user_side(model: FactorModel, stage: Stage) -> UserSide | None:
-    described = np.flatnonzero(stage.sample.attributes.astype(bool))[:_MOST_DESCRIBED_USERS]
+    described = np.flatnonzero(stage.sample.attributes.astype(bool))[:MOST_DESCRIBED_USERS]
     if not len(described) or model.settings.method == "paper":
         return None
     interest, items = model.posteriors(stage.histories.take(described)).interest, model.items.interest_factors

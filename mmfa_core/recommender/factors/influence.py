@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from mmfa_core.arrays import Floats, Integers
+from mmfa_core.recommender.constants import CLOSENESS_DAMPING, COMPONENT_RIDGE
 from mmfa_core.recommender.factors import scoring
 from mmfa_core.recommender.factors.model import FactorModel, UserFactors
 from mmfa_core.recommender.factors.vectors import UserVectors
@@ -28,8 +29,8 @@ def split_by_entry(model: FactorModel, user: UserFactors, rows: Integers) -> tup
         left = residuals(model, user)
         is_rated = ~np.isnan(left)
         closeness, components = closeness * is_rated, items.side_components[history.items] * is_rated[:, None]
-        shares = closeness / (closeness.sum(axis=1, keepdims=True) + scoring.CLOSENESS_DAMPING)
-        shares += items.side_components[rows] / (np.sum(components**2, axis=0) + scoring.COMPONENT_RIDGE) @ components.T
+        shares = closeness / (closeness.sum(axis=1, keepdims=True) + CLOSENESS_DAMPING)
+        shares += items.side_components[rows] / (np.sum(components**2, axis=0) + COMPONENT_RIDGE) @ components.T
         rating[:, :-1] += shares * np.nan_to_num(left)
     return interest, nearby, rating
 

@@ -17,6 +17,7 @@ from mmfa_core.modalities.feedback.histories import Histories
 from mmfa_core.modalities.feedback.population import USERS_A_BLOCK
 from mmfa_core.modalities.feedback.scale import RatingSummary
 from mmfa_core.modalities.feedback.users import Influence, Posteriors
+from mmfa_core.recommender.constants import BORROWED_ENTRIES, POPULAR_ENTRIES, POPULAR_HISTORY
 from mmfa_core.recommender.data.facts import ItemFacts
 from mmfa_core.recommender.data.interactions import Interactions
 from mmfa_core.recommender.factors import scoring
@@ -27,10 +28,6 @@ from mmfa_core.recommender.side.attributes import AttributeUse
 from mmfa_core.recommender.side.information import SideInformation
 from mmfa_core.recommender.side.users import UserSide
 from mmfa_core.storable import storable
-
-# A short history is topped up with this many entries' worth of the mean user's: through the factors, and item by item.
-# The second counts in sparse data only, where the factors are too weak to hold even popularity.
-_BORROWED_ENTRIES, _POPULAR_ENTRIES = 1.5, 3.0
 
 
 class Users(Protocol):
@@ -111,7 +108,7 @@ class FactorModel:
 
     @property
     def borrowed_interest(self) -> Floats:
-        return self.population.interest * (_BORROWED_ENTRIES * self.summary.users / self.summary.ratings)
+        return self.population.interest * (BORROWED_ENTRIES * self.summary.users / self.summary.ratings)
 
     def posteriors(self, histories: Histories) -> Posteriors:
         """The training update, for these users alone. A little of the mean user's interest steadies a short history."""
@@ -152,9 +149,12 @@ class FactorModel:
 
     @property
     def popularity_weight(self) -> float:
-        """For an empty history. `scoring.popularity_share` of it is left for a longer one."""
-        sparseness = min(1.0, 2 * scoring.SHORT_HISTORY * self.summary.users / self.summary.ratings)
-        entries = _POPULAR_ENTRIES * sparseness if self.settings.method == "default" and self.sizes[1] > 1 else 0.0
+        """For an empty history, in sparse data, where the factors are too weak to hold even popularity.
+
+        `scoring.popularity_share` of it is left for a longer history.
+        """
+        sparseness = min(1.0, 2 * POPULAR_HISTORY * self.summary.users / self.summary.ratings)
+        entries = POPULAR_ENTRIES * sparseness if self.settings.method == "default" and self.sizes[1] > 1 else 0.0
         return entries * (1 + self.settings.weights.confidence)
 
     def rate(self, users: UserFactors, candidates: Candidates, standard_ratings: Floats) -> Prediction:
@@ -190,16 +190,20 @@ class FactorModel:
         `raters` are the whole histories of users who have rated any of them since.
         """
         means, moments, interest_factors, _ = placement = self.cold_start.place(facts)
-        told = self._first_ratings(rows, raters)
-        if (heard := told.precision.any(axis=1)).any():
-            prior = means[heard]
-            covariance = unpack(moments[heard])[:, 1:, 1:] - prior[:, 1:, None] * prior[:, None, 1:]
+        evidence = self._first_ratings(rows, raters)
+        if (is_rated := evidence.precision.any(axis=1)).any():
+            prior = means[is_rated]
+            covariance = unpack(moments[is_rated])[:, 1:, 1:] - prior[:, 1:, None] * prior[:, None, 1:]
             precision = np.linalg.inv(covariance.astype(np.float64) + 1e-5 * np.eye(covariance.shape[1]))
             precision = np.pad(precision, ((0, 0), (1, 0), (1, 0)))
-            shift = told.shift[heard] + np.einsum("nkl,nl->nk", precision, prior)
-            learned = posterior_latents(Evidence(told.precision[heard] + pack(precision), shift))
-            interest_factors[heard, 1:] += (learned.mean - prior)[:, 1 : interest_factors.shape[1]]
-            means[heard], moments[heard] = learned.mean, learned.moments
+            shift = evidence.shift[is_rated] + np.einsum("nkl,nl->nk", precision, prior)
+            learned = posterior_latents(Evidence(evidence.precision[is_rated] + pack(precision), shift))
+            interest_factors[is_rated, 1:] += (learned.mean - prior)[:, 1 : interest_factors.shape[1]]
+            means[is_rated], moments[is_rated] = learned.mean, learned.moments
+        return self.with_placed(rows, placement)
+
+    def with_placed(self, rows: Integers, placement: Placement) -> FactorModel:
+        """With cold items in these rows."""
         placed = ItemVectors.of(placement, np.zeros(len(rows)), self.population)
         return replace(self, items=self.items.with_rows(rows, placed))
 
@@ -211,11 +215,11 @@ class FactorModel:
         is_warm = np.pad(~self.items.cold, (0, len(place) - len(self.items)))
         for histories in raters if self.settings.method == "default" and self.sizes[1] > 1 else ():
             found = self.posteriors(histories.keep(is_warm[histories.items]))
-            said = histories.keep((place[histories.items] >= 0) & ~np.isnan(histories.ratings))
-            targets, users = (np.arange(count, dtype=np.int32) for count in (len(rows), len(said)))
-            links, order = SparsePattern(said.starts, place[said.items], targets, users).reversed()
+            ratings = histories.keep((place[histories.items] >= 0) & ~np.isnan(histories.ratings))
+            targets, users = (np.arange(count, dtype=np.int32) for count in (len(rows), len(ratings)))
+            links, order = SparsePattern(ratings.starts, place[ratings.items], targets, users).reversed()
             precision = (1 / found.noise[:, None]).astype(np.float32)
             add_outer(found.taste_unit_covariance, found.taste * np.sqrt(precision))
             links.add_sums(found.taste_unit_covariance, evidence.precision)
-            links.add_sums(found.taste * precision, evidence.shift, self.scale.standardise(said.ratings[order]))
+            links.add_sums(found.taste * precision, evidence.shift, self.scale.standardise(ratings.ratings[order]))
         return evidence

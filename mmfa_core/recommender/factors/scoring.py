@@ -10,13 +10,11 @@ from mmfa_core.arrays import Floats, Integers
 from mmfa_core.kernels.compiled import kernel
 from mmfa_core.kernels.dense import row_dot
 from mmfa_core.kernels.select import slot_of, take_slots
+from mmfa_core.recommender.constants import CLOSENESS_DAMPING, COMPONENT_RIDGE, POPULAR_HISTORY
 
 # The columns of `match`: interest by the factors and by the neighbours, their sum times a power of the chance of
 # liking, and the standard rating.
 COMBINED, INTEREST, NEARBY, RATING = range(4)
-SHORT_HISTORY = 15
-CLOSENESS_DAMPING = 0.1
-COMPONENT_RIDGE = 15.0
 _FAINT_INTEREST = 0.002
 _SOFT_EDGE = 0.03  # of the scale's length
 
@@ -47,7 +45,7 @@ def _watching(interest: float) -> float:
 
 @kernel
 def popularity_share(history_length: int) -> float:
-    return SHORT_HISTORY / (SHORT_HISTORY + history_length)
+    return POPULAR_HISTORY / (POPULAR_HISTORY + history_length)
 
 
 @kernel
@@ -136,14 +134,14 @@ def _propagate(
 def residual_weights(items: Integers, residuals: Floats, side_components: Floats) -> Floats:
     """A ridge regression on each component alone, which is enough since they are uncorrelated over all ratings."""
     size = side_components.shape[1]
-    pull, weight = np.zeros(size, np.float32), np.full(size, COMPONENT_RIDGE, np.float32)
+    cross, weight = np.zeros(size, np.float32), np.full(size, COMPONENT_RIDGE, np.float32)
     for entry, item in enumerate(items):
         residual = residuals[entry]
         if not np.isnan(residual):
             for k in range(size):
-                pull[k] += side_components[item, k] * residual
+                cross[k] += side_components[item, k] * residual
                 weight[k] += side_components[item, k] * side_components[item, k]
-    return pull / weight
+    return cross / weight
 
 
 @kernel

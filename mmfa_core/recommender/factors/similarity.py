@@ -11,11 +11,12 @@ from mmfa_core.recommender.factors.model import FactorModel
 def similarities(model: FactorModel, rows: Integers, others: Integers | slice) -> Floats:
     """(rows, others): the cosine between users' responses to two items, lowered by the uncertainty of either."""
     items, population = model.items, model.population
-    pull = (
+    directions = (
         (items.embedding[rows] - population.centre) @ population.metric / items.expected_distance[rows, None]
     ).astype(np.float32)
     return np.asarray(
-        (pull @ items.embedding[others].T - (pull @ population.centre)[:, None]) / items.expected_distance[others]
+        (directions @ items.embedding[others].T - (directions @ population.centre)[:, None])
+        / items.expected_distance[others]
     )
 
 

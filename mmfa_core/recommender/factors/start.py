@@ -8,15 +8,18 @@ from mmfa_core.arrays import Floats, Integers
 from mmfa_core.kernels.sparse import SparsePattern
 from mmfa_core.modalities.feedback.histories import Histories
 from mmfa_core.modalities.feedback.scale import NOT_LIKED
+from mmfa_core.recommender.constants import BIAS_RATINGS, START_SHRINKAGE
 from mmfa_core.recommender.data.counts import FeedbackCounts
 
 _POWER_ITERATIONS = 3
 _SPARE_COLUMNS = 16
-_SHRINKAGE = 10  # pseudo-ratings at the mean
+_VARIANCE = 0.05
 
 
-def starting_latents(sample: Histories, counted: FeedbackCounts, shared: int, factors: int, seed: int) -> Floats:
-    """(catalogue, factors), standardised: who touches an item, then how it is rated, and last its bias."""
+def starting_latents(
+    sample: Histories, counted: FeedbackCounts, shared: int, factors: int, seed: int
+) -> tuple[Floats, Floats]:
+    """Means and variances (catalogue, factors): who touches an item, then how it is rated, and last its bias."""
     rng, scale, users = np.random.default_rng(seed), counted.scale, sample.users
     items = np.arange(len(counted.counts), dtype=np.int32)
     links = SparsePattern(sample.starts, sample.items, items, np.arange(len(sample), dtype=np.int32))
@@ -29,18 +32,37 @@ def starting_latents(sample: Histories, counted: FeedbackCounts, shared: int, fa
         bias = item_bias(counted)
         rated = ~np.isnan(sample.ratings)
         residual = (scale.standardise(sample.ratings) - bias[sample.items]) * rated
-        residual -= (np.bincount(users, residual, len(sample)) / (sample.lengths + _SHRINKAGE))[users] * rated
-        residual *= ((lengths + _SHRINKAGE) * (counted.counts[sample.items] + _SHRINKAGE)) ** -0.25
+        residual -= (np.bincount(users, residual, len(sample)) / (sample.lengths + START_SHRINKAGE))[users] * rated
+        residual *= ((lengths + START_SHRINKAGE) * (counted.counts[sample.items] + START_SHRINKAGE)) ** -0.25
         columns += [_item_vectors(links, back, order, residual, factors - shared - 1, rng), bias[:, None]]
     latents = np.hstack(columns)
     warm = latents[counted.counts > 0]
-    return np.asarray((latents - warm.mean(axis=0)) / np.maximum(warm.std(axis=0), 1e-6), np.float32)
+    means = (latents - warm.mean(axis=0)) / np.maximum(warm.std(axis=0), 1e-6)
+    variances = np.full(means.shape, _VARIANCE, np.float32)
+    if factors > shared:  # the bias of an item with few ratings is mostly unknown
+        known = counted.rated / (counted.rated + BIAS_RATINGS)
+        means[:, -1], variances[:, -1] = means[:, -1] * np.sqrt(known), np.maximum(1 - known, _VARIANCE)
+    return means.astype(np.float32), variances
 
 
 def item_bias(counted: FeedbackCounts) -> Floats:
     """(catalogue,): each item's mean standard rating, shrunk."""
-    excess = counted.rating_sums - counted.scale.mean * counted.rated
-    return np.asarray(excess / counted.scale.deviation / (counted.rated + _SHRINKAGE))
+    return np.asarray(_excess(counted) / (counted.rated + START_SHRINKAGE))
+
+
+def bias_deviation(counted: FeedbackCounts) -> float:
+    """How far items' true mean standard ratings differ, by the method of moments: two ratings of an item covary by it.
+
+    EM moves this slowly where ratings are sparse, so its start must be right.
+    """
+    count, weights = counted.rated, (counted.rated + 5.0) ** -2
+    covariance = weights @ (_excess(counted) ** 2 - count) / (weights @ (count * (count - 1.0)) + 1e-9)
+    return float(np.sqrt(np.clip(covariance, 0.01, 0.5)))
+
+
+def _excess(counted: FeedbackCounts) -> Floats:
+    """(catalogue,): the sum of each item's standard ratings."""
+    return np.asarray((counted.rating_sums - counted.scale.mean * counted.rated) / counted.scale.deviation)
 
 
 def _item_vectors(

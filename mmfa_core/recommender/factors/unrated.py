@@ -12,14 +12,11 @@ from mmfa_core.engine.modality import Statistics
 from mmfa_core.modalities.feedback.implicit import ImplicitUsers, Sweep, update_items, with_diagonal_gram
 from mmfa_core.recommender import constants
 from mmfa_core.recommender.factors.fit import FactorFit, Stage
-from mmfa_core.recommender.factors.model import FactorModel
+from mmfa_core.recommender.factors.model import ColdStart, FactorModel
 from mmfa_core.recommender.factors.neighbours import Neighbours
 from mmfa_core.recommender.factors.vectors import Placement, PopulationMoments
 from mmfa_core.recommender.settings import Weights
 from mmfa_core.recommender.side.cold_start import ColdRegression
-from mmfa_core.recommender.side.text_regression import MOST_ITEMS
-
-_LEAST_CONFIDENCE = 2.0
 
 
 class UnratedFit(FactorFit):
@@ -40,7 +37,16 @@ class UnratedFit(FactorFit):
             self.objective.append(float(-self.totals["loss"] / 2 / stage.counted.counts.sum()))
             self.on_sweep()
 
-    def model(self, stage: Stage, neighbours: Neighbours, teachers: Mask) -> FactorModel:
+    def cold_start(self, stage: Stage, is_training: Mask) -> ColdStart:
+        catalogue, rows = self.catalogue, np.flatnonzero(is_training)
+        rows = rows[:: -(-len(rows) // constants.MOST_REGRESSED_ITEMS)]
+        factors = with_diagonal_gram(self.items)[0][rows]
+        base = ColdRegression.fit_interest(
+            catalogue.side, catalogue.features[rows], factors, stage.counted.counts[rows]
+        )
+        return self._with_text(base, base.for_interest, rows, factors)
+
+    def model(self, stage: Stage, neighbours: Neighbours, cold_start: ColdStart) -> FactorModel:
         counts, (items, gram, turn) = stage.counted.counts, with_diagonal_gram(self.items)
         mean, moments = self.totals["interest"] @ turn, turn.T @ self.totals["gram"] @ turn
         squares = np.vecdot(items, items)[counts > 0]
@@ -52,15 +58,7 @@ class UnratedFit(FactorFit):
             np.eye(len(gram)),
             float(constants.DISTANCE_DAMPING * np.median(squares)),
         )
-        rows = np.flatnonzero(counts * teachers)
-        rows = rows[:: -(-len(rows) // MOST_ITEMS)]
-        cold = ColdRegression.fit_interest(
-            self.catalogue.side, self.catalogue.features[rows], items[rows], counts[rows]
-        )
-        cold_start, ones = (
-            self._with_text(cold, cold.for_interest, rows, items[rows]),
-            np.ones((len(items), 1), np.float32),
-        )
+        ones = np.ones((len(items), 1), np.float32)
         placement = Placement(ones, ones.copy(), items, ones[:, :0].copy())
         return self._assemble(stage, replace(self.users, gram=gram), population, placement, neighbours, cold_start)
 
@@ -69,7 +67,7 @@ class UnratedFit(FactorFit):
         counted, weights, usual = self.counted, self.settings.weights, Weights()
         warm, factors = int(np.count_nonzero(counted.counts)), self.settings.factor_count
         mean_strength = stage.histories.strengths.mean() * counted.counts.sum() / counted.users
-        confidence = max(warm / (constants.UNTOUCHED_WEIGHT * mean_strength), _LEAST_CONFIDENCE)
+        confidence = max(warm / (constants.UNTOUCHED_WEIGHT * mean_strength), constants.LEAST_CONFIDENCE)
         ridge = constants.IMPLICIT_RIDGE * weights.interest_ridge / usual.interest_ridge
         self.users = ImplicitUsers(float(confidence * weights.confidence / usual.confidence), ridge, np.zeros(0), warm)
         noise = np.random.default_rng(self.settings.seed).standard_normal((len(self.catalogue), factors), np.float32)

@@ -18,19 +18,13 @@ from mmfa_core.recommender.data.interactions import Interactions
 from mmfa_core.recommender.factors.model import Candidates
 from mmfa_core.recommender.model import FittedModel
 from mmfa_core.recommender.ranking.blend import COLD, KINDS, REPEAT, WARM
+from mmfa_core.recommender.ranking.cold_copies import ColdCopies
 from mmfa_core.recommender.ranking.shortlist import measure, shortlist
 from mmfa_core.recommender.ranking.softmax import Examples
 
 
-class Twins(NamedTuple):
-    """Some warm items, added to the model again as if they were new, to learn what side information alone is worth."""
-
-    originals: Integers
-    first_row: int
-
-
 class Batch(NamedTuple):
-    stage: int  # which of the models, each as of one window's start
+    window: int  # which of the models, each as of one window's start
     known: Events
     wanted: Events
 
@@ -40,11 +34,9 @@ def liked(model: FittedModel, wanted: Events) -> Interactions:
     return pairs.keep((pairs.strengths > 0) & ~(pairs.ratings < model.scale.liked_from))
 
 
-def examples_of(
-    models: Sequence[FittedModel], with_twins: Sequence[FittedModel], twins: Twins, batch: Batch
-) -> list[Examples]:
+def examples_of(models: Sequence[FittedModel], copies: ColdCopies, batch: Batch) -> list[Examples]:
     """For each kind of candidate. All the wanted ones are kept, and a sample of the others."""
-    model, wanted = models[batch.stage], liked(models[batch.stage], batch.wanted)
+    model, wanted = models[batch.window], liked(models[batch.window], batch.wanted)
     queries = model.profile(batch.known)
     (starts, rows), kinds = shortlist(model.signals, queries, with_own=True)
     users, seeds = np.repeat(np.arange(len(wanted)), np.diff(starts)), batch.wanted.hash_fractions().view(np.int64)
@@ -55,7 +47,7 @@ def examples_of(
     warm_hits = np.bincount(users, hits * (kinds == WARM), len(wanted)).astype(np.float32)
     stands_for = np.where(hits > 0, 1, np.maximum(sizes / np.array(constants.NEGATIVES)[kinds], 1))
     is_kept = (kinds != COLD) & (hash_fractions(seeds[users] + rows) * stands_for < 1)
-    cold = _twin_candidates(queries.interactions, wanted, weights, twins, seeds)
+    cold = _cold_candidates(queries.interactions, wanted, weights, copies, seeds)
     users, rows, kinds, hits, stands_for = (
         np.append(column[is_kept], more)
         for column, more in zip((users, rows, kinds, hits, stands_for), cold, strict=True)
@@ -64,8 +56,8 @@ def examples_of(
     order = np.argsort(users, kind="stable")
     users, kinds, hits, stands_for = users[order], kinds[order], hits[order], stands_for[order]
     candidates = Candidates(starts_of(np.bincount(users, minlength=len(wanted))), rows[order].astype(np.int32))
-    twinned = with_twins[batch.stage]
-    values = measure(twinned.signals, queries._replace(model=twinned.factors), candidates)
+    extended = copies.model.with_trend(model.trend, model.now)
+    values = measure(extended.signals, queries._replace(model=extended.factors), candidates)
 
     def of_kind(kind: int) -> Examples:
         own: Mask = kinds == kind
@@ -77,22 +69,21 @@ def examples_of(
     return [of_kind(kind) for kind in (WARM, COLD, REPEAT)]
 
 
-def _twin_candidates(
-    known: Interactions, wanted: Interactions, weights: Floats, twins: Twins, seeds: Integers
+def _cold_candidates(
+    known: Interactions, wanted: Interactions, weights: Floats, cold: ColdCopies, seeds: Integers
 ) -> tuple[Integers, Integers, Integers, Floats, Floats]:
-    """The wanted items' twins, and a run of the others for each user: users, rows, kinds, hits and `stands_for`."""
-    count, stride = len(twins.originals), twins.first_row
+    """The wanted items' copies, and a run of the others for each user: users, rows, kinds, hits and `stands_for`."""
+    count, stride = len(cold.originals), len(cold.copies)
     drawn = min(constants.NEGATIVES[COLD], count)
-    places = (seeds[:, None] % max(count, 1) + np.arange(drawn) * (count // max(drawn, 1))) % max(count, 1)
-    others = (np.arange(len(wanted))[:, None] * stride + twins.originals[places]).ravel()
-    has_twin, pairs = np.isin(wanted.items, twins.originals), wanted.users.astype(np.int64) * stride + wanted.items
+    places = (seeds[:, None] % count + np.arange(drawn) * (count // drawn)) % count
+    others = (np.arange(len(wanted))[:, None] * stride + cold.originals[places]).ravel()
+    has_copy, pairs = cold.copies[wanted.items] >= 0, wanted.users.astype(np.int64) * stride + wanted.items
     others = others[~np.isin(others, pairs)]
-    keys = np.append(pairs[has_twin], others)
-    hits = np.append(weights[has_twin], np.zeros(len(others)))
+    keys = np.append(pairs[has_copy], others)
+    hits = np.append(weights[has_copy], np.zeros(len(others)))
     is_new = ~np.isin(keys, known.users.astype(np.int64) * stride + known.items)
-    users, items = np.divmod(keys[is_new], stride)
-    rows, hits = stride + np.searchsorted(twins.originals, items), hits[is_new]
-    return users, rows, np.full(len(rows), COLD), hits, np.where(hits > 0, 1, count / max(drawn, 1))
+    (users, items), hits = np.divmod(keys[is_new], stride), hits[is_new]
+    return users, cold.copies[items], np.full(len(users), COLD), hits, np.where(hits > 0, 1, count / drawn)
 
 
 @kernel

@@ -9,17 +9,17 @@ from typing import Any
 
 import numpy as np
 
-from mmfa_core.arrays import Floats, Integers
+from mmfa_core.arrays import Floats
 from mmfa_core.kernels.compiled import parallel_map
 from mmfa_core.modalities.feedback.histories import hash_fractions
 from mmfa_core.modalities.feedback.population import Population
 from mmfa_core.recommender import constants
-from mmfa_core.recommender.data.facts import ItemFacts
 from mmfa_core.recommender.data.holdout import Replay
 from mmfa_core.recommender.factors.similarity import best_first
 from mmfa_core.recommender.model import FittedModel
-from mmfa_core.recommender.ranking.blend import COLD, INTERCEPT, KINDS, RAMPS, REPEAT, WARM, Blend
-from mmfa_core.recommender.ranking.examples import Batch, Twins, examples_of, liked
+from mmfa_core.recommender.ranking.blend import COLD, KINDS, REPEAT, WARM, Blend
+from mmfa_core.recommender.ranking.cold_copies import ColdCopies
+from mmfa_core.recommender.ranking.examples import Batch, examples_of, liked
 from mmfa_core.recommender.ranking.lists import ListOptions, rank_many
 from mmfa_core.recommender.ranking.shortlist import columns_of
 from mmfa_core.recommender.ranking.softmax import Examples, Ramps, fit_ramps, fixed_ramps
@@ -31,52 +31,46 @@ _DEEPEST_BASELINE = 2000
 
 
 def learn_blend(
-    population: Population,
-    models: Sequence[FittedModel],
-    replays: Sequence[Replay],
-    originals: Integers,
-    facts: Sequence[ItemFacts],
+    population: Population, models: Sequence[FittedModel], replays: Sequence[Replay], copies: ColdCopies
 ) -> Blend:
-    """`models` are one for each of the replays.
-
-    `originals` are the warm items that the cold-start regressions have not seen.
-    """
-    twins = Twins(originals, len(facts))
-    twinned = models[0].with_items(len(facts) + np.arange(len(originals)), [facts[row] for row in originals.tolist()])
-    with_twins = [twinned.with_trend(model.trend, model.now) for model in models]
+    """`models` are one for each of the replays."""
     parts = [
-        [batch for stage, replay in enumerate(replays) for batch in _batches(stage, replay, is_checked)]
+        [batch for window, replay in enumerate(replays) for batch in _batches(window, replay, is_checked)]
         for is_checked in (False, True)
     ]
-    found = list(population.map(partial(examples_of, models, with_twins, twins), parts[0] + parts[1]))
+    found = list(population.map(partial(examples_of, models, copies), parts[0] + parts[1]))
     fixed_weights = np.concatenate([signal.fixed_weights for signal in models[0].signals])
 
     ramps, validation = {}, {}
     queries = [sum(batch[kind].queries_with_hits() for batch in found) for kind in KINDS]
     hits = [sum(float(batch[kind].hits.sum()) for batch in found) for kind in KINDS]
     is_learned = [count >= constants.FEWEST_QUERIES for count in queries]
-    unlearned_odds = {WARM: None, COLD: max(len(originals), 1) / len(facts), REPEAT: 1.0}
+    unlearned_odds = {WARM: None, COLD: len(copies.originals) / len(copies.copies), REPEAT: 1.0}
     for kind in KINDS:
         odds = hits[kind] / (hits[WARM] + 1) if kind != WARM and is_learned[kind] else unlearned_odds[kind]
         ramps[kind] = fixed_ramps([batch[kind] for batch in found], fixed_weights, odds)
     for kind in (kind for kind in KINDS if is_learned[kind]):
         examples, prior, steps = [batch[kind] for batch in found], ramps[kind], constants.BLEND_STEPS
-        ridge = constants.BLEND_RIDGE * (1 + constants.COLD_RIDGE * hits[COLD] / len(originals) * (kind == COLD))
+        ridge = constants.BLEND_RIDGE * (constants.COLD_RIDGE * _design_effect(replays) if kind == COLD else 1)
         if kind == WARM and parts[1] and any(part.hits.any() for part in examples[: len(parts[0])]):
             ramps[WARM], steps = fit_ramps(examples[: len(parts[0])], prior, prior, steps * 2 // 3, ridge), steps // 2
             validation = _validate(models, parts[1], _blend(ramps, {}))
         ramps[kind] = fit_ramps(examples, prior, ramps[kind], steps, ridge)
 
-    ramps[COLD].heights[0, INTERCEPT] += np.log(constants.COLD_OPTIMISM) / RAMPS
-
     report = {"learned": is_learned[WARM], "note": _note(is_learned, queries), "validation": validation}
     return _blend(ramps, report | {"signals": _shares(models[0], _blend(ramps, {}), [batch[WARM] for batch in found])})
 
 
-def _batches(stage: int, replay: Replay, is_checked: bool) -> list[Batch]:
+def _batches(window: int, replay: Replay, is_checked: bool) -> list[Batch]:
     chosen = np.flatnonzero((hash_fractions(np.arange(len(replay.known))) < _CHECKED) == is_checked)
     spans = (chosen[first : first + _QUERIES_A_BATCH] for first in range(0, len(chosen), _QUERIES_A_BATCH))
-    return [Batch(stage, replay.known.take(users), replay.wanted.take(users)) for users in spans]
+    return [Batch(window, replay.known.take(users), replay.wanted.take(users)) for users in spans]
+
+
+def _design_effect(replays: Sequence[Replay]) -> float:
+    """Kish's: the hits on one item share its luck, so they say that many times less about other new items."""
+    hits = np.bincount(np.concatenate([replay.wanted.items for replay in replays]))
+    return float(hits @ hits / hits.sum())
 
 
 def _blend(ramps: dict[int, Ramps], report: dict[str, Any]) -> Blend:
@@ -114,16 +108,11 @@ def _validate(models: Sequence[FittedModel], batches: Sequence[Batch], blend: Bl
     """NDCG@10 on the items that were new to each user, beside two lists that are the same for everyone."""
 
     def gains(batch: Batch) -> list[Floats]:
-        model = replace(models[batch.stage], blend=blend)
+        model = replace(models[batch.window], blend=blend)
         lengths, ranked = rank_many(model, batch.known, ~model.cold, ListOptions(_LIST_LENGTH))
         ours, wanted = np.split(ranked.rows, np.cumsum(lengths)[:-1]), liked(model, batch.wanted)
-        orders, found = (
-            [
-                best_first(shares, _DEEPEST_BASELINE).tolist()
-                for shares in (model.trending(), model.trend.shares[:, -1])
-            ],
-            [],
-        )
+        by_baseline, found = (model.trending(), model.trend.shares[:, -1]), []
+        orders = [best_first(shares, _DEEPEST_BASELINE).tolist() for shares in by_baseline]
         for user, own_list in enumerate(ours):
             own = set(batch.known.items[batch.known.starts[user] : batch.known.starts[user + 1]].tolist())
             if new := set(wanted.items[wanted.starts[user] : wanted.starts[user + 1]].tolist()) - own:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from mmfa_core.arrays import Floats, Integers, Mask
+from mmfa_core.recommender.constants import SIMILAR_WORDS_EVENTS, SIMILAR_WORDS_SHARE
 from mmfa_core.recommender.factors import scoring
 from mmfa_core.recommender.factors.similarity import best_first, map_positions, similarities
 from mmfa_core.recommender.factors.vectors import UserVectors
@@ -12,7 +13,6 @@ from mmfa_core.recommender.model import FittedModel
 from mmfa_core.recommender.signals.words import Words
 
 _LANDMARKS = 400
-_WORDS_AT_MOST, _WORDS_WORTH = 0.7, 5.0
 
 
 def similar_items(model: FittedModel, row: int, eligible: Mask, count: int) -> tuple[Integers, Floats]:
@@ -23,7 +23,9 @@ def similar_items(model: FittedModel, row: int, eligible: Mask, count: int) -> t
     if (words := model.signal(Words)) is not None and model.reader is not None and words.weights[row].any():
         # The factors of an item that few have touched say little, and its words must speak for it.
         events = model.factors.items.popularity * model.summary.ratings
-        by_words = _WORDS_AT_MOST * _WORDS_WORTH / (_WORDS_WORTH + np.minimum(events[row], events[rows]))
+        by_words = (
+            SIMILAR_WORDS_SHARE * SIMILAR_WORDS_EVENTS / (SIMILAR_WORDS_EVENTS + np.minimum(events[row], events[rows]))
+        )
         likeness += by_words * (words.cosines(row, rows) - likeness)
     order = best_first(likeness, count)
     return rows[order], likeness[order]

@@ -72,12 +72,15 @@ def fixed_ramps(parts: Sequence[Examples], fixed_weights: Floats, odds: float | 
 
 
 def fit_ramps(parts: Sequence[Examples], prior: Ramps, start: Ramps, steps: int, ridge: float) -> Ramps:
-    """L-BFGS from `start`, with a ridge towards `prior`, in coordinates in which the curvature is roughly even."""
+    """L-BFGS from `start`, in coordinates in which the curvature is roughly even.
+
+    The ridge is towards `prior`. It lets a column's weight move more freely than its shape, and spares the intercept.
+    """
     columns = np.flatnonzero(prior.slopes.any(axis=1) | prior.offsets.any(axis=1))
     slopes, offsets, centre = prior.slopes[columns], prior.offsets[columns], prior.heights[:, columns]
     parts = list(parallel_map(lambda part: part._replace(values=part.values.take(columns, axis=1)), parts))
     by_context, by_ramp, scales = _whitening(parts, slopes, offsets, ridge * constants.SHAPE_RIDGE)
-    by_gate = np.array([1, *[constants.CONTEXT_RIDGE] * (len(centre) - 1)])[:, None, None]
+    by_weight = np.array([1, *[constants.CONTEXT_RIDGE] * (len(centre) - 1)])[:, None, None]
     first = start.heights[:, columns].astype(np.float64)
 
     def heights_at(point: Floats) -> Floats:
@@ -90,7 +93,7 @@ def fit_ramps(parts: Sequence[Examples], prior: Ramps, start: Ramps, steps: int,
         rounded, excess = heights.astype(np.float32), heights - centre
         sums = list(parallel_map(lambda part: _loss_and_gradient(*part, slopes, offsets, rounded), parts))
         level = excess.mean(axis=2, keepdims=True)
-        penalty = ridge * by_gate * (level + constants.SHAPE_RIDGE * (excess - level))
+        penalty = ridge * by_weight * (level + constants.SHAPE_RIDGE * (excess - level))
         penalty[:, columns == INTERCEPT] *= 0.01
         loss = sum(loss for loss, _ in sums) + np.sum(penalty * excess) / 2
         gradient = sum(gradient for _, gradient in sums) + penalty
@@ -105,11 +108,13 @@ def fit_ramps(parts: Sequence[Examples], prior: Ramps, start: Ramps, steps: int,
 
 def _knots(values: Floats) -> Floats:
     """Most values of a sparse signal are 0, so the quantiles are of the others."""
-    said = np.sort(values[values != 0]).astype(np.float64)
-    if not len(said):
+    nonzero = np.sort(values[values != 0]).astype(np.float64)
+    if not len(nonzero):
         return np.zeros(RAMPS + 1)
-    inner = said[(np.array(constants.KNOTS) * len(said)).astype(int)]
-    return np.array([min(said[0] - (inner[1] - said[0]), 0) if said[0] < 0 else 0, *inner, 2 * said[-1] - inner[-1]])
+    inner = nonzero[(np.array(constants.KNOTS) * len(nonzero)).astype(int)]
+    return np.array(
+        [min(nonzero[0] - (inner[1] - nonzero[0]), 0) if nonzero[0] < 0 else 0, *inner, 2 * nonzero[-1] - inner[-1]]
+    )
 
 
 def _ramps(values: Floats, slopes: Floats, offsets: Floats) -> Floats:
@@ -149,7 +154,7 @@ def _loss_and_gradient(
     heights: Floats,
 ) -> tuple[float, Floats]:
     loss, gradient, chances = 0.0, np.zeros(heights.shape), np.empty(len(hits), np.float32)
-    own, pull = np.empty_like(slopes), np.empty(slopes.size, np.float32)
+    own, slope = np.empty_like(slopes), np.empty(slopes.size, np.float32)
     for query in range(len(contexts)):
         has_other = not np.isnan(other_hits[query])
         top, weight = np.float32(0 if has_other else -np.inf), other_hits[query] if has_other else 0.0
@@ -159,7 +164,7 @@ def _loss_and_gradient(
             loss, weight, top = loss - hits[n] * chances[n], weight + hits[n], max(top, chances[n])
         if not weight:
             continue
-        partition, pull[:] = math.exp(-top) if has_other else 0.0, 0
+        partition, slope[:] = math.exp(-top) if has_other else 0.0, 0
         for n in range(starts[query], starts[query + 1]):
             chances[n] = stands_for[n] * np.exp(chances[n] - top)
             partition += chances[n]
@@ -169,9 +174,9 @@ def _loss_and_gradient(
             for column in range(values.shape[1]):
                 at = column * RAMPS
                 ramps = ramps_of(values[n, column], slopes, offsets, at)
-                store(pull, at, add(load(pull, at, RAMPS), multiply(error, ramps)))
+                store(slope, at, add(load(slope, at, RAMPS), multiply(error, ramps)))
         for context in range(contexts.shape[1]):
             flat = gradient[context].reshape(-1)
             for k in range(len(flat)):
-                flat[k] += contexts[query, context] * pull[k]
+                flat[k] += contexts[query, context] * slope[k]
     return loss, gradient

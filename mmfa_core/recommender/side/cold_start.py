@@ -13,23 +13,27 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy.sparse import csr_array
 
-from mmfa_core.arrays import Floats, Integers
+from mmfa_core.arrays import Floats, Integers, Mask
 from mmfa_core.engine.latents import Latents
 from mmfa_core.engine.ridge import RidgeFit, fit_ridge
 from mmfa_core.kernels.packed import add_outer, pack, unpack
+from mmfa_core.recommender.constants import (
+    COLD_COUNT_POWER,
+    COLD_KERNEL_PENALTY,
+    COLD_LEAST_PENALTY,
+    KERNEL_AGE_WEIGHT,
+    KERNEL_DECAY,
+    KERNEL_LANDMARKS,
+    MOST_KERNEL_GENRES,
+    SIDE_COMPONENTS,
+)
 from mmfa_core.recommender.data.facts import ItemFacts
 from mmfa_core.recommender.factors.vectors import Placement
 from mmfa_core.recommender.side.information import SideInformation
 from mmfa_core.storable import storable
 
 TOGETHER = "genres and date together"
-_LANDMARKS = 400
-_KERNEL_DECAY, _AGE_WEIGHT = 0.3, 2.2
-_MOST_KERNEL_GENRES = 100
-_COUNT_POWER = 0.85
-_LEAST_PENALTY, _KERNEL_PENALTY = 15.0, 3.0
 _ROUNDS = 4
-_SIDE_COMPONENTS = 64
 
 
 @storable("kernel_basis")
@@ -43,11 +47,11 @@ class KernelBasis:
 
     @classmethod
     def fit(cls, side: SideInformation, features: csr_array, counts: Integers) -> Self:
-        projection = side.kernel_projection(_MOST_KERNEL_GENRES, _AGE_WEIGHT)
+        projection = side.kernel_projection(MOST_KERNEL_GENRES, KERNEL_AGE_WEIGHT)
         points, kinds = _distinct(features @ projection)
         # Evenly through the distinct points, by their items' weight: the same whatever the items are called.
         running = np.cumsum(np.bincount(kinds, np.sqrt(counts)))
-        picks = np.searchsorted(running, (np.arange(_LANDMARKS) + 0.5) / _LANDMARKS * running[-1])
+        picks = np.searchsorted(running, (np.arange(KERNEL_LANDMARKS) + 0.5) / KERNEL_LANDMARKS * running[-1])
         landmarks = points[np.unique(picks)]
         strengths, axes = np.linalg.eigh(_kernel(landmarks, landmarks))
         kept = strengths > 1e-4
@@ -71,14 +75,14 @@ class ColdRegression:
 
     @classmethod
     def fit(
-        cls, side: SideInformation, features: csr_array, latents: Latents, counts: Integers, shared: int
+        cls, side: SideInformation, features: csr_array, latents: Latents, counts: Integers, is_used: Mask, shared: int
     ) -> tuple[Self, Floats]:
-        """From the items whose count is not 0. With it come weights for all factors, fitted as `for_interest` is."""
-        design = _Design.of(side, features, counts)
-        ratings, constant = design.regress(latents, counts**_COUNT_POWER, {}), np.eye(len(design.groups), 1)
+        """From the items that are used. With it come weights for all factors, fitted as `for_interest` is."""
+        design = _Design.of(side, features, counts)._replace(is_used=is_used.astype(float))
+        ratings = design.regress(latents, is_used * counts**COLD_COUNT_POWER, {})
+        constant = np.eye(len(design.groups), 1)
         for_ratings, evenly = (
-            np.hstack([constant, ratings.weights]),
-            np.hstack([constant, design.regress_interest(latents)]),
+            np.hstack([constant, rest]) for rest in (ratings.weights, design.regress_interest(latents))
         )
         covariance = pack(np.pad(ratings.residual, (1, 0))).astype(np.float32)
         for_components = _principal_axes(design, counts / counts.sum())
@@ -125,7 +129,7 @@ class ColdRegression:
 
 def _kernel(left: Floats, right: Floats) -> Floats:
     distances = np.sum(left**2, axis=1)[:, None] + np.sum(right**2, axis=1) - 2 * left @ right.T
-    return np.asarray(np.exp(-_KERNEL_DECAY * distances))
+    return np.asarray(np.exp(-KERNEL_DECAY * distances))
 
 
 def _distinct(points: Floats) -> tuple[Floats, Integers]:
@@ -155,8 +159,10 @@ class _Design(NamedTuple):
 
     def regress_interest(self, latents: Latents) -> Floats:
         # The evidence asks for more shrinkage than ranking does, since it gives the faint factors an equal say.
-        fixed = {group: _LEAST_PENALTY for group, column in enumerate(self.side.columns, 1) if not column.is_attribute}
-        return self.regress(latents, self.is_used, fixed | {self.groups[-1]: _KERNEL_PENALTY}).weights
+        fixed = {
+            group: COLD_LEAST_PENALTY for group, column in enumerate(self.side.columns, 1) if not column.is_attribute
+        }
+        return self.regress(latents, self.is_used, fixed | {self.groups[-1]: COLD_KERNEL_PENALTY}).weights
 
     def regress(self, latents: Latents, weights: Floats, fixed: dict[int, float]) -> RidgeFit:
         """Each group earns its penalty, but for the `fixed` ones."""
@@ -173,7 +179,7 @@ class _Design(NamedTuple):
         penalties = np.append(1e-3, np.full(self.groups.max(), 10.0))
         for _ in range(_ROUNDS if len(fixed) < self.groups.max() else 1):
             penalties[list(fixed)] = list(fixed.values())
-            fit = fit_ridge(gram, cross, squares, self.groups, penalties, _LEAST_PENALTY)
+            fit = fit_ridge(gram, cross, squares, self.groups, penalties, COLD_LEAST_PENALTY)
             penalties = fit.penalties
         return fit
 
@@ -181,5 +187,5 @@ class _Design(NamedTuple):
 def _principal_axes(design: _Design, shares: Floats) -> Floats:
     shares = np.bincount(design.kinds, shares)
     mean = shares @ design.smooth
-    axes = np.linalg.eigh((design.smooth.T * shares) @ design.smooth - np.outer(mean, mean))[1][:, -_SIDE_COMPONENTS:]
+    axes = np.linalg.eigh((design.smooth.T * shares) @ design.smooth - np.outer(mean, mean))[1][:, -SIDE_COMPONENTS:]
     return np.vstack([-mean @ axes, np.zeros((design.linear.shape[1] - 1, axes.shape[1])), axes])

@@ -12,13 +12,13 @@ from scipy.sparse import csr_array, hstack
 from mmfa_core.arrays import Array, Floats, Integers
 from mmfa_core.column_names import IGNORE
 from mmfa_core.modalities.linear import LinearModality
+from mmfa_core.recommender.constants import RELATED_DAMPING, RELATED_MARGIN
 from mmfa_core.recommender.data.facts import ItemFacts
 from mmfa_core.recommender.side.attributes import TEXT, AttributeUse
 from mmfa_core.recommender.side.encoders import MOST_LABELS, Age, Embedding, Encoder, Labels, Number, labels_of
 from mmfa_core.storable import storable
 
 GENRES, RELEASE_DATE = "genres", "release_date"
-_CLEARLY, _DAMPING = 1.4, 10.0
 _LABELS_IN_ALL = 2_000  # the regressions cost the cube of this
 
 
@@ -68,14 +68,16 @@ class SideInformation:
         return [column.encoder.modality(cells, size) for column, cells in zip(self.columns, data, strict=True)]
 
     def are_related(self, latents: Floats, features: csr_array) -> list[bool]:
-        """For each column, whether it explains clearly more of the standardised scores than chance would."""
+        """For each column, whether it explains clearly more of the standardised factors than chance would."""
         related, groups = [], self.groups
         for group in range(1, len(self.columns) + 1):
             own = features[:, np.flatnonzero(groups == group)]
             mean = own.mean(axis=0)
             strengths, axes = np.linalg.eigh((own.T @ own).toarray() - len(latents) * np.outer(mean, mean))
-            explained = (axes.T @ (own.T @ latents)) ** 2 / (strengths[:, None] + _DAMPING)
-            related.append(bool(explained.mean(axis=1).sum() > _CLEARLY * np.sum(strengths / (strengths + _DAMPING))))
+            explained = (axes.T @ (own.T @ latents)) ** 2 / (strengths[:, None] + RELATED_DAMPING)
+            related.append(
+                bool(explained.mean(axis=1).sum() > RELATED_MARGIN * np.sum(strengths / (strengths + RELATED_DAMPING)))
+            )
         return related
 
     def kernel_projection(self, most_genres: int, age_weight: float) -> Floats:

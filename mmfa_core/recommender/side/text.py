@@ -17,7 +17,14 @@ from mmfa_core.arrays import Floats, Integers
 from mmfa_core.errors import InputError
 from mmfa_core.kernels.compiled import kernel
 from mmfa_core.kernels.select import strongest
-from mmfa_core.recommender.constants import ENCODED_COMPONENTS, IDF_POWER, MOST_WORDS, MOST_WORDS_AN_ITEM, TITLE_WEIGHT
+from mmfa_core.recommender.constants import (
+    ENCODED_COMPONENTS,
+    FEWEST_LABELS_AS_WORDS,
+    IDF_POWER,
+    MOST_WORDS,
+    MOST_WORDS_AN_ITEM,
+    TITLE_WEIGHT,
+)
 from mmfa_core.recommender.data.facts import ItemFacts
 from mmfa_core.recommender.side.attributes import TEXT, AttributeUse
 from mmfa_core.recommender.side.encoders import labels_of
@@ -101,6 +108,11 @@ class TextReader:
         counts.resize(len(items), len(self.idf))
         return self._texts(counts, embedded)
 
+    @property
+    def says_more_than_factors(self) -> bool:
+        """Whether there is any text, or more labels than a regression of the factors on them can hold."""
+        return len(self.vocabulary) >= FEWEST_LABELS_AS_WORDS or any(": " not in word for word in self.vocabulary)
+
     @cached_property
     def _places(self) -> dict[str, int]:
         return {word: place for place, word in enumerate(self.vocabulary)}
@@ -110,7 +122,7 @@ class TextReader:
         weights: list[float] = []
         starts = [0]
         for item in items:
-            title, rest = words_of(item.title or ""), self._other_words(item)
+            title, rest = words_of(item.title) if item.title else [], self._other_words(item)
             columns += number(title + rest)
             weights += [*repeat(TITLE_WEIGHT, len(title)), *repeat(1.0, len(rest))]
             starts.append(len(columns))

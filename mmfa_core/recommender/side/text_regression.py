@@ -20,7 +20,6 @@ from mmfa_core.recommender.side.information import SideInformation
 from mmfa_core.recommender.side.text import TextReader, Texts
 from mmfa_core.storable import storable
 
-MOST_ITEMS = 50_000  # that the regression is fitted to
 _STEPS = 5
 _EVERY = 5  # one item in so many checks how far each factor's regression can be trusted
 

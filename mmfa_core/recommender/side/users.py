@@ -8,8 +8,9 @@ from typing import Any, Self
 
 import numpy as np
 
-from mmfa_core.arrays import Floats
+from mmfa_core.arrays import Array, Floats, Integers
 from mmfa_core.engine.ridge import fit_ridge
+from mmfa_core.recommender.constants import ATTRIBUTE_HISTORY, USER_LEAST_PENALTY, USER_PENALTY
 from mmfa_core.recommender.data.facts import ItemFacts
 from mmfa_core.recommender.side.attributes import describe_attributes
 from mmfa_core.recommender.side.information import SideInformation
@@ -42,17 +43,21 @@ class UserSide:
             features.T @ (targets / spread),
             (targets / spread).T @ (targets / spread),
         )
-        penalties = np.append(1e-3, np.full(len(side.columns), 30.0))
+        penalties = np.append(1e-3, np.full(len(side.columns), USER_PENALTY))
         for _ in range(_ROUNDS):
-            weights, _, penalties = fit_ridge(*sums, side.groups, penalties, 3.0)
+            weights, _, penalties = fit_ridge(*sums, side.groups, penalties, USER_LEAST_PENALTY)
         return cls(side, (weights * spread).astype(np.float32), targets.mean(axis=0).astype(np.float32))
 
-    def expected_interest(self, attributes: Iterable[Mapping[str, Any] | None]) -> Floats:
-        facts = _as_facts(attributes)
-        expected = np.tile(self.mean, (len(facts), 1))
-        if known := [place for place, user in enumerate(facts) if user.attributes]:
-            expected[known] = self.side.features([facts[place] for place in known]) @ self.weights
-        return expected
+    def expected_interest(self, attributes: Array, lengths: Integers) -> tuple[Floats, Floats]:
+        """What each user's attributes predict, and how far that is above the mean user's.
+
+        Both fade to 0 as the `lengths` of their histories grow, so that their own events take over.
+        """
+        shares = np.maximum(1 - lengths / ATTRIBUTE_HISTORY, 0).astype(np.float32)
+        excess = np.zeros((len(lengths), len(self.mean)), np.float32)
+        if known := [place for place in np.flatnonzero(shares).tolist() if attributes[place]]:
+            excess[known] = self.side.features(_as_facts(attributes[known])) @ self.weights - self.mean
+        return shares[:, None] * (self.mean + excess), shares[:, None] * excess
 
 
 def _as_facts(attributes: Iterable[Mapping[str, Any] | None]) -> list[ItemFacts]:

@@ -26,17 +26,15 @@ class UserAttributes(Signal):
         return 1.0, 0.5
 
     def measure(self, queries: Queries, candidates: Candidates, into: Floats, column: int) -> None:
-        if (side := queries.model.user_side) is not None and queries.expected_interest is not None:
-            _measure(
-                queries.model.items.interest_factors, queries.expected_interest, side.mean, *candidates, into, column
-            )
+        if queries.expected_interest and queries.expected_interest[0].any():
+            _measure(queries.model.items.interest_factors, *queries.expected_interest, *candidates, into, column)
 
 
 @kernel
 def _measure(
-    items: Floats, expected: Floats, mean: Floats, starts: Integers, rows: Integers, into: Floats, column: int
+    items: Floats, expected: Floats, excess: Floats, starts: Integers, rows: Integers, into: Floats, column: int
 ) -> None:
     for user in range(len(expected)):
-        interest, excess = expected[user], expected[user] - mean
         for n in range(starts[user], starts[user + 1]):
-            into[n, column], into[n, column + 1] = row_dot(items, rows[n], interest), row_dot(items, rows[n], excess)
+            into[n, column] = row_dot(items, rows[n], expected[user])
+            into[n, column + 1] = row_dot(items, rows[n], excess[user])

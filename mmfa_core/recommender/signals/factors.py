@@ -61,8 +61,8 @@ class Factors(Signal):
             newest = np.arange(max(self.fitted_items, len(model.items) - _NEWEST), len(model.items), dtype=np.int32)
             best = np.argsort(-interest @ model.items.interest_factors[newest].T, kind="stable")[:, : counts["new"]]
             proposals.append(newest[best])
-        if queries.expected_interest is not None:
-            proposals.append(self.best_of_pool(queries, queries.expected_interest, counts["attributes"]))
+        if queries.expected_interest and queries.expected_interest[0].any():
+            proposals.append(self.best_of_pool(queries, queries.expected_interest[0], counts["attributes"]))
         return proposals
 
     def best_of_pool(self, queries: Queries, interest: Floats, count: int) -> Integers:

@@ -35,9 +35,9 @@ class Meaning(Signal):
     def measure(self, queries: Queries, candidates: Candidates, into: Floats, column: int) -> None:
         (items, size), pairs = self.encoded.shape, queries.interactions
         lengths: Floats = np.broadcast_to(np.float32(1), items)
-        space = lengths, np.zeros(size, np.float32), np.eye(size, dtype=np.float32)
+        centre, metric = np.zeros(size, np.float32), np.eye(size, dtype=np.float32)
         user = pairs.starts, pairs.items, queries.weights, self.first_horizon
-        measure_cosines(self.encoded, *space, *user, *candidates, into, column)
+        measure_cosines(self.encoded, lengths, centre, metric, *user, *candidates, into, column)
 
     def sources(self, queries: Queries, rows: Integers) -> Floats:
         likeness = self.encoded[rows] @ self.encoded[queries.interactions.items].T

@@ -35,7 +35,7 @@ class Queries(NamedTuple):
     users: UserFactors  # without them
     weights: Floats  # (interactions, HORIZONS) float32: each item's strength, halved at each horizon's half-life
     contexts: Floats  # (users, CONTEXTS) float32, on 0–1: a constant, active just now, a short history, none at all
-    expected_interest: Floats | None  # (users, interest's size): from their attributes
+    expected_interest: tuple[Floats, Floats] | None  # see `UserSide.expected_interest`
     now: float  # NaN where there is no time
 
     @classmethod
@@ -45,14 +45,14 @@ class Queries(NamedTuple):
         weights = _decayed(pairs.starts, pairs.strengths, pairs.ratings, pairs.ages, model.scale.liked_from)
         users = model.user_factors(pairs.without_dislikes(), stored)
         contexts = _contexts(events.starts, events.times, users.histories.starts, now)
-        expected = None if model.user_side is None else model.user_side.expected_interest(events.attributes)
+        expected = model.user_side and model.user_side.expected_interest(events.attributes, users.histories.lengths)
         return cls(model, events, pairs, users, weights, contexts, expected, now)
 
     def take(self, users: Integers) -> Queries:
         """These users, who may repeat."""
         pairs, vectors = self.interactions.take(users), self.users.vectors[users]
         weights = _decayed(pairs.starts, pairs.strengths, pairs.ratings, pairs.ages, self.model.scale.liked_from)
-        expected = None if self.expected_interest is None else self.expected_interest[users]
+        expected = self.expected_interest and (self.expected_interest[0][users], self.expected_interest[1][users])
         factors = self.model.user_factors(pairs.without_dislikes(), vectors)
         return Queries(
             self.model, self.events.take(users), pairs, factors, weights, self.contexts[users], expected, self.now

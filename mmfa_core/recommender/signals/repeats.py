@@ -10,7 +10,7 @@ import numpy as np
 from mmfa_core.arrays import Floats, Integers
 from mmfa_core.kernels.compiled import kernel
 from mmfa_core.kernels.select import zeros_to_borrow
-from mmfa_core.recommender.constants import HALF_LIVES
+from mmfa_core.recommender.constants import HALF_LIVES, RETURN_RATE_PRIOR_USERS
 from mmfa_core.recommender.data.events import Events
 from mmfa_core.recommender.data.interactions import Interactions, is_new_moment
 from mmfa_core.recommender.factors.model import Candidates
@@ -19,14 +19,13 @@ from mmfa_core.recommender.signals.signal import Signal
 from mmfa_core.storable import storable
 
 _STRENGTH, _SHARE, _RECENT, _EARLIER, _LATELY, _RETURN_RATE = range(6)
-_PRIOR_USERS = 10.0
 _MONTH = 30 * 86_400
 
 
 @storable("repeats")
 @dataclass(frozen=True)
 class Repeats(Signal):
-    return_rates: Floats  # (items,) float32: the share of an item's users who had it more than once
+    return_rates: Floats  # (items,) float32: an item's further events, for each of its users
 
     name = "repeats"
     description = "This user has had it before"
@@ -35,33 +34,19 @@ class Repeats(Signal):
     def fit(cls, sample: Events, pairs: Interactions, items: int) -> Self:
         users, events = np.bincount(pairs.items, minlength=items), np.bincount(sample.items, minlength=items)
         again = np.maximum(events - users, 0)
-        return cls(
-            ((again + _PRIOR_USERS * again.sum() / max(users.sum(), 1)) / (users + _PRIOR_USERS)).astype(np.float32)
-        )
+        prior = RETURN_RATE_PRIOR_USERS * again.sum() / max(users.sum(), 1)
+        return cls(((again + prior) / (users + RETURN_RATE_PRIOR_USERS)).astype(np.float32))
 
     @property
     def fixed_weights(self) -> tuple[float, ...]:
         return 2.0, 0.5, 1.0, 0.5, 0.0, 0.5
 
     def measure(self, queries: Queries, candidates: Candidates, into: Floats, column: int) -> None:
-        events, pairs, places = (
-            queries.events,
-            queries.interactions,
-            zeros_to_borrow(len(queries.model.items), np.int32),
-        )
+        events, pairs = queries.events, queries.interactions
         log = events.starts, events.items, events.times, events.weights
-        _measure(
-            *log,
-            pairs.starts,
-            pairs.items,
-            pairs.strengths,
-            queries.now,
-            self.return_rates,
-            *candidates,
-            places,
-            into,
-            column,
-        )
+        own = pairs.starts, pairs.items, pairs.strengths
+        places = zeros_to_borrow(len(queries.model.items), np.int32)
+        _measure(*log, *own, queries.now, self.return_rates, *candidates, places, into, column)
 
     def sources(self, queries: Queries, rows: Integers) -> Floats:
         is_itself = np.pad(rows[:, None] == queries.interactions.items, ((0, 0), (0, 1)))
@@ -93,10 +78,8 @@ def _measure(
             item = pairs[pair]
             if places[item]:
                 own, is_asked = into[starts[user] + places[item] - 1, column:], True
-                own[_STRENGTH], own[_RETURN_RATE] = (
-                    strengths[pair],
-                    return_rates[item] if item < len(return_rates) else 0,
-                )
+                own[_STRENGTH] = strengths[pair]
+                own[_RETURN_RATE] = return_rates[item] if item < len(return_rates) else 0
         for event in range(event_starts[user + 1] - 1, event_starts[user] - 1, -1) if is_asked else range(0, 0, -1):
             if places[items[event]] and weights[event] > 0:
                 own = into[starts[user] + places[items[event]] - 1, column:]

@@ -13,7 +13,7 @@ from mmfa_core.kernels.compiled import kernel
 from mmfa_core.kernels.sparse import group_order
 from mmfa_core.modalities.feedback.population import Population
 from mmfa_core.recommender import constants
-from mmfa_core.recommender.constants import GAP_POWER, TRANSITION_WINDOW
+from mmfa_core.recommender.constants import TRANSITION_WINDOW
 from mmfa_core.recommender.data.events import Events
 from mmfa_core.recommender.factors.model import Candidates
 from mmfa_core.recommender.signals.links import Links, keep_strongest
@@ -74,7 +74,7 @@ def _find(
     """`log` holds each event's item, user and moment. Events of one moment link both ways, at half the weight."""
     lengths, touched, end = np.zeros_like(limits), np.empty(len(scales) + 1, np.int32), 0
     targets, weights = np.empty(limits.sum(), np.int32), np.empty(limits.sum(), np.float32)
-    by_gap = (np.arange(1, TRANSITION_WINDOW + 1) ** -GAP_POWER).astype(np.float32)
+    by_gap = (1 / np.arange(1, TRANSITION_WINDOW + 1)).astype(np.float32)
     for n, limit in enumerate(limits):
         item, count = first + n, 0
         for event in order[starts[item] : starts[item + 1]]:

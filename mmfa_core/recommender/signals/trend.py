@@ -26,8 +26,7 @@ from mmfa_core.recommender.signals.signal import Signal, no_proposals
 from mmfa_core.storable import storable
 
 _LEADERS = 500
-_SHORTEST_HALF_LIFE = 100  # events
-_MIXTURE = np.array([0.2, 0.45, 0.3, 0.05], np.float32)  # of the half-lives, in the one figure that ranks by itself
+_MIXTURE = np.array(constants.TREND_MIXTURE, np.float32)
 
 
 @storable("trend")
@@ -47,7 +46,7 @@ class Trend(Signal):
     ) -> Self:
         """`population` holds the events up to `now`; `sizes` count the items, and the events of the whole log."""
         items, events = sizes
-        half_lives = np.maximum(np.array(constants.TREND_HALF_LIVES) * events, _SHORTEST_HALF_LIFE)
+        half_lives = np.maximum(np.array(constants.TREND_HALF_LIVES) * events, constants.SHORTEST_TREND_HALF_LIFE)
         # Each stretch between two of the timeline's marks has the age of its middle. Unknown times are the oldest.
         middles = np.append(0, timeline.shares - np.diff(timeline.shares, prepend=0) / 2)
         ages = np.maximum(timeline.share_up_to(np.array([now])) - middles, 0) * events
@@ -57,7 +56,7 @@ class Trend(Signal):
 
     @classmethod
     def of_popularity(cls, popularity: Floats, events: int) -> Self:
-        half_lives = np.maximum(np.array(constants.TREND_HALF_LIVES) * events, _SHORTEST_HALF_LIFE)
+        half_lives = np.maximum(np.array(constants.TREND_HALF_LIVES) * events, constants.SHORTEST_TREND_HALF_LIFE)
         return cls._of_counts(np.outer(popularity, np.minimum(half_lives, events)), half_lives)
 
     @classmethod

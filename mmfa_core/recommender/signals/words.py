@@ -182,11 +182,8 @@ def _measure(
     lanes = np.zeros((2, HORIZONS), np.float32)
     zero = load(lanes, 0, HORIZONS)
     for user in range(len(starts) - 1):
-        squares, used, count = (
-            zero,
-            np.empty((user_starts[user + 1] - user_starts[user]) * words.shape[1], np.uint32),
-            0,
-        )
+        used = np.empty((user_starts[user + 1] - user_starts[user]) * words.shape[1], np.uint32)
+        squares, count = zero, 0
         for entry in range(user_starts[user], user_starts[user + 1]):
             item, strength = items[entry], load(strengths, entry * HORIZONS, HORIZONS)
             for k in range(words.shape[1]):
