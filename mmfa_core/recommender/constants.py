@@ -118,5 +118,6 @@ KNOTS = (0.1, 0.35, 0.6, 0.8, 0.93, 0.98, 0.997)  # the quantiles between a colu
 BLEND_RIDGE = 5.0  # on the mean height of a column's ramps; validation
 SHAPE_RIDGE = 20.0  # times that, on their differences from it; validation
 CONTEXT_RIDGE = 4.0  # times those, on how they change with the context; validation
-COLD_RIDGE = 3.0  # times those and the design effect, for cold items; validation
+COLD_RIDGES = (0.2, 100.0)  # times those, for cold items: the least and the most; validation
+COLD_DESIGN_EFFECT = 6.0  # at which that factor is 1; validation (CiteULike-t, MovieLens latest-small)
 BLEND_STEPS = 30  # of L-BFGS; budget

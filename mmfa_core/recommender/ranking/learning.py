@@ -51,7 +51,7 @@ def learn_blend(
         ramps[kind] = fixed_ramps([batch[kind] for batch in found], fixed_weights, odds)
     for kind in (kind for kind in KINDS if is_learned[kind]):
         examples, prior, steps = [batch[kind] for batch in found], ramps[kind], constants.BLEND_STEPS
-        ridge = constants.BLEND_RIDGE * (constants.COLD_RIDGE * _design_effect(replays) if kind == COLD else 1)
+        ridge = constants.BLEND_RIDGE * (_cold_ridge(replays) if kind == COLD else 1)
         if kind == WARM and parts[1] and any(part.hits.any() for part in examples[: len(parts[0])]):
             ramps[WARM], steps = fit_ramps(examples[: len(parts[0])], prior, prior, steps * 2 // 3, ridge), steps // 2
             validation = _validate(models, parts[1], _blend(ramps, {}))
@@ -67,10 +67,11 @@ def _batches(window: int, replay: Replay, is_checked: bool) -> list[Batch]:
     return [Batch(window, replay.known.take(users), replay.wanted.take(users)) for users in spans]
 
 
-def _design_effect(replays: Sequence[Replay]) -> float:
-    """Kish's: the hits on one item share its luck, so they say that many times less about other new items."""
+def _cold_ridge(replays: Sequence[Replay]) -> float:
+    """Grows with Kish's design effect: the hits on one item share its luck, so they say less about other new items."""
     hits = np.bincount(np.concatenate([replay.wanted.items for replay in replays]))
-    return float(hits @ hits / hits.sum())
+    design_effect = hits @ hits / hits.sum()
+    return float(np.clip((design_effect / constants.COLD_DESIGN_EFFECT) ** 4, *constants.COLD_RIDGES))
 
 
 def _blend(ramps: dict[int, Ramps], report: dict[str, Any]) -> Blend:
