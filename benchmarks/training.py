@@ -18,7 +18,7 @@ from mmfa.datasets.frames import read_frames
 events, items, _ = read_frames(Dataset.locate(Path(sys.argv[1]), None, None, DEFAULT_OPTIONS))
 ratings = events.drop("event", "value").cast({"timestamp": int})
 ratings.write_csv(f"{sys.argv[2]}/ratings.csv", include_header=False)
-ratings.drop("timestamp").write_parquet(f"{sys.argv[2]}/ratings.parquet")
+ratings.write_parquet(f"{sys.argv[2]}/ratings.parquet")
 items.drop("attributes").write_parquet(f"{sys.argv[2]}/items.parquet")
 """
 _SHELL_IMPORT = """
