@@ -45,7 +45,8 @@ class Queries(NamedTuple):
         weights = _decayed(pairs.starts, pairs.strengths, pairs.ratings, pairs.ages, model.scale.liked_from)
         users = model.user_factors(pairs.without_dislikes(), stored)
         contexts = _contexts(events.starts, events.times, users.histories.starts, now)
-        expected = model.user_side and model.user_side.expected_interest(events.attributes, users.histories.lengths)
+        side = model.user_side
+        expected = side.expected_interest(events.attributes, users.histories.lengths) if side else None
         return cls(model, events, pairs, users, weights, contexts, expected, now)
 
     def take(self, users: Integers) -> Queries:
