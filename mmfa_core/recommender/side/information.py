@@ -68,8 +68,9 @@ class SideInformation:
         return [column.encoder.modality(cells, size) for column, cells in zip(self.columns, data, strict=True)]
 
     def are_related(self, latents: Floats, features: csr_array) -> list[bool]:
-        """For each column, whether it explains clearly more of the standardised factors than chance would."""
+        """For each column, whether it explains clearly more of the factors than chance would."""
         related, groups = [], self.groups
+        latents = (latents - latents.mean(axis=0)) / (latents.std(axis=0) + 1e-12)
         for group in range(1, len(self.columns) + 1):
             own = features[:, np.flatnonzero(groups == group)]
             mean = own.mean(axis=0)
