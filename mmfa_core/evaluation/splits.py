@@ -31,7 +31,7 @@ def split(events: Events, kind: str, seed: int = 0) -> Split:
     warm: each item's users, 60/20/20. The events of one user and item stay together.
     cold: the items, 60/20/20.
     time: the latest fifth of the log is the test part (a global temporal split).
-    last: each user's last event is, with any that share its time (leave-last-out).
+    last: the test part is each user's last event, with any that share its time (leave-last-out).
 
     The temporal splits have no validation part: a gap between training and test would only measure staleness.
     The random ones drop the times, since they ask what else a user had, where times would ask what comes next.

@@ -17,7 +17,7 @@ VALUE_POWER = 0.3  # of a quantity over its user's usual one; guess
 MOST_VALUE_RATIO = 2.5  # no value makes an event count more than this many times the usual, or less; guess
 NOT_LIKED_STRENGTH = 0.4  # how much a low rating counts as interest; guess
 DISLIKE_STRENGTH = 0.5  # how much a dislike pushes similar items down, beside a like; guess
-HALF_LIVES = (0.3, 2.0, 10.0, float("inf"))  # of a user's events, in moments; prototype
+HALF_LIVES = (0.3, 2.0, 10.0, float("inf"))  # of a user's events, in time steps; prototype
 QUERY_POWER = 0.5  # a user's weights are divided by this power of their sum; prototype
 SAMPLE_ENTRIES, SAMPLE_ENTRIES_AN_ITEM = 2_000_000, 20  # for the starting SVD and the links, the larger; budget
 SAMPLE_PAIRS = 300_000_000  # of items within a history, which is what finding neighbours costs; budget
@@ -62,7 +62,7 @@ TRANSITION_WINDOW, TRANSITION_POWER, TRANSITION_SHRINKAGE = 10, 0.5, 5.0  # prot
 TREND_HALF_LIVES = (0.005, 0.02, 0.1, float("inf"))  # in shares of the log; prototype
 TREND_MIXTURE = (0.2, 0.45, 0.3, 0.05)  # of those, in the one figure that `trending` ranks by; guess
 SHORTEST_TREND_HALF_LIFE = 100  # events; guess
-RETURN_RATE_PRIOR_USERS = 10.0  # guess
+REPEAT_RATE_PRIOR_USERS = 10.0  # guess
 
 # Side information
 RELATED_MARGIN, RELATED_DAMPING = 1.4, 10.0  # a column must explain so many times what chance would; guess
@@ -100,7 +100,7 @@ SHORTLIST = {  # how many each source proposes; guess
 FACTOR_POOL = 4096  # the items that are scanned by their factors; budget
 PROPOSING_LINKS = 1500  # that are followed for one user's proposals; budget
 POSTINGS_A_WORD, PROPOSING_WORDS = 100, 24  # budget
-COLD_BAR = 0.4  # of the way from the shortlist's mean logit to its best; validation (CiteULike-t)
+COLD_THRESHOLD = 0.4  # of the way from the shortlist's mean logit to its best; validation (CiteULike-t)
 
 # The blend
 QUERIES = 5000  # users who are held out for it; budget

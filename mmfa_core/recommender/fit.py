@@ -21,9 +21,9 @@ from mmfa_core.recommender import constants
 from mmfa_core.recommender.data.counts import FeedbackCounts, NoFeedbackError, count_feedback, sample_users
 from mmfa_core.recommender.data.facts import ItemFacts
 from mmfa_core.recommender.data.holdout import (
-    Holdout,
     LatestEvents,
     RandomItems,
+    RankerHoldout,
     Replay,
     asked_users,
     choose_holdout,
@@ -131,7 +131,7 @@ class _BlendedFit:
         cold_start = factors.cold_start(whole, whole.counted.counts > 0)
         return replace(self._model(whole, links, cold_start, self._end), blend=blend)
 
-    def _blend(self, holdout: Holdout, early: Stage, links: _Links) -> Blend:
+    def _blend(self, holdout: RankerHoldout, early: Stage, links: _Links) -> Blend:
         def without(fold: Integers) -> ColdStart:
             is_training = early.counted.counts > 0
             is_training[fold] = len(fold) == is_training.sum()  # a lone item has to stand for itself
@@ -153,7 +153,7 @@ class _BlendedFit:
     def _first_horizon(self) -> int:
         return 0 if self.timeline else LIFETIME
 
-    def _held_out(self) -> tuple[Holdout, Stage]:
+    def _held_out(self) -> tuple[RankerHoldout, Stage]:
         holdout = choose_holdout(self.population, self.timeline)
         rest = View(self.population, holdout)
         try:
@@ -161,16 +161,17 @@ class _BlendedFit:
         except NoFeedbackError:
             return RandomItems(0.0), _stage(self.population, self.factors.counted)
 
-    def _replays(self, holdout: Holdout, early: Stage) -> list[Replay]:
-        """Where there are few, some users are asked with nothing wanted, only to show what values the signals take."""
+    def _replays(self, holdout: RankerHoldout, early: Stage) -> list[Replay]:
+        """Where there are few, some users are asked with no targets, only to show what values the signals take."""
         asked = asked_users(self.population, holdout)
         replays = holdout.replays(asked) if len(asked) else []
         if len(asked) < _FEW_USERS:
             known = early.sample.span(0, min(len(early.sample), _FEW_USERS))
-            replays.insert(0, Replay(replays[0].now if replays else self._end, known, known.keep(known.items < 0)))
+            now = replays[0].now if replays else self._end
+            replays.insert(0, Replay(now, known, known.keep(known.items < 0), np.arange(len(known))))
         return replays
 
-    def _as_of(self, model: FittedModel, holdout: Holdout, replays: Sequence[Replay]) -> list[FittedModel]:
+    def _as_of(self, model: FittedModel, holdout: RankerHoldout, replays: Sequence[Replay]) -> list[FittedModel]:
         """The model for each replay, with the trend brought up to its time."""
         if not isinstance(holdout, LatestEvents):
             return [model] * len(replays)

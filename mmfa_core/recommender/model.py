@@ -24,7 +24,7 @@ from mmfa_core.recommender.signals.signal import Signal
 from mmfa_core.recommender.signals.trend import Trend
 from mmfa_core.storable import storable
 
-Profile: TypeAlias = Queries  # of one user
+Profile: TypeAlias = Queries  # a user's history as the model sees it; several users' where a name is plural
 Kind = TypeVar("Kind", bound=Signal)
 
 

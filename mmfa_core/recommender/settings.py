@@ -16,7 +16,7 @@ MOST_FACTORS = 256
 @storable("weights")
 @dataclass(frozen=True)
 class Weights:
-    """The few numbers that tuning searches."""
+    """The few numbers that tuning searches. The defaults were chosen on MovieLens's validation data."""
 
     touch_precision: float = 1.0  # τ: how much "who touched what" counts against the ratings' values
     confidence: float = 15.0  # α: how much more a touched item counts than an untouched one

@@ -1,5 +1,7 @@
 """What a user does next, on synthetic logs that each hold one pattern which the factors alone cannot see."""
 
+import re
+
 import numpy as np
 import polars as pl
 import pytest
@@ -136,3 +138,16 @@ def test_with_too_little_data_the_weights_are_fixed_and_the_model_says_so(episod
     assert "too little data" in report["note"]
     first = episodes.filter(user=0)["item"][0]
     assert ids(model.recommend(history=[first], n=1)) == [first + 1]
+
+
+def test_a_bulk_load_in_the_middle_of_the_log_is_not_held_out():
+    loaded = [(user, item, START + 500 * HOUR) for user, item, _ in noise(length=20, seed=1)]
+    report = Recommender(8).fit(log_of(noise(100) + loaded))._state.model.describe_blend()
+    assert int(re.search(r"\d+", report["note"].replace(",", "")).group()) < 300  # only 100 users come after it
+
+
+def test_a_return_is_no_repeat():
+    bought = log_of(noise()).with_columns(event=pl.lit("purchase"))
+    returned = bought.filter(pl.col("user") < 300).with_columns(pl.col("timestamp") + HOUR, event=pl.lit("return"))
+    signals = Recommender(8).fit(pl.concat([bought, returned]))._state.model.signals
+    assert not next(signal for signal in signals if signal.name == "repeats").return_rates.any()

@@ -1,4 +1,7 @@
-"""The slice of the log on which the blend is learned, and which the signals must not see until then."""
+"""The ranker's holdout: the slice of the log on which the blend is learned.
+
+The split is temporal where there are times. No signal sees the slice until then, which would be target leakage.
+"""
 
 from __future__ import annotations
 
@@ -18,7 +21,7 @@ from mmfa_core.recommender.data.events import Events
 from mmfa_core.recommender.data.shards import EventShard
 from mmfa_core.recommender.data.timeline import Timeline
 
-_LARGEST_LAST_MOMENT = 0.4  # of the log; beyond it the times are those of a bulk load, and cannot be split
+_LARGEST_SLICE = 0.4  # of the log. A bulk load has one time for all its events, and cannot be split
 
 
 class Replay(NamedTuple):
@@ -26,7 +29,8 @@ class Replay(NamedTuple):
 
     now: float  # NaN where there is no time
     known: Events
-    wanted: Events
+    targets: Events
+    users: Integers  # (queries,): a user may be asked more than once
 
 
 @dataclass(frozen=True)
@@ -51,19 +55,19 @@ class LatestEvents:
         held = events.times[self.is_held(events)]
         ends = np.unique(np.quantile(held, np.arange(1, WINDOWS + 1) / WINDOWS, method="lower"))
         rng, users, replays = np.random.default_rng(0), events.users, []
-        moment_starts, moment_ends = _moments(events)
+        step_starts, step_ends = _time_steps(events)
         for now, end in zip([self.cut, *ends[:-1]], ends, strict=True):
             inside = np.flatnonzero((events.times > now) & (events.times <= end))
             asked, firsts, counts = np.unique(users[inside], return_index=True, return_counts=True)
             first, last = inside[firsts], inside[firsts] + counts
-            middle = moment_starts[first + (rng.random(len(asked)) * counts).astype(int)]
+            middle = step_starts[first + (rng.random(len(asked)) * counts).astype(int)]
             again, newcomer = middle > first, (rng.random(len(asked)) < NEWCOMER_SHARE) & (first > events.starts[asked])
             who = np.concatenate([asked, asked[again], asked[newcomer]])
-            wanted_from = np.concatenate([first, middle[again], first[newcomer]])
-            wanted_to = np.concatenate([last, moment_ends[middle[again]], last[newcomer]])
+            targets_from = np.concatenate([first, middle[again], first[newcomer]])
+            targets_to = np.concatenate([last, step_ends[middle[again]], last[newcomer]])
             known_to = np.concatenate([first, middle[again], events.starts[asked[newcomer]]])
             known = events.take(who, known_to - events.starts[who])
-            replays.append(Replay(now, known, events.take(who, wanted_to - wanted_from, wanted_from)))
+            replays.append(Replay(now, known, events.take(who, targets_to - targets_from, targets_from), who))
         return replays
 
 
@@ -84,27 +88,28 @@ class RandomItems:
         return np.unique(events.users[self.is_held(events)])
 
     def replays(self, events: Events) -> list[Replay]:
-        known, wanted = self(events), events.keep(self.is_held(events))
+        known, targets = self(events), events.keep(self.is_held(events))
         newcomers = np.flatnonzero(np.random.default_rng(0).random(len(events)) < NEWCOMER_SHARE)
         who = np.append(np.arange(len(events)), newcomers)
-        return [Replay(np.nan, known.take(who, np.append(known.lengths, 0 * newcomers)), wanted.take(who))]
+        return [Replay(np.nan, known.take(who, np.append(known.lengths, 0 * newcomers)), targets.take(who), who)]
 
 
-Holdout = LatestEvents | RandomItems
+RankerHoldout = LatestEvents | RandomItems
 
 
-def choose_holdout(population: Population, timeline: Timeline) -> Holdout:
+def choose_holdout(population: Population, timeline: Timeline) -> RankerHoldout:
     """The shortest end of the log in which enough users are active; or random items, if times cannot split it."""
     last_times = np.sort(np.concatenate(population.total(_last_times)["times"]))
     earlier = timeline.times[timeline.shares <= 1 - MOST_HELD_OUT]
-    if len(timeline.times) < 2 or timeline.shares[-2] < 1 - _LARGEST_LAST_MOMENT:
+    if len(timeline.times) < 2 or timeline.shares[-2] < 1 - _LARGEST_SLICE:
         return RandomItems(QUERIES / max(len(last_times), 1))
     enough = timeline.times[timeline.times < last_times[-min(QUERIES, len(last_times))]]
-    cut = float(max([timeline.times[0], *earlier[-1:], *enough[-1:]]))
+    earliest = timeline.times[timeline.shares >= 1 - _LARGEST_SLICE][0]
+    cut = float(max([earliest, *earlier[-1:], *enough[-1:]]))
     return LatestEvents(cut, QUERIES / max(int(np.sum(last_times > cut)), 1))
 
 
-def asked_users(population: Population, holdout: Holdout) -> Events:
+def asked_users(population: Population, holdout: RankerHoldout) -> Events:
     """Their whole logs, in an order that does not depend on the shards."""
     return Events.joined(population.total(partial(_asked, holdout))["events"]).in_hash_order()
 
@@ -119,17 +124,17 @@ def _last_times(shard: EventShard) -> Statistics:
     return {"times": [np.fmax(events.last_times()[events.lengths > 0], -np.inf) for events in shard.events]}
 
 
-def _asked(holdout: Holdout, shard: EventShard) -> Statistics:
+def _asked(holdout: RankerHoldout, shard: EventShard) -> Statistics:
     return {"events": list(parallel_map(lambda events: events.take(holdout.asked(events)), shard.events))}
 
 
-def _held(holdout: Holdout, shard: EventShard) -> Statistics:
+def _held(holdout: RankerHoldout, shard: EventShard) -> Statistics:
     return {"events": list(parallel_map(lambda events: events.keep(holdout.is_held(events)), shard.events))}
 
 
-def _moments(events: Events) -> tuple[Integers, Integers]:
-    """For each event, where its moment starts and ends among the events."""
+def _time_steps(events: Events) -> tuple[Integers, Integers]:
+    """For each event, where its time step starts and ends among the events."""
     is_boundary = np.append(True, np.append(np.diff(events.times) != 0, True))
     is_boundary[events.starts] = True
-    boundaries, moment = np.flatnonzero(is_boundary), np.cumsum(is_boundary[:-1])
-    return boundaries[moment - 1], boundaries[moment]
+    boundaries, step = np.flatnonzero(is_boundary), np.cumsum(is_boundary[:-1])
+    return boundaries[step - 1], boundaries[step]

@@ -19,11 +19,11 @@ from mmfa_core.recommender.constants import MOST_VALUE_RATIO, NOT_LIKED_STRENGTH
 class Interactions(Histories):
     """Each item that a user has events with, once, in the order of its first event. Its rating is the latest.
 
-    A *moment* is one of a user's distinct timestamps, so the lines of an order share one.
+    A *time step* is one of a user's distinct timestamps, so the lines of an order share one.
     """
 
     strengths: Floats  # (entries,) float32: 1 for one plain event, more for repeats; 0 or less if it is disliked
-    ages: Floats  # (entries,) float32: how many of the user's moments came after its last event
+    ages: Floats  # (entries,) float32: how many of the user's time steps came after its last event
 
     BY_ENTRY = ("items", "ratings", "strengths", "ages")
 
@@ -36,8 +36,8 @@ class Interactions(Histories):
 
 
 @kernel
-def is_new_moment(times: Floats, event: int) -> bool:
-    """Whether the event is later than the one before it. Events with no time share one moment."""
+def is_new_step(times: Floats, event: int) -> bool:
+    """Whether the event is later than the one before it. Events with no time share one time step."""
     return times[event] != times[event - 1] and not np.isnan(times[event])
 
 
@@ -51,29 +51,29 @@ def sum_events(
     """
     new_starts, pairs, filled = np.zeros_like(starts), np.empty_like(items), 0
     latest, strengths, ages = np.empty_like(ratings), np.zeros_like(ratings), np.empty_like(ratings)
-    disliked_at = np.zeros(len(items), np.int32)  # a moment, counted from 1
+    disliked_at = np.zeros(len(items), np.int32)  # a time step, counted from 1
     for user in range(len(starts) - 1):
-        first, last, moment = starts[user], starts[user + 1], 0
+        first, last, step = starts[user], starts[user + 1], 0
         usual = _geometric_mean(values[first:last])
         for event in range(first, last):
-            moment += event == first or is_new_moment(times, event)
+            step += event == first or is_new_step(times, event)
             item, weight = items[event], weights[event]
             if not places[item]:
                 pairs[filled], latest[filled], places[item] = item, np.nan, filled + 1
                 filled += 1
             pair = places[item] - 1
             if weight < 0:
-                disliked_at[pair] = moment
-            elif weight >= 1 and disliked_at[pair] < moment:
+                disliked_at[pair] = step
+            elif weight >= 1 and disliked_at[pair] < step:
                 disliked_at[pair] = 0
             if weight > 0 and values[event] >= 0:
                 weight *= min(max((values[event] / usual) ** VALUE_POWER, 1 / MOST_VALUE_RATIO), MOST_VALUE_RATIO)
             strengths[pair] += weight
-            ages[pair] = moment
+            ages[pair] = step
             if not np.isnan(ratings[event]):
                 latest[pair] = ratings[event]
         for pair in range(new_starts[user], filled):
-            places[pairs[pair]], ages[pair] = 0, moment - ages[pair]
+            places[pairs[pair]], ages[pair] = 0, step - ages[pair]
             strengths[pair] = max(min(strengths[pair], 0), -1) if disliked_at[pair] else _saturated(strengths[pair])
         new_starts[user + 1] = filled
     return new_starts, pairs[:filled], latest[:filled], strengths[:filled], ages[:filled]

@@ -117,7 +117,7 @@ class FactorModel:
         return found
 
     def fold_in(self, histories: Histories) -> Floats:
-        """A `UserVectors` table."""
+        """Users' factors from their histories, by the training update with the items fixed: a `UserVectors` table."""
         found = self.posteriors(histories)
         return UserVectors(
             found.noise, found.interest, found.taste, found.taste_unit_covariance * found.noise[:, None]

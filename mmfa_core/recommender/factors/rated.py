@@ -179,6 +179,7 @@ def _group_count(counted: FeedbackCounts) -> int:
 
 
 def starting_users(counted: FeedbackCounts, settings: Settings, shared: int) -> UserModel:
+    """The priors' variances and the noise are guesses, which EM goes on to learn."""
     factors, weights = settings.factor_count, settings.weights
     variances = np.array([0.3, *[0.005] * shared, *[0.02] * (factors - shared)])
     taste_by_covariate = np.zeros((shared + 3, factors + 1))

@@ -1,4 +1,7 @@
-"""What the blend learns from: the held-out slice, replayed against signals that have not seen it."""
+"""What the blend learns from: the held-out slice, replayed against signals that have not seen it.
+
+Negative sampling is uniform, and each negative carries the inverse of its chance, which is the logQ correction.
+"""
 
 from __future__ import annotations
 
@@ -26,58 +29,60 @@ from mmfa_core.recommender.ranking.softmax import Examples
 class Batch(NamedTuple):
     window: int  # which of the models, each as of one window's start
     known: Events
-    wanted: Events
+    targets: Events
 
 
-def liked(model: FittedModel, wanted: Events) -> Interactions:
-    pairs = wanted.interactions()
+def liked(model: FittedModel, targets: Events) -> Interactions:
+    pairs = targets.interactions()
     return pairs.keep((pairs.strengths > 0) & ~(pairs.ratings < model.scale.liked_from))
 
 
 def examples_of(models: Sequence[FittedModel], copies: ColdCopies, batch: Batch) -> list[Examples]:
-    """For each kind of candidate. All the wanted ones are kept, and a sample of the others."""
-    model, wanted = models[batch.window], liked(models[batch.window], batch.wanted)
+    """For each kind of candidate. All the targets are kept, and a sample of the negatives."""
+    model, targets = models[batch.window], liked(models[batch.window], batch.targets)
     queries = model.profile(batch.known)
     (starts, rows), kinds = shortlist(model.signals, queries, with_own=True)
-    users, seeds = np.repeat(np.arange(len(wanted)), np.diff(starts)), batch.wanted.hash_fractions().view(np.int64)
-    weights = wanted.strengths * np.bincount(wanted.users, wanted.strengths)[wanted.users] ** (constants.HIT_POWER - 1)
-    hits = _look_up(wanted.starts, wanted.items, weights, starts, rows, zeros_to_borrow(len(model.cold), np.float32))
+    users, seeds = np.repeat(np.arange(len(targets)), np.diff(starts)), batch.targets.hash_fractions().view(np.int64)
+    weights = targets.strengths * np.bincount(targets.users, targets.strengths)[targets.users] ** (
+        constants.HIT_POWER - 1
+    )
+    hits = _look_up(targets.starts, targets.items, weights, starts, rows, zeros_to_borrow(len(model.cold), np.float32))
 
-    sizes = np.bincount(users * len(KINDS) + kinds, minlength=len(wanted) * len(KINDS))[users * len(KINDS) + kinds]
-    warm_hits = np.bincount(users, hits * (kinds == WARM), len(wanted)).astype(np.float32)
-    stands_for = np.where(hits > 0, 1, np.maximum(sizes / np.array(constants.NEGATIVES)[kinds], 1))
-    is_kept = (kinds != COLD) & (hash_fractions(seeds[users] + rows) * stands_for < 1)
-    cold = _cold_candidates(queries.interactions, wanted, weights, copies, seeds)
-    users, rows, kinds, hits, stands_for = (
+    sizes = np.bincount(users * len(KINDS) + kinds, minlength=len(targets) * len(KINDS))[users * len(KINDS) + kinds]
+    warm_hits = np.bincount(users, hits * (kinds == WARM), len(targets)).astype(np.float32)
+    sampling_weights = np.where(hits > 0, 1, np.maximum(sizes / np.array(constants.NEGATIVES)[kinds], 1))
+    is_kept = (kinds != COLD) & (hash_fractions(seeds[users] + rows) * sampling_weights < 1)
+    cold = _cold_candidates(queries.interactions, targets, weights, copies, seeds)
+    users, rows, kinds, hits, sampling_weights = (
         np.append(column[is_kept], more)
-        for column, more in zip((users, rows, kinds, hits, stands_for), cold, strict=True)
+        for column, more in zip((users, rows, kinds, hits, sampling_weights), cold, strict=True)
     )
 
     order = np.argsort(users, kind="stable")
-    users, kinds, hits, stands_for = users[order], kinds[order], hits[order], stands_for[order]
-    candidates = Candidates(starts_of(np.bincount(users, minlength=len(wanted))), rows[order].astype(np.int32))
+    users, kinds, hits, sampling_weights = users[order], kinds[order], hits[order], sampling_weights[order]
+    candidates = Candidates(starts_of(np.bincount(users, minlength=len(targets))), rows[order].astype(np.int32))
     extended = copies.model.with_trend(model.trend, model.now)
     values = measure(extended.signals, queries._replace(model=extended.factors), candidates)
 
     def of_kind(kind: int) -> Examples:
         own: Mask = kinds == kind
-        lengths = np.bincount(users[own], minlength=len(wanted))
+        lengths = np.bincount(users[own], minlength=len(targets))
         other_hits = np.full_like(warm_hits, np.nan) if kind == WARM else warm_hits
-        columns = values[own], hits[own].astype(np.float32), stands_for[own].astype(np.float32)
+        columns = values[own], hits[own].astype(np.float32), sampling_weights[own].astype(np.float32)
         return Examples(starts_of(lengths), *columns, queries.contexts, other_hits)
 
     return [of_kind(kind) for kind in (WARM, COLD, REPEAT)]
 
 
 def _cold_candidates(
-    known: Interactions, wanted: Interactions, weights: Floats, cold: ColdCopies, seeds: Integers
+    known: Interactions, targets: Interactions, weights: Floats, cold: ColdCopies, seeds: Integers
 ) -> tuple[Integers, Integers, Integers, Floats, Floats]:
-    """The wanted items' copies, and a run of the others for each user: users, rows, kinds, hits and `stands_for`."""
+    """The targets' copies, and a run of the others for each user: users, rows, kinds, hits and weights."""
     count, stride = len(cold.originals), len(cold.copies)
     drawn = min(constants.NEGATIVES[COLD], count)
     places = (seeds[:, None] % count + np.arange(drawn) * (count // drawn)) % count
-    others = (np.arange(len(wanted))[:, None] * stride + cold.originals[places]).ravel()
-    has_copy, pairs = cold.copies[wanted.items] >= 0, wanted.users.astype(np.int64) * stride + wanted.items
+    others = (np.arange(len(targets))[:, None] * stride + cold.originals[places]).ravel()
+    has_copy, pairs = cold.copies[targets.items] >= 0, targets.users.astype(np.int64) * stride + targets.items
     others = others[~np.isin(others, pairs)]
     keys = np.append(pairs[has_copy], others)
     hits = np.append(weights[has_copy], np.zeros(len(others)))

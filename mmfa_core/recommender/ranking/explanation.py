@@ -15,7 +15,7 @@ from mmfa_core.recommender.factors.model import Candidates
 from mmfa_core.recommender.factors.vectors import UserVectors
 from mmfa_core.recommender.model import FittedModel, Profile
 from mmfa_core.recommender.ranking.blend import INTERCEPT, WARM, Blend
-from mmfa_core.recommender.ranking.order import Head, held_below, kinds_of
+from mmfa_core.recommender.ranking.order import ScoredShortlist, held_below, kinds_of
 from mmfa_core.recommender.ranking.shortlist import columns_of, measure
 from mmfa_core.recommender.side.cold_start import TOGETHER
 from mmfa_core.recommender.signals.words import Words
@@ -79,11 +79,11 @@ def _by_signal(
     """
     values, kinds = measure(model.signals, profile, Candidates.of_one(rows)), kinds_of(profile, rows)
     terms, at_zero = (blend.terms(table, kinds, profile.contexts[0]) for table in (values, 0 * values))
-    head = Head.of(model, blend, profile, repeats=True)
+    head = ScoredShortlist.of(model, blend, profile, repeats=True)
     baseline = at_zero.sum(axis=1) - head.log_partitions[0] * (kinds == WARM)
     shares = np.where(np.arange(values.shape[1]) == INTERCEPT, 0, terms - at_zero)
     log_scores = baseline + shares.sum(axis=1)
-    lowered = np.where(np.isin(rows, head.rows()), 0, held_below(log_scores, head.bars[0]) - log_scores)
+    lowered = np.where(np.isin(rows, head.rows()), 0, held_below(log_scores, head.thresholds[0]) - log_scores)
 
     found: list[list[SignalShare]] = [[] for _ in rows]
     effects, items = np.zeros((len(rows), len(profile.weights))), profile.interactions.items.tolist()

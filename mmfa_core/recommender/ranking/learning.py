@@ -1,4 +1,4 @@
-"""Learning the blend from a site's own log."""
+"""Learning to rank: fitting the blend to a site's own log."""
 
 from __future__ import annotations
 
@@ -25,7 +25,7 @@ from mmfa_core.recommender.ranking.shortlist import columns_of
 from mmfa_core.recommender.ranking.softmax import Examples, Ramps, fit_ramps, fixed_ramps
 
 _QUERIES_A_BATCH = 256
-_CHECKED = 0.12  # of the queries, on which the blend is first validated, and then fitted too
+_VALIDATION_SHARE = 0.12  # of the users, on whom the blend is first validated, and then fitted too
 _LIST_LENGTH = 10
 _DEEPEST_BASELINE = 2000
 
@@ -35,8 +35,8 @@ def learn_blend(
 ) -> Blend:
     """`models` are one for each of the replays."""
     parts = [
-        [batch for window, replay in enumerate(replays) for batch in _batches(window, replay, is_checked)]
-        for is_checked in (False, True)
+        [batch for window, replay in enumerate(replays) for batch in _batches(window, replay, is_validation)]
+        for is_validation in (False, True)
     ]
     found = list(population.map(partial(examples_of, models, copies), parts[0] + parts[1]))
     fixed_weights = np.concatenate([signal.fixed_weights for signal in models[0].signals])
@@ -61,15 +61,15 @@ def learn_blend(
     return _blend(ramps, report | {"signals": _shares(models[0], _blend(ramps, {}), [batch[WARM] for batch in found])})
 
 
-def _batches(window: int, replay: Replay, is_checked: bool) -> list[Batch]:
-    chosen = np.flatnonzero((hash_fractions(np.arange(len(replay.known))) < _CHECKED) == is_checked)
+def _batches(window: int, replay: Replay, is_validation: bool) -> list[Batch]:
+    chosen = np.flatnonzero((hash_fractions(replay.users.astype(np.int64)) < _VALIDATION_SHARE) == is_validation)
     spans = (chosen[first : first + _QUERIES_A_BATCH] for first in range(0, len(chosen), _QUERIES_A_BATCH))
-    return [Batch(window, replay.known.take(users), replay.wanted.take(users)) for users in spans]
+    return [Batch(window, replay.known.take(users), replay.targets.take(users)) for users in spans]
 
 
 def _cold_ridge(replays: Sequence[Replay]) -> float:
     """Grows with Kish's design effect: the hits on one item share its luck, so they say less about other new items."""
-    hits = np.bincount(np.concatenate([replay.wanted.items for replay in replays]))
+    hits = np.bincount(np.concatenate([replay.targets.items for replay in replays]))
     design_effect = hits @ hits / hits.sum()
     return float(np.clip((design_effect / constants.COLD_DESIGN_EFFECT) ** 4, *constants.COLD_RIDGES))
 
@@ -106,17 +106,18 @@ def _shares(model: FittedModel, blend: Blend, parts: Sequence[Examples]) -> list
 
 
 def _validate(models: Sequence[FittedModel], batches: Sequence[Batch], blend: Blend) -> dict[str, float]:
-    """NDCG@10 on the items that were new to each user, beside two lists that are the same for everyone."""
+    """NDCG@10 on the warm items that were new to each user, beside two lists that are the same for everyone."""
 
     def gains(batch: Batch) -> list[Floats]:
         model = replace(models[batch.window], blend=blend)
         lengths, ranked = rank_many(model, batch.known, ~model.cold, ListOptions(_LIST_LENGTH))
-        ours, wanted = np.split(ranked.rows, np.cumsum(lengths)[:-1]), liked(model, batch.wanted)
+        ours, targets = np.split(ranked.rows, np.cumsum(lengths)[:-1]), liked(model, batch.targets)
         by_baseline, found = (model.trending(), model.trend.shares[:, -1]), []
-        orders = [best_first(shares, _DEEPEST_BASELINE).tolist() for shares in by_baseline]
+        orders = [best_first(shares * ~model.cold, _DEEPEST_BASELINE).tolist() for shares in by_baseline]
+        targets = targets.keep(~model.cold[targets.items])
         for user, own_list in enumerate(ours):
             own = set(batch.known.items[batch.known.starts[user] : batch.known.starts[user + 1]].tolist())
-            if new := set(wanted.items[wanted.starts[user] : wanted.starts[user + 1]].tolist()) - own:
+            if new := set(targets.items[targets.starts[user] : targets.starts[user + 1]].tolist()) - own:
                 baselines = ([row for row in order[: len(own) + _LIST_LENGTH] if row not in own] for order in orders)
                 found.append(np.array([_ndcg(rows, new) for rows in (own_list.tolist(), *baselines)]))
         return found
@@ -126,7 +127,7 @@ def _validate(models: Sequence[FittedModel], batches: Sequence[Batch], blend: Bl
     return dict(zip(("mmfa", "trending", "most popular"), means, strict=False))
 
 
-def _ndcg(rows: Sequence[int], wanted: set[int]) -> float:
+def _ndcg(rows: Sequence[int], targets: set[int]) -> float:
     discounts = 1 / np.log2(np.arange(2, _LIST_LENGTH + 2))
-    gained = sum(discount for row, discount in zip(rows, discounts.tolist(), strict=False) if row in wanted)
-    return float(gained / discounts[: len(wanted)].sum())
+    gained = sum(discount for row, discount in zip(rows, discounts.tolist(), strict=False) if row in targets)
+    return float(gained / discounts[: len(targets)].sum())

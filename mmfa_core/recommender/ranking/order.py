@@ -1,7 +1,7 @@
 """One order of the whole catalogue for each user, of which only the top is usually worked out.
 
-The better half of the shortlist, and the user's own items that score as well, come first. Everything else follows
-by the same blend, with its log score held just below that half. So two items' order never depends on a filter.
+The head comes first: the shortlisted items that reach the mean logit of the warm ones, or more for a cold one. The rest
+follows by the same blend, with its log score held just below the head's. So no filter changes two items' order.
 """
 
 from __future__ import annotations
@@ -17,7 +17,7 @@ from mmfa_core.arrays import Array, Floats, Integers, Mask
 from mmfa_core.kernels.compiled import kernel
 from mmfa_core.kernels.select import zeros_to_borrow
 from mmfa_core.ragged import starts_of
-from mmfa_core.recommender.constants import COLD_BAR
+from mmfa_core.recommender.constants import COLD_THRESHOLD
 from mmfa_core.recommender.factors import scoring
 from mmfa_core.recommender.factors.model import Candidates
 from mmfa_core.recommender.factors.similarity import best_first
@@ -49,22 +49,22 @@ class Top(NamedTuple):
         return self.rows[own], self.scores[own], self.standard_ratings[own]
 
 
-class Head(NamedTuple):
+class ScoredShortlist(NamedTuple):
     """Some users' shortlists, scored."""
 
     candidates: Candidates
     log_scores: Floats
     standard_ratings: Floats
     log_partitions: Floats  # (users,): what a warm item's logit is lowered by, to make it a log probability
-    bars: Floats  # (users,): the least log score of the head
+    thresholds: Floats  # (users,): the least log score of the head
 
     @classmethod
-    def of(cls, model: FittedModel, blend: Blend, queries: Queries, *, repeats: bool) -> Head:
+    def of(cls, model: FittedModel, blend: Blend, queries: Queries, *, repeats: bool) -> ScoredShortlist:
         candidates, kinds = shortlist(model.signals, queries, with_own=repeats)
         values = measure(model.signals, queries, candidates)
         logits = blend.logits(values, kinds, candidates.starts, queries.contexts)
-        log_scores, log_partitions, bars = _normalised(logits, kinds, candidates.starts)
-        return cls(candidates, log_scores, values[:, _FIRST_COLUMN + scoring.RATING], log_partitions, bars)
+        log_scores, log_partitions, thresholds = _normalised(logits, kinds, candidates.starts)
+        return cls(candidates, log_scores, values[:, _FIRST_COLUMN + scoring.RATING], log_partitions, thresholds)
 
     def best(self, eligible: Sequence[Mask], counts: Integers) -> Top:
         """Each user's best eligible items in the head: as many as they ask for, or as it has."""
@@ -74,11 +74,11 @@ class Head(NamedTuple):
         else:
             spans = zip(eligible, pairwise(starts.tolist()), strict=True)
             is_eligible = np.concatenate([mask.take(rows[first:last]) for mask, (first, last) in spans])
-        return Top(*_best(starts, rows, self.log_scores, self.standard_ratings, self.bars, is_eligible, counts))
+        return Top(*_best(starts, rows, self.log_scores, self.standard_ratings, self.thresholds, is_eligible, counts))
 
     def rows(self) -> Integers:
         """Of one user's head."""
-        return np.asarray(self.candidates.rows[self.log_scores >= self.bars[0]])
+        return np.asarray(self.candidates.rows[self.log_scores >= self.thresholds[0]])
 
 
 class _Chunk(NamedTuple):
@@ -91,7 +91,7 @@ class _Chunk(NamedTuple):
 
 def best_items(model: FittedModel, queries: Queries, eligible: Sequence[Mask], counts: Integers, repeats: bool) -> Top:
     """For each user, the best `counts[user]` of `eligible[user]`, with ties to the lower row."""
-    head = None if model.blend is None else Head.of(model, model.blend, queries, repeats=repeats)
+    head = None if model.blend is None else ScoredShortlist.of(model, model.blend, queries, repeats=repeats)
     top = Top.none(len(counts)) if head is None else head.best(eligible, counts)
     missing = counts - (top.starts[1:] - top.starts[:-1])
     if not missing.any():
@@ -114,10 +114,10 @@ def kinds_of(profile: Queries, rows: Integers) -> Integers:
     return kinds
 
 
-def held_below(log_scores: Floats, bar: float | Floats) -> Floats:
-    """In the same order, but all below `bar`. Those that are well below it do not change."""
-    excess = np.maximum(log_scores - (bar - _HELD_WITHIN), 0)
-    return np.where(excess > 0, bar - _HELD_WITHIN**2 / (_HELD_WITHIN + excess), log_scores)
+def held_below(log_scores: Floats, threshold: float | Floats) -> Floats:
+    """In the same order, but all below `threshold`. Those that are well below it do not change."""
+    excess = np.maximum(log_scores - (threshold - _HELD_WITHIN), 0)
+    return np.where(excess > 0, threshold - _HELD_WITHIN**2 / (_HELD_WITHIN + excess), log_scores)
 
 
 def _beyond_head(
@@ -149,7 +149,7 @@ def _in_passes(chunks: Iterable[_Chunk]) -> Iterator[list[_Chunk]]:
         yield together
 
 
-def _scored(model: FittedModel, queries: Queries, head: Head | None, chunks: Sequence[_Chunk]) -> Top:
+def _scored(model: FittedModel, queries: Queries, head: ScoredShortlist | None, chunks: Sequence[_Chunk]) -> Top:
     """All of each chunk, in its own order."""
     owners, all_rows, all_kinds = zip(*chunks, strict=True)
     users, lengths = np.array(owners), list(map(len, all_rows))
@@ -161,7 +161,7 @@ def _scored(model: FittedModel, queries: Queries, head: Head | None, chunks: Seq
     values = measure(model.signals, queries, candidates)
     logits = model.blend.logits(values, kinds, candidates.starts, queries.contexts)
     log_scores = logits - head.log_partitions[users].repeat(lengths) * (kinds == WARM)
-    scores = np.exp(held_below(log_scores, head.bars[users].repeat(lengths)))
+    scores = np.exp(held_below(log_scores, head.thresholds[users].repeat(lengths)))
     return Top(*candidates, scores, values[:, _FIRST_COLUMN + scoring.RATING])
 
 
@@ -198,8 +198,12 @@ def _others(
 
 @kernel
 def _normalised(logits: Floats, kinds: Integers, starts: Integers) -> tuple[Floats, Floats, Floats]:
-    log_scores, log_partitions, bars = logits.astype(np.float64), np.zeros(len(starts) - 1), np.zeros(len(starts) - 1)
-    for user in range(len(bars)):
+    log_scores, log_partitions, thresholds = (
+        logits.astype(np.float64),
+        np.zeros(len(starts) - 1),
+        np.zeros(len(starts) - 1),
+    )
+    for user in range(len(thresholds)):
         partition, total, count, top = 0.0, 0.0, 0, -np.inf
         for n in range(starts[user], starts[user + 1]):
             if kinds[n] == WARM:
@@ -207,13 +211,13 @@ def _normalised(logits: Floats, kinds: Integers, starts: Integers) -> tuple[Floa
                 top = max(top, log_scores[n])
         if count:
             log_partitions[user] = math.log(partition)
-            bars[user] = total / count - log_partitions[user]
+            thresholds[user] = total / count - log_partitions[user]
         for n in range(starts[user], starts[user + 1]):
             log_scores[n] -= log_partitions[user] * (kinds[n] == WARM)
             # Signals propose cold items less surely, so a middling one must not pass better ones that they missed.
-            if kinds[n] == COLD and count and log_scores[n] < bars[user] + COLD_BAR * (top - total / count):
+            if kinds[n] == COLD and count and log_scores[n] < thresholds[user] + COLD_THRESHOLD * (top - total / count):
                 log_scores[n] = -np.inf
-    return log_scores, log_partitions, bars
+    return log_scores, log_partitions, thresholds
 
 
 @kernel
@@ -222,16 +226,16 @@ def _best(
     rows: Integers,
     log_scores: Floats,
     ratings: Floats,
-    bars: Floats,
+    thresholds: Floats,
     is_eligible: Mask,
     counts: Integers,
 ) -> tuple[Integers, Integers, Floats, Floats]:
     """An insertion sort into a short list, which most candidates never enter."""
     new_starts, places = np.zeros_like(starts), np.empty(len(rows) + 1, np.int64)
-    for user in range(len(bars)):
+    for user in range(len(thresholds)):
         first = end = new_starts[user]
         for n in range(starts[user], starts[user + 1]):
-            if log_scores[n] >= bars[user] and is_eligible[n]:
+            if log_scores[n] >= thresholds[user] and is_eligible[n]:
                 place, key = end, (log_scores[n], -rows[n])
                 while place > first and key > (log_scores[places[place - 1]], -rows[places[place - 1]]):
                     places[place], place = places[place - 1], place - 1

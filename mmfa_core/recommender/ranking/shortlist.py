@@ -1,4 +1,4 @@
-"""Candidate generation: the few hundred items that the signals propose for a user, and the signals' values for them."""
+"""Candidate generation (retrieval): the few hundred items that the signals propose for a user, and their features."""
 
 from __future__ import annotations
 

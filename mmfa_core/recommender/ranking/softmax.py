@@ -25,8 +25,8 @@ class Examples(NamedTuple):
 
     starts: Integers  # (queries + 1,)
     values: Floats  # (candidates, columns) float32
-    hits: Floats  # (candidates,) float32: 0, or what a wanted one weighs
-    stands_for: Floats  # (candidates,) float32: how many candidates, where they were sampled
+    hits: Floats  # (candidates,) float32: 0, or what a target weighs
+    sampling_weights: Floats  # (candidates,) float32: how many candidates, where they were sampled
     contexts: Floats  # (queries, contexts) float32
     other_hits: Floats  # (queries,) float32: on warm items, which compete as one candidate of logit 0; NaN if none does
 
@@ -66,7 +66,7 @@ def fixed_ramps(parts: Sequence[Examples], fixed_weights: Floats, odds: float | 
         heights[0, INTERCEPT] = _UNSEEN_LOGIT / RAMPS
     elif odds is not None:
         logits = np.einsum("ncr,cr->n", _ramps(values.T[::8], slopes, offsets), heights[0])
-        a_query = sum(part.stands_for.sum() for part in parts) / sum(len(part.contexts) for part in parts)
+        a_query = sum(part.sampling_weights.sum() for part in parts) / sum(len(part.contexts) for part in parts)
         heights[0, INTERCEPT] = math.log(odds / a_query / np.exp(logits).mean()) / RAMPS
     return Ramps(slopes, offsets, heights)
 
@@ -146,7 +146,7 @@ def _loss_and_gradient(
     starts: Integers,
     values: Floats,
     hits: Floats,
-    stands_for: Floats,
+    sampling_weights: Floats,
     contexts: Floats,
     other_hits: Floats,
     slopes: Floats,
@@ -166,7 +166,7 @@ def _loss_and_gradient(
             continue
         partition, slope[:] = math.exp(-top) if has_other else 0.0, 0
         for n in range(starts[query], starts[query + 1]):
-            chances[n] = stands_for[n] * np.exp(chances[n] - top)
+            chances[n] = sampling_weights[n] * np.exp(chances[n] - top)
             partition += chances[n]
         loss += float(weight * (math.log(partition) + top))
         for n in range(starts[query], starts[query + 1]):

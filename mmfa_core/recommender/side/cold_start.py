@@ -1,4 +1,4 @@
-"""Placing an item from its side information alone.
+"""Item cold start: placing an item from its side information alone.
 
 Inverting the side modalities' likelihood predicts ratings worse than a user's mean does, so the fitted factors are
 regressed on the side information instead: linearly, and through a kernel on genres and date together.

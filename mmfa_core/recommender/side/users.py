@@ -1,4 +1,4 @@
-"""Users' attributes: the interest that is to be expected of a user before they have done anything."""
+"""User cold start: the interest that a user's attributes predict, before they have done anything."""
 
 from __future__ import annotations
 

@@ -10,32 +10,35 @@ import numpy as np
 from mmfa_core.arrays import Floats, Integers
 from mmfa_core.kernels.compiled import kernel
 from mmfa_core.kernels.select import zeros_to_borrow
-from mmfa_core.recommender.constants import HALF_LIVES, RETURN_RATE_PRIOR_USERS
+from mmfa_core.recommender.constants import HALF_LIVES, REPEAT_RATE_PRIOR_USERS
 from mmfa_core.recommender.data.events import Events
-from mmfa_core.recommender.data.interactions import Interactions, is_new_moment
+from mmfa_core.recommender.data.interactions import Interactions, is_new_step
 from mmfa_core.recommender.factors.model import Candidates
 from mmfa_core.recommender.signals.queries import Queries
 from mmfa_core.recommender.signals.signal import Signal
 from mmfa_core.storable import storable
 
-_STRENGTH, _SHARE, _RECENT, _EARLIER, _LATELY, _RETURN_RATE = range(6)
+_STRENGTH, _SHARE, _RECENT, _EARLIER, _LATELY, _REPEAT_RATE = range(6)
 _MONTH = 30 * 86_400
 
 
 @storable("repeats")
 @dataclass(frozen=True)
 class Repeats(Signal):
-    return_rates: Floats  # (items,) float32: an item's further events, for each of its users
+    return_rates: Floats  # (items,) float32: the repeat rate, an item's further events, for each of its users
 
     name = "repeats"
     description = "This user has had it before"
 
     @classmethod
     def fit(cls, sample: Events, pairs: Interactions, items: int) -> Self:
-        users, events = np.bincount(pairs.items, minlength=items), np.bincount(sample.items, minlength=items)
-        again = np.maximum(events - users, 0)
-        prior = RETURN_RATE_PRIOR_USERS * again.sum() / max(users.sum(), 1)
-        return cls(((again + prior) / (users + RETURN_RATE_PRIOR_USERS)).astype(np.float32))
+        if sample.weights.min(initial=1) <= 0:  # sending an item back is no repeat
+            sample = sample.keep(sample.weights > 0)
+            pairs = sample.interactions()
+        users = np.bincount(pairs.items, minlength=items)
+        again = np.bincount(sample.items, minlength=items) - users
+        prior = REPEAT_RATE_PRIOR_USERS * again.sum() / max(users.sum(), 1)
+        return cls(((again + prior) / (users + REPEAT_RATE_PRIOR_USERS)).astype(np.float32))
 
     @property
     def fixed_weights(self) -> tuple[float, ...]:
@@ -63,7 +66,7 @@ def _measure(
     pairs: Integers,
     strengths: Floats,
     now: float,
-    return_rates: Floats,
+    repeat_rates: Floats,
     starts: Integers,
     rows: Integers,
     places: Integers,
@@ -79,7 +82,7 @@ def _measure(
             if places[item]:
                 own, is_asked = into[starts[user] + places[item] - 1, column:], True
                 own[_STRENGTH] = strengths[pair]
-                own[_RETURN_RATE] = return_rates[item] if item < len(return_rates) else 0
+                own[_REPEAT_RATE] = repeat_rates[item] if item < len(repeat_rates) else 0
         for event in range(event_starts[user + 1] - 1, event_starts[user] - 1, -1) if is_asked else range(0, 0, -1):
             if places[items[event]] and weights[event] > 0:
                 own = into[starts[user] + places[items[event]] - 1, column:]
@@ -89,7 +92,7 @@ def _measure(
                 gap = now - times[event]
                 if not np.isnan(gap):
                     own[_LATELY] = max(own[_LATELY], _MONTH / (_MONTH + max(gap, 0)))
-            age += event == event_starts[user] or is_new_moment(times, event)
+            age += event == event_starts[user] or is_new_step(times, event)
         for n, row in enumerate(asked):
             places[row] = 0
             into[starts[user] + n, column + _SHARE] /= max(age, 1)

@@ -71,7 +71,7 @@ def _find(
     limits: Integers,
     sums: Floats,
 ) -> tuple[Integers, Integers, Floats]:
-    """`log` holds each event's item, user and moment. Events of one moment link both ways, at half the weight."""
+    """`log` holds each event's item, user and time step. Events of one step link both ways, at half the weight."""
     lengths, touched, end = np.zeros_like(limits), np.empty(len(scales) + 1, np.int32), 0
     targets, weights = np.empty(limits.sum(), np.int32), np.empty(limits.sum(), np.float32)
     by_gap = (1 / np.arange(1, TRANSITION_WINDOW + 1)).astype(np.float32)
