@@ -23,12 +23,13 @@ class _Quoting:
     """One way to write a quote inside a quoted cell. `text` matches what may stand between the cell's own quotes."""
 
     def __init__(self, text: str, escape: str, separator: str) -> None:
+        # Atomic groups, since a possessive repeat of a group matches wrongly in Python 3.11.2, which Debian 12 ships.
         gap, mark = "" if separator == " " else " *+", re.escape(separator)
-        cell = rf'(?:{gap}"{text}"{gap}|(?!{gap}")(?:(?!{mark})[^"])*+)'
+        cell = rf'(?:{gap}"{text}"{gap}|(?!{gap}")(?>(?:(?!{mark})[^"])*))'
         self.opening = re.compile(f'{gap}"')
         self.closing = re.compile(rf'({text})"{gap}(?={mark}|[\r\n]*\Z)', re.DOTALL)
         self.inside = re.compile(text, re.DOTALL)
-        self.whole_line = re.compile(rf"{cell}(?:{mark}{cell})*+[\r\n]*", re.DOTALL)
+        self.whole_line = re.compile(rf"{cell}(?>(?:{mark}{cell})*)[\r\n]*", re.DOTALL)
         self._escape = re.compile(escape)
 
     def unescaped(self, text: str) -> str:
@@ -43,8 +44,8 @@ class Splitter:
 
     def __init__(self, separator: str) -> None:
         self.separator = separator
-        self._doubled = _Quoting(r'(?:[^"]++|"")*+', '""', separator)
-        self._backslashed = _Quoting(r'(?:[^"\\]++|\\.|"")*+', r'""|\\["\\]', separator)
+        self._doubled = _Quoting(r'(?>(?:[^"]++|"")*)', '""', separator)
+        self._backslashed = _Quoting(r'(?>(?:[^"\\]++|\\.|"")*)', r'""|\\["\\]', separator)
         # With doubled quotes, a backslash and a quote are followed by another quote, or end the cell.
         self._sign_of_backslashes = re.compile(
             rb'\\"(?!"|[ \r]*(?:%b|$))|\\""\r?$' % re.escape(separator.encode()), re.M
