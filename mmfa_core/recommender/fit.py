@@ -168,7 +168,7 @@ class _BlendedFit:
         if len(asked) < _FEW_USERS:
             known = early.sample.span(0, min(len(early.sample), _FEW_USERS))
             now = replays[0].now if replays else self._end
-            replays.insert(0, Replay(now, known, known.keep(known.items < 0), np.arange(len(known))))
+            replays.insert(0, Replay.of(now, known, known.keep(known.items < 0), np.arange(len(known))))
         return replays
 
     def _as_of(self, model: FittedModel, holdout: RankerHoldout, replays: Sequence[Replay]) -> list[FittedModel]:

@@ -16,7 +16,7 @@ from mmfa_core.engine.modality import Statistics
 from mmfa_core.kernels.compiled import parallel_map
 from mmfa_core.modalities.feedback.histories import hash_fractions
 from mmfa_core.modalities.feedback.population import Population
-from mmfa_core.recommender.constants import MOST_HELD_OUT, NEWCOMER_SHARE, QUERIES, WINDOWS
+from mmfa_core.recommender.constants import MOST_HELD_OUT, NEWCOMER_LENGTHS, NEWCOMER_SHARE, QUERIES, WINDOWS
 from mmfa_core.recommender.data.events import Events
 from mmfa_core.recommender.data.shards import EventShard
 from mmfa_core.recommender.data.timeline import Timeline
@@ -31,6 +31,27 @@ class Replay(NamedTuple):
     known: Events
     targets: Events
     users: Integers  # (queries,): a user may be asked more than once
+    withheld: Events  # what the user had done too, but the query leaves out
+
+    @classmethod
+    def of(cls, now: float, known: Events, targets: Events, users: Integers) -> Replay:
+        return cls(now, known, targets, users, known.keep(known.items < 0))
+
+    def with_newcomers(self, rng: np.random.Generator) -> Replay:
+        """Some of the queries again, with few of their events or none. A log may hold no short history to learn from.
+
+        The events that stay are the latest, or random ones where there is no time.
+        """
+        lengths = rng.choice(NEWCOMER_LENGTHS, len(self.users))
+        again = np.flatnonzero((rng.random(len(lengths)) < NEWCOMER_SHARE) & (self.known.lengths > 2 * lengths))
+        whole = self.known.take(again)
+        turns = np.arange(len(whole.items))
+        if np.isnan(self.now):
+            turns[np.lexsort((rng.random(len(turns)), whole.users))] = turns.copy()
+        stays = turns >= (whole.starts[1:] - lengths[again])[whole.users]
+        asked = np.append(np.arange(len(lengths)), again)
+        known, withheld = Events.joined([self.known, whole.keep(stays)]), [self.withheld, whole.keep(~stays)]
+        return Replay(self.now, known, self.targets.take(asked), self.users[asked], Events.joined(withheld))
 
 
 @dataclass(frozen=True)
@@ -61,13 +82,11 @@ class LatestEvents:
             asked, firsts, counts = np.unique(users[inside], return_index=True, return_counts=True)
             first, last = inside[firsts], inside[firsts] + counts
             middle = step_starts[first + (rng.random(len(asked)) * counts).astype(int)]
-            again, newcomer = middle > first, (rng.random(len(asked)) < NEWCOMER_SHARE) & (first > events.starts[asked])
-            who = np.concatenate([asked, asked[again], asked[newcomer]])
-            targets_from = np.concatenate([first, middle[again], first[newcomer]])
-            targets_to = np.concatenate([last, step_ends[middle[again]], last[newcomer]])
-            known_to = np.concatenate([first, middle[again], events.starts[asked[newcomer]]])
-            known = events.take(who, known_to - events.starts[who])
-            replays.append(Replay(now, known, events.take(who, targets_to - targets_from, targets_from), who))
+            again = middle > first
+            who, known_to = np.append(asked, asked[again]), np.append(first, middle[again])
+            targets = events.take(who, np.append(last, step_ends[middle[again]]) - known_to, known_to)
+            replay = Replay.of(now, events.take(who, known_to - events.starts[who]), targets, who)
+            replays.append(replay.with_newcomers(rng))
         return replays
 
 
@@ -88,10 +107,8 @@ class RandomItems:
         return np.unique(events.users[self.is_held(events)])
 
     def replays(self, events: Events) -> list[Replay]:
-        known, targets = self(events), events.keep(self.is_held(events))
-        newcomers = np.flatnonzero(np.random.default_rng(0).random(len(events)) < NEWCOMER_SHARE)
-        who = np.append(np.arange(len(events)), newcomers)
-        return [Replay(np.nan, known.take(who, np.append(known.lengths, 0 * newcomers)), targets.take(who), who)]
+        replay = Replay.of(np.nan, self(events), events.keep(self.is_held(events)), np.arange(len(events)))
+        return [replay.with_newcomers(np.random.default_rng(0))]
 
 
 RankerHoldout = LatestEvents | RandomItems

@@ -30,6 +30,7 @@ class Batch(NamedTuple):
     window: int  # which of the models, each as of one window's start
     known: Events
     targets: Events
+    withheld: Events
 
 
 def liked(model: FittedModel, targets: Events) -> Interactions:
@@ -46,12 +47,18 @@ def examples_of(models: Sequence[FittedModel], copies: ColdCopies, batch: Batch)
     weights = targets.strengths * np.bincount(targets.users, targets.strengths)[targets.users] ** (
         constants.HIT_POWER - 1
     )
-    hits = _look_up(targets.starts, targets.items, weights, starts, rows, zeros_to_borrow(len(model.cold), np.float32))
+    table, withheld = zeros_to_borrow(len(model.cold), np.float32), batch.withheld
+    hits = _look_up(targets.starts, targets.items, weights, starts, rows, table)
+    # What a query leaves out of a history is no negative, and no fair target either: the signals have seen it.
+    is_fair = (kinds == REPEAT) | (
+        _look_up(withheld.starts, withheld.items, withheld.weights, starts, rows, table) == 0
+    )
+    hits *= is_fair
 
     sizes = np.bincount(users * len(KINDS) + kinds, minlength=len(targets) * len(KINDS))[users * len(KINDS) + kinds]
     warm_hits = np.bincount(users, hits * (kinds == WARM), len(targets)).astype(np.float32)
     sampling_weights = np.where(hits > 0, 1, np.maximum(sizes / np.array(constants.NEGATIVES)[kinds], 1))
-    is_kept = (kinds != COLD) & (hash_fractions(seeds[users] + rows) * sampling_weights < 1)
+    is_kept = is_fair & (kinds != COLD) & (hash_fractions(seeds[users] + rows) * sampling_weights < 1)
     cold = _cold_candidates(queries.interactions, targets, weights, copies, seeds)
     users, rows, kinds, hits, sampling_weights = (
         np.append(column[is_kept], more)

@@ -64,7 +64,10 @@ def learn_blend(
 def _batches(window: int, replay: Replay, is_validation: bool) -> list[Batch]:
     chosen = np.flatnonzero((hash_fractions(replay.users.astype(np.int64)) < _VALIDATION_SHARE) == is_validation)
     spans = (chosen[first : first + _QUERIES_A_BATCH] for first in range(0, len(chosen), _QUERIES_A_BATCH))
-    return [Batch(window, replay.known.take(users), replay.targets.take(users)) for users in spans]
+    return [
+        Batch(window, *(part.take(users) for part in (replay.known, replay.targets, replay.withheld)))
+        for users in spans
+    ]
 
 
 def _cold_ridge(replays: Sequence[Replay]) -> float:
@@ -115,11 +118,11 @@ def _validate(models: Sequence[FittedModel], batches: Sequence[Batch], blend: Bl
         by_baseline, found = (model.trending(), model.trend.shares[:, -1]), []
         orders = [best_first(shares * ~model.cold, _DEEPEST_BASELINE).tolist() for shares in by_baseline]
         targets = targets.keep(~model.cold[targets.items])
-        for user, own_list in enumerate(ours):
+        for user in np.flatnonzero(batch.withheld.lengths == 0).tolist():
             own = set(batch.known.items[batch.known.starts[user] : batch.known.starts[user + 1]].tolist())
             if new := set(targets.items[targets.starts[user] : targets.starts[user + 1]].tolist()) - own:
                 baselines = ([row for row in order[: len(own) + _LIST_LENGTH] if row not in own] for order in orders)
-                found.append(np.array([_ndcg(rows, new) for rows in (own_list.tolist(), *baselines)]))
+                found.append(np.array([_ndcg(rows, new) for rows in (ours[user].tolist(), *baselines)]))
         return found
 
     found = [row for rows in parallel_map(gains, batches) for row in rows]
