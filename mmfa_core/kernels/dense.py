@@ -6,6 +6,7 @@ import numpy as np
 
 from mmfa_core.arrays import Floats, Integers
 from mmfa_core.kernels.compiled import kernel
+from mmfa_core.kernels.prefetch import prefetch_row
 
 
 @kernel
@@ -28,6 +29,7 @@ def row_dot(table: Floats, row: int, vector: Floats) -> np.float32:
 def copy_rows(table: Floats, rows: Integers, into: Floats, column: int) -> None:
     """Write `table[rows]` into `into` from `column` on. Rows past the table's end are skipped."""
     for n, row in enumerate(rows):
+        prefetch_row(table, rows, n)
         if row < len(table):
             for k in range(table.shape[1]):
                 into[n, column + k] = table[row, k]

@@ -1,7 +1,7 @@
 """Dynamic batching of lists, for an event loop.
 
 Much of the cost of a list is for each call, to the database and to the kernels, and not for each user. So the requests
-that are waiting are answered together. None waits for others to come.
+that are waiting are answered together. None waits for one that has not yet arrived.
 """
 
 from __future__ import annotations
@@ -57,14 +57,21 @@ class ListBatcher:
 
     async def _work(self) -> None:
         while self._waiting:
+            await self._let_requests_in()
             batch, self._waiting = self._waiting[:_LISTS_A_BATCH], self._waiting[_LISTS_A_BATCH:]
             try:
                 self._answer(batch, *await self._read([request.user for request in batch]))
             except Exception as error:
                 for request in batch:
                     request.fail(error)
-            if self._waiting:
-                await asyncio.sleep(0)  # lets these answers out
+
+    async def _let_requests_in(self) -> None:
+        """Turn the event loop until it brings no more. That also lets the last batch's answers out."""
+        count = 0
+        while count < min(len(self._waiting), _LISTS_A_BATCH):
+            count = len(self._waiting)
+            await asyncio.sleep(0)  # in which the sockets are read
+            await asyncio.sleep(0)  # in which their requests reach this queue
 
     def _answer(self, batch: list[_Request], snapshot: Snapshot, records: list[UserRecord]) -> None:
         valid = []

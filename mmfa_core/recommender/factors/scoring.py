@@ -9,8 +9,10 @@ import numpy as np
 from mmfa_core.arrays import Floats, Integers
 from mmfa_core.kernels.compiled import kernel
 from mmfa_core.kernels.dense import row_dot
+from mmfa_core.kernels.lanes import add, filled, load, multiply, store
+from mmfa_core.kernels.prefetch import prefetch_links, prefetch_row
 from mmfa_core.kernels.select import slot_of, take_slots
-from mmfa_core.recommender.constants import CLOSENESS_DAMPING, COMPONENT_RIDGE, POPULAR_HISTORY
+from mmfa_core.recommender.constants import CLOSENESS_DAMPING, COMPONENT_RIDGE, MOST_NEIGHBOURS, POPULAR_HISTORY
 
 # The columns of `match`: interest by the factors and by the neighbours, their sum times a power of the chance of
 # liking, and the standard rating.
@@ -81,6 +83,9 @@ def match(
         nearby = _propagate(links, items[own], interests[own], left, asked, slots)
         popular = popularity_weight * popularity_share(len(left))
         for n, row in enumerate(asked):
+            prefetch_row(interest_factors, asked, n)
+            prefetch_row(means, asked, n)
+            prefetch_row(side_components, asked, n)
             slot, place = slots[row], starts[user] + n
             by_factors, by_links = row_dot(interest_factors, row, interest), neighbour_weight * nearby[slot, 0]
             rating, liking = np.float32(0), 1.0
@@ -101,6 +106,7 @@ def residuals(items: Integers, ratings: Floats, mean: float, deviation: float, m
     """What the factors leave of each standard rating; NaN for a plain interaction."""
     left = np.empty(len(items), np.float32)
     for entry, item in enumerate(items):
+        prefetch_row(means, items, entry)
         left[entry] = (ratings[entry] - mean) / deviation - row_dot(means, item, taste)
     return left
 
@@ -116,17 +122,20 @@ def _propagate(
 ) -> Floats:
     """By slot, sums over the history's neighbours: interest, closeness × residual, and closeness."""
     (starts, targets, weights, closeness), nearby = links, take_slots(asked, slots)
+    factors = np.zeros((2, 4), np.float32)  # of a link's weight, and of its closeness
     for entry, item in enumerate(items):
         if item >= len(starts) - 1:
             continue
+        prefetch_links(starts, targets, items, entry, MOST_NEIGHBOURS)
+        prefetch_links(starts, weights, items, entry, MOST_NEIGHBOURS)
+        prefetch_links(starts, closeness, items, entry, MOST_NEIGHBOURS)
         is_rated = not np.isnan(residuals[entry])
-        residual = np.float32(residuals[entry] if is_rated else 0)
+        factors[0, 0], factors[1, 1], factors[1, 2] = interests[entry], residuals[entry] if is_rated else 0, is_rated
+        by_weight, by_closeness = load(factors, 0, 4), load(factors, 4, 4)
         for link in range(np.uint64(starts[item]), np.uint64(starts[item + 1])):
-            slot = slot_of(slots, targets, link)
-            nearby[slot, 0] += weights[link] * interests[entry]
-            if is_rated:
-                nearby[slot, 1] += closeness[link] * residual
-                nearby[slot, 2] += closeness[link]
+            at = slot_of(slots, targets, link) * 4
+            sums = add(load(nearby, at, 4), multiply(by_weight, filled(by_weight, weights[link])))
+            store(nearby, at, add(sums, multiply(by_closeness, filled(by_weight, closeness[link]))))
     return nearby
 
 
@@ -136,6 +145,7 @@ def residual_weights(items: Integers, residuals: Floats, side_components: Floats
     size = side_components.shape[1]
     cross, weight = np.zeros(size, np.float32), np.full(size, COMPONENT_RIDGE, np.float32)
     for entry, item in enumerate(items):
+        prefetch_row(side_components, items, entry)
         residual = residuals[entry]
         if not np.isnan(residual):
             for k in range(size):

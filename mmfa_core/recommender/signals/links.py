@@ -12,6 +12,7 @@ import numpy as np
 from mmfa_core.arrays import Floats, Integers
 from mmfa_core.kernels.compiled import kernel
 from mmfa_core.kernels.lanes import add, filled, load, multiply, store
+from mmfa_core.kernels.prefetch import prefetch_links
 from mmfa_core.kernels.select import slot_of, strongest, take_slots, zeros_to_borrow
 from mmfa_core.modalities.feedback.population import Population
 from mmfa_core.ragged import starts_of
@@ -121,6 +122,9 @@ def _propose(
         touched = np.empty(PROPOSING_LINKS + 10 * (last - first) + 1, np.int32)
         for entry in range(first, last):
             item, strength = items[entry], strengths[entry, horizon]
+            if strength > 0:
+                prefetch_links(starts, targets, items, entry, depth)
+                prefetch_links(starts, weights, items, entry, depth)
             if strength > 0 and item < len(starts) - 1:
                 for link in range(np.uint64(starts[item]), np.uint64(min(starts[item + 1], starts[item] + depth))):
                     touched[count] = target = np.uint32(targets[link])
@@ -151,6 +155,8 @@ def _measure(
         for entry in range(user_starts[user], user_starts[user + 1]):
             item, strength = items[entry], load(strengths, entry * HORIZONS, HORIZONS)
             if strengths[entry, last_horizon - 1] and item < len(starts) - 1:
+                prefetch_links(starts, targets, items, entry, LINKS_AN_ITEM)
+                prefetch_links(starts, weights, items, entry, LINKS_AN_ITEM)
                 for link in range(np.uint64(starts[item]), np.uint64(starts[item + 1])):
                     at = slot_of(slots, targets, link) * HORIZONS
                     store(sums, at, add(load(sums, at, HORIZONS), multiply(strength, filled(strength, weights[link]))))

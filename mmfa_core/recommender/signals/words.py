@@ -11,6 +11,7 @@ from mmfa_core.arrays import Floats, Integers
 from mmfa_core.kernels.compiled import kernel
 from mmfa_core.kernels.dense import copy_rows
 from mmfa_core.kernels.lanes import add, filled, load, multiply, store
+from mmfa_core.kernels.prefetch import prefetch_row
 from mmfa_core.kernels.select import strongest, zeros_to_borrow
 from mmfa_core.kernels.sparse import group_order
 from mmfa_core.recommender import constants
@@ -145,6 +146,8 @@ def _propose(
         own = items[user_starts[user] : user_starts[user + 1]]
         used, count = np.empty(len(own) * words.shape[1] + 1, np.int32), 0
         for n, item in enumerate(own):
+            prefetch_row(words, own, n)
+            prefetch_row(weights, own, n)
             strength = strengths[user_starts[user] + n, 1] + strengths[user_starts[user] + n, LIFETIME]
             for k in range(words.shape[1] if strength > 0 else 0):
                 if not weights[item, k]:
@@ -186,6 +189,8 @@ def _measure(
         squares, count = zero, 0
         for entry in range(user_starts[user], user_starts[user + 1]):
             item, strength = items[entry], load(strengths, entry * HORIZONS, HORIZONS)
+            prefetch_row(words, items, entry)
+            prefetch_row(weights, items, entry)
             for k in range(words.shape[1]):
                 if not weights[item, k]:
                     break
@@ -197,6 +202,8 @@ def _measure(
         scales = 1 / np.sqrt(np.maximum(lanes[1], np.float32(1e-6)))
         for n in range(starts[user], starts[user + 1]):
             row, total = rows[n], zero
+            prefetch_row(words, rows, n)
+            prefetch_row(weights, rows, n)
             for k in range(words.shape[1]):
                 known = load(profile, words[row, k] * HORIZONS, HORIZONS)
                 total = add(total, multiply(known, filled(zero, weights[row, k])))
