@@ -1,4 +1,4 @@
-"""Asking for scattered rows a few steps before a loop reads them. A list otherwise spends its time waiting for memory."""
+"""Asking for scattered rows a few steps before a loop reads them, which would otherwise wait for memory."""
 
 from __future__ import annotations
 
