@@ -11,10 +11,12 @@ import numpy as np
 
 from mmfa_core.arrays import Floats, Integers
 from mmfa_core.kernels.compiled import for_each_span, kernel
-from mmfa_core.kernels.lanes import add, aligned, filled, load, multiply, store
+from mmfa_core.kernels.lanes import add, aligned, filled, load, multiply, prefetch, store
+from mmfa_core.kernels.prefetch import LINE
 
 WIDTH = 64
 _WORTH_A_THREAD = 20_000
+_AHEAD = 12  # links
 
 
 @dataclass(frozen=True)
@@ -74,6 +76,9 @@ def _add_sums(
         for n in range(len(targets)):
             total = zero
             for link in range(np.uint64(starts[n]), np.uint64(starts[n + 1])):
+                ahead = picks[min(link + np.uint64(_AHEAD), np.uint64(len(picks) - 1))] * WIDTH
+                for line in range(0, WIDTH, LINE):
+                    prefetch(tile, ahead + line)
                 values = load(tile, picks[link] * WIDTH, WIDTH)
                 total = add(total, values if weights is None else multiply(values, filled(values, weights[link])))
             start = targets[n] * target.shape[1] + column

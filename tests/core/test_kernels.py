@@ -3,10 +3,13 @@
 import numpy as np
 import pytest
 import scipy.sparse as sp
+from hypothesis import given
+from hypothesis import strategies as st
 from scipy.special import logsumexp, softmax
 
 from mmfa_core.engine.latents import Evidence, Latents
 from mmfa_core.kernels.compiled import limit_threads
+from mmfa_core.kernels.integers import parse_integers
 from mmfa_core.kernels.packed import outer, pack, times, trace_products, unpack
 from mmfa_core.kernels.softmax import expand_softmax
 from mmfa_core.kernels.solve import solve_in_place
@@ -115,3 +118,8 @@ def test_the_softmax_sums_match_numpy(dtype, tolerance, by_row, rows, categories
     np.testing.assert_allclose(found.log_partition, logsumexp(exponent, axis=1), atol=tolerance)
     np.testing.assert_allclose(found.evidence.precision, curvature @ other.moments, tolerance, tolerance)
     np.testing.assert_allclose(found.evidence.shift, pull @ other.mean, tolerance, tolerance)
+
+
+@given(st.lists(st.integers(-(2**63) + 1, 2**63 - 1)))
+def test_integers_are_parsed_as_python_prints_them(numbers):
+    assert parse_integers(",".join(map(str, numbers))).tolist() == numbers

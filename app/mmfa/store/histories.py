@@ -17,6 +17,7 @@ from mmfa.store.dialects import Dialect
 from mmfa.store.packed_events import unpack_events
 from mmfa.store.preferences import EVENT_WEIGHTS
 from mmfa_core.arrays import Array, Floats, Integers
+from mmfa_core.kernels.integers import parse_integers
 from mmfa_core.recommender import Events, event_weight
 
 # Whole numbers are the quickest to print and to parse, and exact: so half stars, and microseconds.
@@ -161,7 +162,7 @@ def _columns(texts: Sequence[str | None], width: int) -> list[Array]:
 
 def _numbers(text: str) -> Array:
     is_whole = "." not in text and "n" not in text and "e" not in text
-    return np.fromstring(text, np.int64 if is_whole else np.float64, sep=",")
+    return parse_integers(text) if is_whole else np.fromstring(text, np.float64, sep=",")
 
 
 @lru_cache(maxsize=4)
