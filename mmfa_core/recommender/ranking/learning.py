@@ -35,7 +35,7 @@ def learn_blend(
 ) -> Blend:
     """`models` are one for each of the replays."""
     parts = [
-        [batch for window, replay in enumerate(replays) for batch in _batches(window, replay, is_validation)]
+        [batch for window, replay in enumerate(replays) for batch in _batches(models[0], window, replay, is_validation)]
         for is_validation in (False, True)
     ]
     found = list(population.map(partial(examples_of, models, copies), parts[0] + parts[1]))
@@ -61,8 +61,10 @@ def learn_blend(
     return _blend(ramps, report | {"signals": _shares(models[0], _blend(ramps, {}), [batch[WARM] for batch in found])})
 
 
-def _batches(window: int, replay: Replay, is_validation: bool) -> list[Batch]:
-    chosen = np.flatnonzero((hash_fractions(replay.users.astype(np.int64)) < _VALIDATION_SHARE) == is_validation)
+def _batches(model: FittedModel, window: int, replay: Replay, is_validation: bool) -> list[Batch]:
+    """A query whose targets were all disliked would teach nothing, and is left out."""
+    is_chosen = (hash_fractions(replay.users.astype(np.int64)) < _VALIDATION_SHARE) == is_validation
+    chosen = np.flatnonzero(is_chosen & ((liked(model, replay.targets).lengths > 0) | (replay.targets.lengths == 0)))
     spans = (chosen[first : first + _QUERIES_A_BATCH] for first in range(0, len(chosen), _QUERIES_A_BATCH))
     return [
         Batch(window, *(part.take(users) for part in (replay.known, replay.targets, replay.withheld)))

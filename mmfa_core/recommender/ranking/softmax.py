@@ -158,12 +158,13 @@ def _loss_and_gradient(
     for query in range(len(contexts)):
         has_other = not np.isnan(other_hits[query])
         top, weight = np.float32(0 if has_other else -np.inf), other_hits[query] if has_other else 0.0
+        weight += hits[starts[query] : starts[query + 1]].sum()
+        if not weight:
+            continue
         heights_in_context(heights, contexts[query], own)
         for n in range(starts[query], starts[query + 1]):
             chances[n] = logit_of(values, n, slopes, offsets, own, 0)
-            loss, weight, top = loss - hits[n] * chances[n], weight + hits[n], max(top, chances[n])
-        if not weight:
-            continue
+            loss, top = loss - hits[n] * chances[n], max(top, chances[n])
         partition, slope[:] = math.exp(-top) if has_other else 0.0, 0
         for n in range(starts[query], starts[query + 1]):
             chances[n] = sampling_weights[n] * np.exp(chances[n] - top)
