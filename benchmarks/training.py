@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import argparse
 import os
+import statistics
 import sys
 import tempfile
 from pathlib import Path
 
 from benchmarks.measuring import MMFA, Run, print_table, run_measured
 
+FITS = ("mmfa", "implicit", "cmfrec")
 _AS_PARQUET = """
 import sys
 from pathlib import Path
@@ -27,8 +29,12 @@ CREATE TABLE ratings (user INTEGER, item INTEGER, rating REAL, time INTEGER, PRI
 """
 
 
+def database_of(data: Path, folder: Path) -> Path:
+    return folder / f"{data.name}.db"
+
+
 def import_and_train(data: Path, folder: Path) -> tuple[Run, Run]:
-    database = folder / f"{data.name}.db"
+    database = database_of(data, folder)
     return run_measured(*MMFA, "import", data, "--db", database), run_measured(*MMFA, "train", "--db", database)
 
 
@@ -37,6 +43,7 @@ def main() -> None:
     parser.add_argument("data", type=Path, help="a MovieLens-like folder")
     parser.add_argument("others", type=Path, nargs="*", help="more folders, to import and train beside it")
     parser.add_argument("--keep", type=Path, help="an empty folder for the databases, named after their data")
+    parser.add_argument("--repeats", type=int, default=3, help="of each fit, whose medians are shown")
     arguments = parser.parse_args()
     # These two pin OpenBLAS to one kernel, which slows the peers.
     environment = {k: v for k, v in os.environ.items() if k not in ("OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE")}
@@ -44,16 +51,19 @@ def main() -> None:
         folder = Path(name)
         run_measured(sys.executable, "-c", _AS_PARQUET, arguments.data, folder)  # a child's peak starts at its parent's
         frames = folder / "ratings.parquet", folder / "items.parquet"
-        fits = {
-            name: float(run_measured(sys.executable, "-m", "benchmarks.fits", name, *frames, env=environment).output)
-            for name in ("mmfa", "implicit", "cmfrec")
-        }
         shell = run_measured("sqlite3", folder / "shell.db", stdin=_SHELL_IMPORT.format(folder / "ratings.csv"))
         imported, trained = import_and_train(arguments.data, arguments.keep or folder)
+        commands = {name: (sys.executable, "-m", "benchmarks.fits", name, *frames) for name in FITS}
+        rounds = []  # in turns, so that a slow minute of the machine's falls on all alike
+        for _ in range(arguments.repeats):
+            training = run_measured(*MMFA, "train", "--db", database_of(arguments.data, arguments.keep or folder))
+            fitting = (float(run_measured(*commands[name], env=environment).output) for name in FITS)
+            rounds.append((training.seconds, *fitting))
+        train, ours, implicit, cmfrec = map(statistics.median, zip(*rounds, strict=True))
         pairs = [
-            ("Recommender().fit / implicit ALS", fits["mmfa"], fits["implicit"]),
-            ("Recommender().fit / cmfrec", fits["mmfa"], fits["cmfrec"]),
-            ("mmfa train / the fit alone", trained.seconds, fits["mmfa"]),
+            ("Recommender().fit / implicit ALS", ours, implicit),
+            ("Recommender().fit / cmfrec", ours, cmfrec),
+            ("mmfa train / the fit alone", train, ours),
             ("mmfa import / sqlite3 .import", imported.seconds, shell.seconds),
         ]
         print_table(("Measure", "Seconds", "Against", "Ratio"), [(*pair, pair[1] / pair[2]) for pair in pairs])

@@ -1,5 +1,6 @@
 """Files of items and users as shops and data sets export them."""
 
+import pandas as pd
 import pytest
 
 from mmfa.errors import InvalidInputError
@@ -118,3 +119,9 @@ def test_other_files_beside_the_ratings_do_not_stop_an_import(file, tmp_path):
     assert (found.feedback.height, found.users.height) == (1, 0)
     assert "events.csv is left out" in found.notes
     assert "users' attributes are left out" in found.notes
+
+
+def test_the_index_that_pandas_saves_is_no_attribute(tmp_path):
+    items = pd.DataFrame({"item": ["a", "b", "c"], "price": [1.5, 2.5, 4.5]}, index=[7, 3, 20])
+    items.to_parquet(tmp_path / "items.parquet")
+    assert read(items=tmp_path / "items.parquet").attributes["a"] == {"price": 1.5}

@@ -22,6 +22,7 @@ from mmfa.files.workbook import read_workbook
 _BATCH_ROWS = 500_000
 # Also under a comment or a code fence, which is then named as the fault, and not taken for a title above CSV.
 _JSON = re.compile(rb'\s*((#|//|```).*\n\s*)?(\[\s*)?\{\s*["}]')
+_PANDAS_INDEX = re.compile(r"__index_level_\d+__")  # what pandas calls an index that has no name
 _OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
 
 
@@ -68,7 +69,9 @@ def _read_text(path: Path, is_header: IsHeader, reading: Reading) -> Table:
 def _read_parquet(path: Path, reading: Reading, allowance: int) -> Table:
     parquet.check_footer(path, reading, allowance)
     batches = _frame_batches(pl.scan_parquet(path, glob=False), "Parquet", reading)
-    return Table.of_batches(reading, parquet.within_limits(batches, reading, allowance), typed=True)
+    table = Table.of_batches(reading, parquet.within_limits(batches, reading, allowance), typed=True)
+    table.unnamed.update(filter(_PANDAS_INDEX.fullmatch, table.sample.columns))
+    return table
 
 
 def _frame_batches(frame: pl.LazyFrame, kind: str, reading: Reading) -> Iterator[pl.DataFrame]:
