@@ -63,6 +63,14 @@ def test_a_new_users_first_ratings_beat_most_popular_though_the_log_has_no_short
     assert all(ours > popular for ours, popular in ndcg.values())
 
 
+def test_a_user_with_no_history_gets_ratings_as_good_as_the_items_means(inputs):
+    events = inputs.events.without_times()
+    is_new = events.users % 4 == 0
+    holdout = Holdout(events.keep(~is_new), events.keep(is_new), np.ones(len(inputs.facts), bool))
+    prediction = holdout.prediction_of(holdout.fit(inputs.facts, Settings()))
+    assert holdout.mse(prediction).value < 1.01 * holdout.mse(most_popular(holdout).prediction).value
+
+
 def test_a_cold_items_error_falls_as_its_first_ratings_arrive(inputs):
     errors = list(by_first_ratings(inputs.events, inputs.facts, (0, 1, 5, 20)).values())
     assert (np.diff(errors) < 0).all()

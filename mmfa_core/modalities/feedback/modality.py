@@ -144,4 +144,5 @@ def _learn_priors(users: UserModel, totals: Statistics, covariate_ridge: float) 
     weight = _BELIEF_IN_LAST_PRIOR
     covariance = (residual + weight * np.linalg.inv(users.taste_prior)) / (totals["raters"] + weight)
     noise = max(totals["raters"] / totals["noise_precision"], 1e-3)
+    users = replace(users, mean_covariates=totals["covariate_moments"][0] / totals["covariate_moments"][0, 0])
     return replace(users, taste_by_covariate=weights, taste_prior=np.linalg.inv(covariance), noise=float(noise))

@@ -69,6 +69,7 @@ class UserModel:
     noise: float  # of a typical user
     noise_weight: float  # how many ratings' worth of belief in `noise`
     log_length_range: tuple[float, float]
+    mean_covariates: Floats | None = None  # (shared size + 2,)
 
     def update(self, sums: Sums) -> Posteriors:
         counts = sums.moments[:, :, 0]
@@ -130,7 +131,10 @@ class UserModel:
         direction /= np.linalg.norm(direction, axis=1, keepdims=True) + 1e-12
         shortest, longest = self.log_length_range
         log_length = np.clip(np.log(np.maximum(length, 1)), shortest, longest) - (shortest + longest) / 2
-        return np.column_stack([np.ones(len(length)), log_length, direction])
+        covariates = np.column_stack([np.ones(len(length)), log_length, direction])
+        if self.mean_covariates is not None:  # the regression has seen no history that is shorter than the shortest
+            covariates += np.maximum(1 - length / np.exp(shortest), 0)[:, None] * (self.mean_covariates - covariates)
+        return covariates
 
 
 def _gamma_normaliser(shape: Floats | float, rate: Floats | float) -> Floats:
