@@ -125,3 +125,9 @@ def test_the_index_that_pandas_saves_is_no_attribute(tmp_path):
     items = pd.DataFrame({"item": ["a", "b", "c"], "price": [1.5, 2.5, 4.5]}, index=[7, 3, 20])
     items.to_parquet(tmp_path / "items.parquet")
     assert read(items=tmp_path / "items.parquet").attributes["a"] == {"price": 1.5}
+
+
+def test_a_spreadsheets_error_in_a_csv_attribute_is_named(file):
+    found = read(items=file("id,title,price\n1,A,3\n2,B,#DIV/0!\n3,C,4\n"))
+    assert found.attributes["2"] == {}
+    assert "'price' holds errors such as #DIV/0!" in found.notes

@@ -33,6 +33,8 @@ def infer_types(rows: pl.DataFrame, reading: Reading, *, typed: bool, with_dates
         text = present.get(column.name)
         if text is None or text.is_null().all():
             return column
+        if len(errors := column.filter(column.is_in(values.SPREADSHEET_ERRORS))):
+            reading.assume(f"{column.name!r} holds errors such as {errors[0]}, which count as empty among numbers")
         if (declared := as_declared(text)) is not None:
             return declared
         if column.name in numeric:
