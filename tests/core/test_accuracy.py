@@ -57,7 +57,7 @@ def test_attributes_of_pure_noise_cost_under_half_a_percent(inputs, warm):
 
 
 def test_a_new_users_first_ratings_beat_most_popular_though_the_log_has_no_short_history(inputs):
-    ndcg = by_history_length(inputs.events, inputs.facts, (1, 3, 10))
+    ndcg = by_history_length(inputs.events, inputs.facts, (1, 3, 5, 10))
     ours, popular = ndcg.pop(1)
     assert ours > 0.9 * popular
     assert all(ours > popular for ours, popular in ndcg.values())

@@ -34,10 +34,7 @@ def learn_blend(
     population: Population, models: Sequence[FittedModel], replays: Sequence[Replay], copies: ColdCopies
 ) -> Blend:
     """`models` are one for each of the replays."""
-    parts = [
-        [batch for window, replay in enumerate(replays) for batch in _batches(models[0], window, replay, is_validation)]
-        for is_validation in (False, True)
-    ]
+    parts = _batches(models[0], replays)
     found = list(population.map(partial(examples_of, models, copies), parts[0] + parts[1]))
     fixed_weights = np.concatenate([signal.fixed_weights for signal in models[0].signals])
 
@@ -61,15 +58,21 @@ def learn_blend(
     return _blend(ramps, report | {"signals": _shares(models[0], _blend(ramps, {}), [batch[WARM] for batch in found])})
 
 
-def _batches(model: FittedModel, window: int, replay: Replay, is_validation: bool) -> list[Batch]:
-    """A query whose targets were all disliked would teach nothing, and is left out."""
-    is_chosen = (hash_fractions(replay.users.astype(np.int64)) < _VALIDATION_SHARE) == is_validation
-    chosen = np.flatnonzero(is_chosen & ((liked(model, replay.targets).lengths > 0) | (replay.targets.lengths == 0)))
-    spans = (chosen[first : first + _QUERIES_A_BATCH] for first in range(0, len(chosen), _QUERIES_A_BATCH))
-    return [
-        Batch(window, *(part.take(users) for part in (replay.known, replay.targets, replay.withheld)))
-        for users in spans
-    ]
+def _batches(model: FittedModel, replays: Sequence[Replay]) -> tuple[list[Batch], list[Batch]]:
+    """Those for training, and those for validation. A query whose targets were all disliked would teach nothing."""
+    training: list[Batch] = []
+    validation: list[Batch] = []
+    for window, replay in enumerate(replays):
+        is_useful = (liked(model, replay.targets).lengths > 0) | (replay.targets.lengths == 0)
+        is_validation = hash_fractions(replay.users.astype(np.int64)) < _VALIDATION_SHARE
+        for batches, is_chosen in ((training, ~is_validation), (validation, is_validation)):
+            chosen = np.flatnonzero(is_chosen & is_useful)
+            for first in range(0, len(chosen), _QUERIES_A_BATCH):
+                own = chosen[first : first + _QUERIES_A_BATCH]
+                batches.append(
+                    Batch(window, replay.known.take(own), replay.targets.take(own), replay.withheld.take(own))
+                )
+    return training, validation
 
 
 def _cold_ridge(replays: Sequence[Replay]) -> float:

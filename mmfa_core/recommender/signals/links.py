@@ -122,10 +122,9 @@ def _propose(
         touched = np.empty(PROPOSING_LINKS + 10 * (last - first) + 1, np.int32)
         for entry in range(first, last):
             item, strength = items[entry], strengths[entry, horizon]
-            if strength > 0:
+            if strength > 0 and item < len(starts) - 1:
                 prefetch_links(starts, targets, items, entry, depth)
                 prefetch_links(starts, weights, items, entry, depth)
-            if strength > 0 and item < len(starts) - 1:
                 for link in range(np.uint64(starts[item]), np.uint64(min(starts[item + 1], starts[item] + depth))):
                     touched[count] = target = np.uint32(targets[link])
                     count += sums[target] == 0
