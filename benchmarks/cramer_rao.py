@@ -64,15 +64,15 @@ def simulate(seed: int) -> tuple[np.ndarray, np.ndarray]:
     test = LeanBlock([numbers[ROWS:], counts[ROWS:].astype(float), None], TEST_ROWS, np.zeros(FACTORS + 1))
 
     def gain(block: Block, rows: slice) -> float:
-        mean, variance = gaussian.natural_parameter(block.scores)
+        mean, variance = gaussian.natural_parameter(block.latents)
         variances = entry_variance((numbers[rows] - mean) ** 2 + variance)
         fitted = log_likelihood(
-            numbers[rows], counts[rows], mean, variances, multinomial.natural_parameter(block.scores)[0]
+            numbers[rows], counts[rows], mean, variances, multinomial.natural_parameter(block.latents)[0]
         )
         return fitted - log_likelihood(numbers[rows], counts[rows], natural[rows, :COLUMNS], 1, natural[rows, COLUMNS:])
 
     def record(_: object) -> None:
-        error = cramer_rao.aligned_errors(train.scores.mean[:, 1:], truth[:ROWS]).mean()
+        error = cramer_rao.aligned_errors(train.latents.mean[:, 1:], truth[:ROWS]).mean()
         curve.append(
             (error, gain(train, slice(ROWS)), gain(test.settled(modalities, paper_latents), slice(ROWS, None)))
         )
