@@ -62,8 +62,10 @@ class Ragged:
 
     def keep(self, entries: Mask) -> Self:
         """The same users, with only these entries."""
+        if entries.all():
+            return self
         kept = np.flatnonzero(entries)
-        return self if len(kept) == len(entries) else self.select(np.searchsorted(kept, self.starts), kept)
+        return self.select(np.searchsorted(kept, self.starts), kept)
 
     def select(self, starts: Integers, entries: Array | slice, users: Array | slice = slice(None)) -> Self:
         """The general form of `span`, `take` and `keep`."""

@@ -8,8 +8,9 @@ from __future__ import annotations
 
 import os
 import threading
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from functools import cache
 from typing import Any, TypeVar, cast
@@ -63,6 +64,19 @@ def parallel_map(function: Callable[[Task], Result], tasks: Iterable[Task]) -> I
     if len(tasks) < 2 or thread_count() == 1:
         return map(function, tasks)
     return _pool(os.getpid(), thread_count()).map(function, tasks)
+
+
+def prefetched_map(function: Callable[[Task], Result], tasks: Iterable[Task]) -> Iterator[Result]:
+    """`parallel_map` for a slow consumer of large results: only a few are worked out ahead."""
+    if (threads := thread_count()) == 1:
+        yield from map(function, tasks)
+        return
+    ahead: deque[Future[Result]] = deque()
+    for task in tasks:
+        ahead.append(_pool(os.getpid(), threads).submit(function, task))
+        if len(ahead) > 2 * threads:
+            yield ahead.popleft().result()
+    yield from (future.result() for future in ahead)
 
 
 def for_each_span(function: Callable[[slice], object], length: int, span: int) -> None:

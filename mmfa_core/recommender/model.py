@@ -57,9 +57,9 @@ class FittedModel:
         return self.factors.items.cold
 
     @property
-    def posterior_means_width(self) -> int:
-        """How many of the first numbers in a row of `fold_in` `audience_scores` needs."""
-        return UserVectors.means_width(*self.factors.sizes)
+    def posterior_widths(self) -> tuple[int, int]:
+        """Of a row of `fold_in`: its start, which is all that `audience_scores` needs, and the covariance after it."""
+        return UserVectors.means_width(*self.factors.sizes), self.factors.items.moments.shape[1]
 
     @property
     def reader(self) -> TextReader | None:

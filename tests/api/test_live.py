@@ -116,14 +116,12 @@ def test_deleting_a_user_erases_them_from_every_version(client, database):
         key = connection.execute(sa.select(tables.users.c.key).filter_by(id="u5")).scalar_one()
 
     def traces():
-        owned = (
-            sa.select(table).filter_by(user_key=key).subquery() for table in (tables.ratings, tables.user_posteriors)
-        )
-        return [count(database, rows) for rows in owned]
+        owned = (table for table in tables.metadata.tables.values() if "user_key" in table.c)
+        return {table.name: count(database, sa.select(table).filter_by(user_key=key).subquery()) for table in owned}
 
-    assert traces()[1] == 2
+    assert (traces()["user_posteriors"], traces()["packed_histories"]) == (2, 1)
     assert client.delete("/users/u5").status_code == 204
-    assert traces() == [0, 0]
+    assert not any(traces().values())
     assert client.delete("/users/u5").status_code == client.get("/users/u5/ratings").status_code == 404
     assert "u5" not in ids(client, "/items/unrated/audience", n=1000)
 

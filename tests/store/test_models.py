@@ -10,8 +10,10 @@ from mmfa.errors import StorageError
 from mmfa.store import database as database_module
 from mmfa.store import models, tables
 from mmfa.store.database import Database
-from mmfa.store.histories import read_histories
+from mmfa.store.histories import read_histories, rows_by_key
+from mmfa.store.posteriors import pack_posteriors, unpack_posteriors
 from mmfa.store.ratings import Rating, store_ratings
+from mmfa_core.recommender import ListOptions, rank_each
 from mmfa_core.recommender.data.facts import ItemFacts
 from mmfa_core.storable import flatten
 from tests.support import count, fill, retrain
@@ -37,6 +39,21 @@ def test_a_model_comes_back_whole_from_many_parts(database, monkeypatch):
     np.testing.assert_equal(arrays, arrays_again)
     with database.read() as connection:
         assert {dtype[0] for dtype in connection.scalars(sa.select(tables.model_arrays.c.dtype))} <= {"<", "|"}
+
+
+@pytest.mark.parametrize("method", ["default", "paper"])
+def test_a_packed_posterior_keeps_the_means_exactly_and_the_sds_to_four_places(database, method):
+    fill(database)
+    stored = load(database, retrain(database, method=method)["version"])
+    model, rows = stored.model, rows_by_key(stored.item_keys, np.arange(len(stored.item_keys)))
+    events = read_histories(database, [1, 2, None, 3], rows)
+    exact = model.fold_in(events)
+    again = unpack_posteriors(model, pack_posteriors(model, exact))
+    means = model.posterior_widths[0]
+    np.testing.assert_equal(again[:, :means], exact[:, :means])
+    everything, options = [np.ones(len(model.cold), bool)] * 4, [ListOptions()] * 4
+    lists = (rank_each(model, model.profile(events, table), everything, options)[1] for table in (exact, again))
+    np.testing.assert_allclose(*(ranked.sds for ranked in lists), rtol=1e-4)
 
 
 def test_a_damaged_or_newer_model_is_refused(database):

@@ -14,7 +14,7 @@ from mmfa.errors import StorageError
 from mmfa.store import database as database_module
 from mmfa.store.database import Database
 from mmfa.store.events import Event, store_events
-from mmfa.store.histories import read_user
+from mmfa.store.histories import read_users
 from tests.support import eventually, fill, unavailable
 
 CONFIG = """
@@ -61,11 +61,11 @@ def test_importing_training_writing_and_reading_work(pooled_url):
     def write_and_read(number):
         with database.change() as change:
             store_events(change, [Event(f"u{number}", "m1")])
-        return read_user(database, f"u{number}")
+        return read_users(database, [f"u{number}"])[0]
 
     with Database(pooled_url) as database, ThreadPoolExecutor(4) as pool:
         fill(database)
-        assert read_user(database, "u0").posterior
+        assert read_users(database, ["u0"])[0].posterior
         assert all(record.history.events for record in pool.map(write_and_read, range(40)))
 
 
@@ -82,5 +82,5 @@ def test_a_writer_gives_up_on_a_lock_and_no_setting_is_left_in_a_session(pooled_
 def test_statements_are_still_prepared_without_a_pooler(postgres_url):
     with Database(postgres_url) as database:
         for _ in range(10):
-            read_user(database, "ann")
+            read_users(database, ["ann"])
         assert database.fetch("SELECT count(*) FROM pg_prepared_statements", []) != [(0,)]

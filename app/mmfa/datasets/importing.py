@@ -188,7 +188,8 @@ class _Import:
                     connection, _Part.load(folder).with_keys(user_keys, item_keys), new_users
                 )
                 bulk_ratings.write_ratings(rating_writer, ratings)
-                bulk_events.write_events(event_writer, events)
+                events = bulk_events.write_events(event_writer, events)
+                bulk_users.pack_new_users(change, new_users, ratings, events)
                 report.added += (added := int((ratings["outcome"] == "added").sum()))
                 report.replaced += ratings.height - added
                 report.events_added += events.height

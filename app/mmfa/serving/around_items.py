@@ -63,7 +63,7 @@ def catalogue_map(live: LiveModel, item: str) -> Json:
 
 
 def _all_user_vectors(live: LiveModel, snapshot: Snapshot) -> Iterator[tuple[Integers, Floats]]:
-    width = snapshot.model.posterior_means_width
+    width = snapshot.model.posterior_widths[0]
     with live.database.read() as connection:
         yield from posterior_means(connection, snapshot.version, snapshot.trained_revision, width)
         changed = changed_user_keys(connection, snapshot.trained_revision)

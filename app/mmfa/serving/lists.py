@@ -15,7 +15,7 @@ from mmfa.serving.queries import ItemsQuery, ListQuery
 from mmfa.serving.snapshot import Snapshot
 from mmfa.serving.visitors import Visit, known_rows
 from mmfa.store.histories import UserRecord, events_of, read_histories
-from mmfa.store.posteriors import parse_posterior
+from mmfa.store.posteriors import unpack_posteriors
 from mmfa.store.users import changed_user_keys, user_ids, user_keys
 from mmfa_core.arrays import Floats, Integers, Mask
 from mmfa_core.recommender import Events, Profile, Ranked, best_first, rank, rank_each, rank_many
@@ -47,18 +47,17 @@ def user_lists(
 ) -> list[Json]:
     """`recommend` for several users together, from records that have been read already."""
     events = events_of(records, snapshot.catalogue.rows_by_key)
-    vectors = parse_posterior(b"".join([record.posterior for record in records if record.posterior]))
+    vectors = unpack_posteriors(snapshot.model, [record.posterior for record in records if record.posterior])
     if changed := [place for place, record in enumerate(records) if not record.posterior]:
         folded_in = snapshot.model.fold_in(events.take(np.array(changed)))
-        stored = vectors.reshape(-1, folded_in.shape[1])
-        vectors = np.insert(stored, changed - np.arange(len(changed)), folded_in, axis=0)
+        vectors = np.insert(vectors, changed - np.arange(len(changed)), folded_in, axis=0)
     return _lists(live, snapshot, snapshot.model.profile(events, vectors), asked)
 
 
 def visitor_list(live: LiveModel, visit: Visit, query: ListQuery) -> Json:
     """From ratings and events that are not stored."""
-    snapshot, (record,) = live.with_users([visit.user or NOBODY])
-    events, skipped = visit.after(record.events(snapshot.catalogue.rows_by_key), snapshot.catalogue)
+    snapshot, records = live.with_users([visit.user or NOBODY])
+    events, skipped = visit.after(events_of(records, snapshot.catalogue.rows_by_key), snapshot.catalogue)
     asked = Asked(visit.user, query, snapshot.eligible(query), skipped)
     return _lists(live, snapshot, snapshot.model.profile(events), [asked])[0]
 

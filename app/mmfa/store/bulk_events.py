@@ -54,17 +54,14 @@ def not_yet_stored(connection: sa.Connection, rows: pl.DataFrame, new_users: pl.
     return joined.filter(pl.col("occurrence") >= pl.col("stored").fill_null(0)).drop("stored")
 
 
-def write_events(writer: bulk.FeedbackWriter, rows: pl.DataFrame) -> None:
-    if rows.is_empty():
-        return
+def write_events(writer: bulk.FeedbackWriter, rows: pl.DataFrame) -> pl.DataFrame:
+    """Returns the rows as the table has them."""
     keys = {name or UNTYPED: key for name, key in type_keys(writer.change, rows["event"].unique()).items()}
-    rows = rows.with_columns(
-        to_seconds(rows["timestamp"]), type_key=pl.col("event").fill_null(UNTYPED).replace_strict(keys)
-    )
-    writer.insert(
-        rows.sort("user_key", "place").select("user_key", "place", "item_key", "type_key", "value", "timestamp")
-    )
+    type_key = pl.col("event").fill_null(UNTYPED).replace_strict(keys, return_dtype=pl.Int64)
+    rows = rows.with_columns(to_seconds(rows["timestamp"]), type_key=type_key).sort("user_key", "place")
+    writer.insert(rows := rows.select("user_key", "place", "item_key", "type_key", "value", "timestamp"))
     add_counts(writer.change, dict(rows["type_key"].value_counts().iter_rows()))
+    return rows
 
 
 def all_events(connection: sa.Connection) -> Iterator[pl.DataFrame]:

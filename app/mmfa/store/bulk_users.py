@@ -5,11 +5,13 @@ from __future__ import annotations
 import json
 from collections.abc import Iterator
 
+import numpy as np
 import polars as pl
 import sqlalchemy as sa
 
 from mmfa.store import bulk
 from mmfa.store.database import Change
+from mmfa.store.packed_histories import RATING, entries_of, pack, store_packed
 from mmfa.store.tables import users
 
 _EXPORTED = pl.Schema({"user": pl.String(), "attributes": pl.String()})
@@ -26,6 +28,18 @@ def store_users(change: Change, described: pl.DataFrame, ids: pl.Series) -> tupl
     for batch in new.iter_slices(bulk.BATCH_ROWS):
         bulk.insert_rows(change.connection, users, batch)
     return new.height, bulk.update_rows(change, users, rows.drop_nulls(), ["attributes"], _merge)
+
+
+def pack_new_users(change: Change, new_keys: pl.Series, ratings: pl.DataFrame, events: pl.DataFrame) -> None:
+    """Pack the histories of those of the rows' users who are new. The rows are all that these users have."""
+    own = "user_key", "item_key", pl.col("timestamp").cast(pl.Float64)
+    both = [ratings.select(*own, type_key=RATING, value="rating"), events.select(*own, "type_key", "value")]
+    rows = pl.concat(both, how="vertical_relaxed").filter(pl.col("user_key").is_in(new_keys.implode()))
+    user_keys, item_keys, times, types, numbers = (column.to_numpy() for column in rows)
+    keys, owners = np.unique(user_keys, return_inverse=True)
+    blobs = pack(entries_of(time=times, item=item_keys, type=types, number=numbers), owners, len(keys))
+    packed = [(key, change.revision, blob) for key, blob in zip(keys.tolist(), blobs, strict=True)]
+    store_packed(change.connection, packed)
 
 
 def _merge(stored: bulk.Row, given: bulk.Row) -> bulk.Row:

@@ -14,7 +14,7 @@ from mmfa.errors import StorageError
 from mmfa.store.database import Change, Database
 from mmfa.store.feedback import delete_user_feedback
 from mmfa.store.preferences import read_preference, write_preference
-from mmfa.store.tables import model_versions, user_posteriors, users
+from mmfa.store.tables import model_versions, packed_histories, user_posteriors, users
 from mmfa.store.users import user_key
 
 _WAIT_FOR_READERS_SECONDS = 2
@@ -34,6 +34,7 @@ def delete_user(change: Change, user: str) -> None:
     """With their ratings, events and attributes, and their posteriors in every version."""
     connection, key = change.connection, user_key(change.connection, user)
     delete_user_feedback(change, key)
+    connection.execute(packed_histories.delete().filter_by(user_key=key))
     every_version = user_posteriors.c.version.in_(sa.select(model_versions.c.version))  # so that the index is used
     connection.execute(user_posteriors.delete().where(every_version, user_posteriors.c.user_key == key))
     connection.execute(users.delete().where(users.c.key == key))

@@ -1,6 +1,7 @@
 """Reading users' whole histories, as the model takes them.
 
-A Python object for each row would be slow, so the database joins each column of a history into one text of numbers.
+Most are read packed. For a user who has changed since, the database joins each column of their rows into one text of
+numbers, since a Python object for each row would be slow.
 """
 
 from __future__ import annotations
@@ -11,17 +12,20 @@ from functools import cache, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
+import sqlalchemy as sa
 
 from mmfa.store.database import Database
 from mmfa.store.dialects import Dialect
-from mmfa.store.packed_events import unpack_events
+from mmfa.store.packed_histories import RATING, entries_of, pack, store_packed, unpack
 from mmfa.store.preferences import EVENT_WEIGHTS
+from mmfa.store.tables import users
 from mmfa_core.arrays import Array, Floats, Integers
 from mmfa_core.kernels.integers import parse_integers
 from mmfa_core.recommender import Events, event_weight
 
 # Whole numbers are the quickest to print and to parse, and exact: so half stars, and microseconds.
 _RATING_STEPS, _TIME_STEPS = 2, 1_000_000
+_NO_NUMBER = np.float32(np.nan)
 
 
 class UserRecord(NamedTuple):
@@ -29,55 +33,47 @@ class UserRecord(NamedTuple):
 
     revision: int
     active_version: int | None
-    # Stored with the active version. Both are None if the user has changed since it was trained.
-    posterior: bytes | None
-    packed_events: bytes | None  # None also in a version of format 1
-    history: _History  # without ratings and events if they are packed
-
-    def events(self, rows: Integers) -> Events:
-        """The user's ratings, events and attributes. `rows` comes from `rows_by_key`, for the active version."""
-        return events_of([self], rows)
+    posterior: bytes | None  # stored with the active version; None if the user has changed since it was trained
+    history: _History
 
 
 class _History(NamedTuple):
-    ratings: str | None  # the columns item, rating and time, with spaces between them
-    events: str | None  # item, type, value and time
-    type_names: str | None  # by key; JSON, as are the next two
-    chosen_weights: str | None
-    attributes: str | None
+    packed: bytes | None = None  # if there is none, the next two hold the rows
+    ratings: str | None = None  # the columns item, rating and time, with spaces between them
+    events: str | None = None  # item, type, value and time
+    type_names: str | None = None  # by key; JSON, as are the next two
+    chosen_weights: str | None = None
+    attributes: str | None = None
 
 
-_NO_HISTORY = _History(None, None, None, None, None)
-
-
-def read_user(database: Database, user: str | None) -> UserRecord:
-    return _record(database.fetch(_statements(database.dialect).one_by_id, [user])[0])
-
-
-def read_users(database: Database, users: Sequence[str]) -> list[UserRecord]:
-    """`read_user` for each, in one round trip."""
-    rows = database.fetch(_statements(database.dialect).many_by_id, [json.dumps(list(set(users)))])
-    records = {row[0]: _record(row[1:]) for row in rows}
-    return [records[user] for user in users]
+def read_users(database: Database, ids: Sequence[str]) -> list[UserRecord]:
+    """In one round trip. An unknown user has an empty history."""
+    rows = database.fetch(_statements(database.dialect).by_id, [json.dumps(list(set(ids)))])
+    records = {row[0]: UserRecord._make((*row[1:4], _History._make(row[4:]))) for row in rows}
+    return [records[user] for user in ids]
 
 
 def events_of(records: Sequence[UserRecord], rows: Integers) -> Events:
-    """`UserRecord.events` for several at once."""
-    blobs = [record.packed_events for record in records if record.packed_events]
-    if not blobs:
-        return _parse([record.history for record in records], rows)
-    if len(blobs) < len(records):
-        return Events.joined([record.events(rows) for record in records])
-    return unpack_events(blobs, [_attributes(record.history) for record in records])
+    """The users' ratings, events and attributes. `rows` comes from `rows_by_key`, for the active version."""
+    return _as_events([record.history for record in records], rows)
 
 
 def read_histories(database: Database, user_keys: Sequence[int | None], rows: Integers) -> Events:
     """In the order of `user_keys`, and empty for None. `rows` comes from `rows_by_key`."""
-    found = database.fetch(
-        _statements(database.dialect).many_by_key, [json.dumps(sorted(filter(None, set(user_keys))))]
-    )
+    found = database.fetch(_statements(database.dialect).by_key, [json.dumps(sorted(filter(None, set(user_keys))))])
     histories = {row[0]: _History._make(row[1:]) for row in found}
-    return _parse([histories.get(key, _NO_HISTORY) for key in user_keys], rows)
+    return _as_events([histories.get(key) or _History() for key in user_keys], rows)
+
+
+def repack(database: Database, user_keys: Sequence[int]) -> None:
+    """Pack those of the users who have changed since they were last packed, unless they change or go meanwhile."""
+    if found := database.fetch(_statements(database.dialect).not_packed, [json.dumps(user_keys)]):
+        blobs = _packed([_History(None, *row[2:]) for row in found])
+        with database.write_in_turn() as connection:
+            is_wanted = database.dialect.among(users.c.key, [row[0] for row in found])
+            revisions = dict(connection.execute(sa.select(users.c.key, users.c.revision).where(is_wanted)).all())
+            rows = [(key, revision, blob) for (key, revision, *_), blob in zip(found, blobs, strict=True)]
+            store_packed(connection, [row for row in rows if revisions.get(row[0]) == row[1]])
 
 
 def rows_by_key(keys: Integers, rows: Integers) -> Integers:
@@ -88,9 +84,9 @@ def rows_by_key(keys: Integers, rows: Integers) -> Integers:
 
 
 class _Statements(NamedTuple):
-    one_by_id: str
-    many_by_id: str
-    many_by_key: str
+    by_id: str
+    by_key: str
+    not_packed: str
 
 
 @cache
@@ -104,52 +100,54 @@ def _statements(dialect: Dialect) -> _Statements:
         FROM ratings WHERE user_key = users.key)"""
     events = f"""(SELECT {columns(items, dialect.joined("type_key"), numbers("own.value"), microseconds)}
         FROM (SELECT * FROM events WHERE user_key = users.key ORDER BY revision, place) AS own)"""
-    types = f"""(SELECT {dialect.json_object("CAST(key AS TEXT)", "name")} FROM event_types)"""
-    weights = f"(SELECT CAST(value AS TEXT) FROM preferences WHERE name = '{EVENT_WEIGHTS}')"
-    attributes = "CAST(users.attributes AS TEXT)"
-    parts = ratings, events, types, weights
-    history = ", ".join([*parts, attributes])
-    unless_packed = ", ".join(f"CASE WHEN stored.events IS NULL THEN {part} END" for part in parts)
-    record = f"state.revision, active_version, stored.posterior, stored.events, {unless_packed}, {attributes}"
+    history = f"""packed.entries,
+        CASE WHEN packed.user_key IS NULL THEN {ratings} END,
+        CASE WHEN packed.user_key IS NULL THEN {events} END,
+        (SELECT {dialect.json_object("CAST(key AS TEXT)", "name")} FROM event_types),
+        (SELECT CAST(value AS TEXT) FROM preferences WHERE name = '{EVENT_WEIGHTS}'),
+        CAST(users.attributes AS TEXT)"""
+    packed = "LEFT JOIN packed_histories AS packed ON packed.user_key = users.key AND packed.revision = users.revision"
     stored = """LEFT JOIN user_posteriors AS stored ON stored.version = active_version AND stored.user_key = users.key
         AND users.revision <= (SELECT revision FROM model_versions WHERE version = active_version)"""
+    by_key = f"FROM {dialect.numbers} AS wanted JOIN users ON users.key = wanted.value {packed}"
     return _Statements(
-        f"SELECT {record} FROM state LEFT JOIN users ON users.id = ? {stored} WHERE state.id = 1",
-        f"""SELECT wanted.value, {record} FROM state CROSS JOIN {dialect.texts} AS wanted
-            LEFT JOIN users ON users.id = wanted.value {stored} WHERE state.id = 1""",
-        f"SELECT users.key, {history} FROM {dialect.numbers} AS wanted JOIN users ON users.key = wanted.value",
+        f"""SELECT wanted.value, state.revision, active_version, stored.posterior, {history}
+            FROM state CROSS JOIN {dialect.texts} AS wanted LEFT JOIN users ON users.id = wanted.value {packed} {stored}
+            WHERE state.id = 1""",
+        f"SELECT users.key, {history} {by_key}",
+        f"SELECT users.key, users.revision, {ratings}, {events} {by_key} WHERE packed.user_key IS NULL",
     )
 
 
-def _record(row: Sequence[Any]) -> UserRecord:
-    return UserRecord._make((*row[:4], _History._make(row[4:])))
-
-
-def _parse(histories: Sequence[_History], rows: Integers) -> Events:
-    entries = _ratings(histories)
-    if with_events := next((history for history in histories if history.events), None):
-        events = _events(histories, _weights_by_type(with_events.type_names, with_events.chosen_weights))
-        entries = {name: np.concatenate([entries[name], events[name]]) for name in entries}
-    users, items = entries.pop("users"), rows.take(entries.pop("keys"), mode="clip")
-    attributes = [_attributes(history) for history in histories]
-    parsed = Events.of_entries(users, items, len(histories), attributes=attributes, **entries)
-    return parsed if items.min(initial=0) >= 0 else parsed.keep(parsed.items >= 0)
+def _as_events(histories: Sequence[_History], rows: Integers) -> Events:
+    starts, entries = unpack(_packed(histories))
+    types, numbers, is_rating = entries["type"], entries["number"], entries["type"] == RATING
+    known = next((history for history in histories if history.type_names), _History())
+    events = Events(
+        starts,
+        items=rows.take(entries["item"], mode="clip"),
+        ratings=np.where(is_rating, numbers, _NO_NUMBER),
+        times=entries["time"].copy(),
+        weights=_weights_by_type(known.type_names, known.chosen_weights).take(types),
+        values=np.where(is_rating, _NO_NUMBER, numbers),
+        attributes=np.array([_attributes(history) for history in histories], object),
+    )
+    return events.keep((events.items >= 0) & (events.weights != 0)).in_order()
 
 
 def _attributes(history: _History) -> dict[str, Any] | None:
     return json.loads(history.attributes) if history.attributes else None
 
 
-def _ratings(histories: Sequence[_History]) -> dict[str, Array]:
-    users, keys, steps, times = _columns([history.ratings for history in histories], 3)
-    others = {"weights": np.ones(len(keys), np.float32), "values": np.full(len(keys), np.nan, np.float32)}
-    return {"users": users, "keys": keys, "ratings": steps / _RATING_STEPS, "times": times} | others
-
-
-def _events(histories: Sequence[_History], weights_by_type: Floats) -> dict[str, Array]:
-    users, keys, types, values, steps = _columns([history.events for history in histories], 4)
-    others = {"weights": weights_by_type[types], "values": values, "ratings": np.full(len(keys), np.nan, np.float32)}
-    return {"users": users, "keys": keys, "times": steps / _TIME_STEPS} | others
+def _packed(histories: Sequence[_History]) -> list[bytes]:
+    if not any(history.ratings or history.events for history in histories):
+        return [history.packed or b"" for history in histories]
+    raters, rated, steps, seconds = _columns([history.ratings for history in histories], 3)
+    senders, items, types, values, microseconds = _columns([history.events for history in histories], 4)
+    ratings = entries_of(time=seconds, item=rated, type=RATING, number=steps / _RATING_STEPS)
+    events = entries_of(time=microseconds / _TIME_STEPS, item=items, type=types, number=values)
+    blobs = pack(np.append(ratings, events), np.append(raters, senders), len(histories))
+    return [history.packed or blob for history, blob in zip(histories, blobs, strict=True)]
 
 
 def _columns(texts: Sequence[str | None], width: int) -> list[Array]:
@@ -166,9 +164,9 @@ def _numbers(text: str) -> Array:
 
 
 @lru_cache(maxsize=4)
-def _weights_by_type(type_names: str, chosen_weights: str | None) -> Floats:
-    names, chosen = json.loads(type_names), json.loads(chosen_weights or "{}")
-    weights = np.zeros(max(map(int, names)) + 1, np.float32)
+def _weights_by_type(type_names: str | None, chosen_weights: str | None) -> Floats:
+    names, chosen = json.loads(type_names or "{}"), json.loads(chosen_weights or "{}")
+    weights = np.ones(max(map(int, names), default=RATING) + 1, np.float32)
     for key, name in names.items():
         weights[int(key)] = event_weight(name or None, chosen)
     return weights

@@ -106,6 +106,15 @@ events = sa.Table(
     sqlite_with_rowid=False,
 )
 
+# A copy of `ratings` and `events`; see packed_histories.py.
+packed_histories = sa.Table(
+    "packed_histories",
+    metadata,
+    sa.Column("user_key", sa.Integer, primary_key=True, autoincrement=False),
+    sa.Column("revision", sa.BigInteger, nullable=False),  # the user's, when it was made
+    sa.Column("entries", sa.LargeBinary, nullable=False),
+)
+
 # A version is written in many short transactions, and can be served only once it is `ready`.
 model_versions = sa.Table(
     "model_versions",
@@ -132,14 +141,13 @@ model_arrays = sa.Table(
     sa.Column("data", sa.LargeBinary, nullable=False),
 )
 
-# Little-endian float32: the noise variance, the means of interest and of taste, and taste's packed covariance.
+# See posteriors.py.
 user_posteriors = sa.Table(
     "user_posteriors",
     metadata,
     sa.Column("version", sa.ForeignKey(model_versions.c.version), primary_key=True),
     sa.Column("user_key", sa.Integer, primary_key=True),
     sa.Column("posterior", sa.LargeBinary, nullable=False),
-    sa.Column("events", sa.LargeBinary),  # see packed_events.py; NULL in a version of format 1
 )
 
 jobs = sa.Table(

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import socket
-from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 
@@ -12,12 +12,12 @@ from mmfa.errors import InvalidInputError, StorageError
 from mmfa.store import items as item_store
 from mmfa.store.database import Database, read_state
 from mmfa.store.feedback import keys_with_feedback
-from mmfa.store.histories import read_histories, rows_by_key
-from mmfa.store.posteriors import store_posteriors
+from mmfa.store.histories import read_histories, repack, rows_by_key
+from mmfa.store.posteriors import pack_posteriors, store_posteriors
 from mmfa.store.users import changed_user_keys
 from mmfa_core.arrays import Integers
 from mmfa_core.engine.modality import Statistics
-from mmfa_core.kernels.compiled import parallel_map
+from mmfa_core.kernels.compiled import parallel_map, prefetched_map
 from mmfa_core.modalities.feedback.population import USERS_A_BLOCK, Shard
 from mmfa_core.recommender import Events, EventShard, FittedModel, ItemFacts
 
@@ -58,6 +58,7 @@ class StoredShard(EventShard):
         with _reopen(url) as database:
 
             def read(keys: Integers) -> Events:
+                repack(database, keys.tolist())
                 return read_histories(database, keys.tolist(), rows)
 
             super().__init__(list(parallel_map(read, self.keys)))
@@ -82,15 +83,13 @@ def count_feedback(shard: Shard) -> Statistics:
 def store_users(model: FittedModel, version: int, revision: int, shard: Shard) -> Statistics:
     """Fold the shard's users into the finished model, and store their posteriors."""
     assert isinstance(shard, StoredShard)
-    writing: Future[None] | None = None
-    with _reopen(shard.url) as database, ThreadPoolExecutor(1, "mmfa-writer") as writer:
-        for keys, histories in zip(shard.keys, shard.events, strict=True):
-            if len(active := np.flatnonzero(histories.lengths)):
-                events = histories.take(active)
-                table = model.fold_in(events)  # while the block before is written
-                if writing is not None:
-                    writing.result()
-                writing = writer.submit(store_posteriors, database, version, revision, keys[active], table, events)
-        if writing is not None:
-            writing.result()
+
+    def fold_in(block: int) -> tuple[Integers, list[bytes]]:
+        blobs, active = pack_posteriors(model, model.fold_in(shard.events[block])), shard.events[block].lengths > 0
+        return shard.keys[block][active], list(compress(blobs, active))
+
+    with _reopen(shard.url) as database:
+        for keys, blobs in prefetched_map(fold_in, range(len(shard.keys))):
+            if blobs:
+                store_posteriors(database, version, revision, keys, blobs)
     return {}

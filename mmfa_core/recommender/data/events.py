@@ -89,9 +89,9 @@ class Events(Ragged):
         return self.of_entries(np.zeros(len(items)), items, 1, attributes=list(self.attributes), **columns)
 
     def in_order(self) -> Events:
-        """Sorted again, after a change to the times."""
-        order = np.arange(len(self.items), dtype=np.int32)
-        return self.select(self.starts, _sorted(self.starts, self.times, self.items, order))
+        """With each user's events sorted by time, and then by item."""
+        order = _sorted(self.starts, self.times, self.items, np.arange(len(self.items), dtype=np.int32))
+        return self.select(self.starts, order.astype(np.intp))  # or NumPy would convert it for each column
 
     def without_times(self) -> Events:
         return replace(self, times=np.full_like(self.times, np.nan)).in_order()

@@ -30,6 +30,12 @@ class PopulationMoments:
         """`centre` and `metric` in single precision, for kernels."""
         return self.centre.astype(np.float32), self.metric.astype(np.float32)
 
+    @cached_property
+    def taste_scales(self) -> Floats:
+        """(packed size,): the order of magnitude of each entry of a user's taste covariance."""
+        spread = np.sqrt(np.diagonal(self.taste_moments) + 1e-12)
+        return pack(np.outer(spread, spread)).astype(np.float32)
+
 
 class Placement(NamedTuple):
     """The first four tables of `ItemVectors`."""

@@ -93,7 +93,7 @@ class Dialect(ABC):
 
     @abstractmethod
     def insert_blobs(self, connection: sa.Connection, table: sa.Table, rows: Sequence[tuple[Any, ...]]) -> None:
-        """Insert into a table of two integers and two binary columns."""
+        """Insert whole rows into a table of integers and binary columns."""
 
     @abstractmethod
     def build_index(self, connection: sa.Connection, index: sa.Index) -> None:

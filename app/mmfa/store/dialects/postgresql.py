@@ -76,7 +76,7 @@ class Postgresql(Dialect):
     def insert_blobs(self, connection: sa.Connection, table: sa.Table, rows: Sequence[tuple[Any, ...]]) -> None:
         statement = f"COPY {table.name} FROM STDIN (FORMAT binary)"
         with driver_connection(connection).cursor() as cursor, cursor.copy(statement) as copy:
-            copy.set_types(["int4", "int4", "bytea", "bytea"])
+            copy.set_types([column.type.compile(connection.dialect).lower() for column in table.c])
             for row in rows:
                 copy.write_row(row)
 

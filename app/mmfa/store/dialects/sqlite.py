@@ -97,7 +97,7 @@ class Sqlite(Dialect):
                 self.execute(connection, start + ",".join([row] * (len(bound) // rows.width)), bound)
 
     def insert_blobs(self, connection: sa.Connection, table: sa.Table, rows: Sequence[tuple[Any, ...]]) -> None:
-        self.execute_many(connection, f"INSERT INTO {table.name} VALUES (?, ?, ?, ?)", rows)
+        self.execute_many(connection, f"INSERT INTO {table.name} VALUES ({', '.join('?' * len(table.c))})", rows)
 
     def build_index(self, connection: sa.Connection, index: sa.Index) -> None:
         connection.exec_driver_sql("PRAGMA threads = 2")  # for the sort
