@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import atexit
+import gc
 import io
 import sys
 
@@ -11,6 +13,8 @@ from mmfa.cli import backup, data, evaluation, events, serving, tables, training
 from mmfa.cli.common import notices
 from mmfa.errors import AppError
 from mmfa_core.errors import FitError, InputError
+
+_OBJECTS_A_COLLECTION = 50_000  # at Python's default, collecting garbage takes a third of the time of the imports
 
 cli = typer.Typer(
     help="Recommendations from a catalogue, and ratings or events.",
@@ -37,6 +41,8 @@ cli.add_typer(tables.cli, name="table")
 def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a title may not fit the terminal's encoding
+    gc.set_threshold(_OBJECTS_A_COLLECTION)
+    atexit.register(gc.freeze)  # or the interpreter would search all that it has imported for cycles as it exits
     try:
         cli(prog_name="mmfa")
     except (AppError, InputError, FitError, OSError) as error:

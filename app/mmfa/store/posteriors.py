@@ -1,8 +1,8 @@
 """Users' stored posteriors. One is valid until its user changes.
 
 A blob is a row of `FittedModel.fold_in`, little-endian: the noise variance and the means as float32, and then taste's
-packed covariance, which is nine tenths of the numbers, in units of the population's `taste_scales`, as a float32 step and
-int16 multiples of it. That keeps a rating's sd to about four digits. Format 1 stored the whole row as float32.
+packed covariance, which is nine tenths of the numbers, in units of the population's `taste_scales`, as a float32 step
+and int16 multiples of it. That keeps a rating's sd to about four digits. Format 1 stored the whole row as float32.
 """
 
 from __future__ import annotations
