@@ -49,7 +49,7 @@ def store_posteriors(database: Database, version: int, revision: int, keys: Inte
     span = int(keys[0]), int(keys[-1])
     with database.write_in_turn() as connection:
         unchanged = sa.select(users.c.key).where(users.c.key.between(*span), users.c.revision <= revision)
-        valid = set(connection.scalars(unchanged))
+        valid = set(connection.scalars(unchanged).all())
         earlier = user_posteriors.delete().filter_by(version=version).where(user_posteriors.c.user_key.between(*span))
         connection.execute(earlier)
         rows = [(version, key, blob) for key, blob in zip(keys.tolist(), blobs, strict=True) if key in valid]

@@ -7,6 +7,7 @@ import sqlite3
 import time
 from collections.abc import Sequence
 from contextlib import closing
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -86,18 +87,21 @@ class Sqlite(Dialect):
         return column.in_(sa.select(sa.func.json_each(json.dumps(values)).table_valued("value")))
 
     def insert_rows(self, connection: sa.Connection, table: sa.Table, rows: pl.DataFrame) -> None:
-        start = f"INSERT INTO {self._target(connection, table, rows)} VALUES "
-        row, step = f"({','.join('?' * rows.width)})", _VALUES_A_STATEMENT // rows.width * rows.width
-        for piece in rows.iter_slices(64 * step // rows.width):
+        for piece in rows.iter_slices(64 * (_VALUES_A_STATEMENT // rows.width)):
             values: list[object] = [None] * (piece.height * piece.width)
             for place, column in enumerate(piece):
                 values[place :: piece.width] = column.to_list()
-            for first in range(0, len(values), step):
-                bound = values[first : first + step]
-                self.execute(connection, start + ",".join([row] * (len(bound) // rows.width)), bound)
+            self._insert(connection, self._target(connection, table, rows), rows.width, values)
 
     def insert_blobs(self, connection: sa.Connection, table: sa.Table, rows: Sequence[tuple[Any, ...]]) -> None:
-        self.execute_many(connection, f"INSERT INTO {table.name} VALUES ({', '.join('?' * len(table.c))})", rows)
+        self._insert(connection, table.name, len(table.c), list(chain.from_iterable(rows)))
+
+    def _insert(self, connection: sa.Connection, target: str, width: int, values: Sequence[object]) -> None:
+        """One row's values after another's. Many go in a statement, since each statement must win the GIL back."""
+        row, step = f"({','.join('?' * width)})", _VALUES_A_STATEMENT // width * width
+        for first in range(0, len(values), step):
+            bound = values[first : first + step]
+            self.execute(connection, f"INSERT INTO {target} VALUES {','.join([row] * (len(bound) // width))}", bound)
 
     def build_index(self, connection: sa.Connection, index: sa.Index) -> None:
         connection.exec_driver_sql("PRAGMA threads = 2")  # for the sort
