@@ -67,14 +67,18 @@ def parallel_map(function: Callable[[Task], Result], tasks: Iterable[Task]) -> I
 
 
 def prefetched_map(function: Callable[[Task], Result], tasks: Iterable[Task]) -> Iterator[Result]:
-    """`parallel_map` for a slow consumer of large results: only a few are worked out ahead."""
-    if (threads := thread_count()) == 1:
+    """`parallel_map` for large results, of which only a few are worked out ahead of their use.
+
+    Too few tasks to fill the cores run one by one, so that the maps within them can.
+    """
+    tasks, threads = list(tasks), thread_count()
+    if threads == 1 or len(tasks) < 2 * threads:
         yield from map(function, tasks)
         return
     ahead: deque[Future[Result]] = deque()
     for task in tasks:
         ahead.append(_pool(os.getpid(), threads).submit(function, task))
-        if len(ahead) > 2 * threads:
+        if len(ahead) > threads:
             yield ahead.popleft().result()
     yield from (future.result() for future in ahead)
 

@@ -10,8 +10,9 @@ import numpy as np
 from mmfa_core.arrays import Floats, Integers
 from mmfa_core.engine.latents import Evidence, Latents
 from mmfa_core.engine.modality import Statistics
-from mmfa_core.kernels.compiled import parallel_map
+from mmfa_core.kernels.compiled import kernel, parallel_map, prefetched_map
 from mmfa_core.kernels.packed import add_outer, packed_size, unpack
+from mmfa_core.modalities.feedback.block import UserBlock
 from mmfa_core.modalities.feedback.population import Population, Shard
 from mmfa_core.modalities.feedback.scale import UNRATED, RatingSummary
 from mmfa_core.modalities.feedback.users import Sums, UserModel, sum_histories
@@ -61,6 +62,14 @@ class Feedback:
         return data.total(partial(visit, None))
 
     def update(self, statistics: Statistics) -> None:
+        """After a partial sweep the items' evidence moves only half way, as in stochastic variational inference.
+
+        The priors go all the way, since one group has users enough for them.
+        """
+        if self.partial_sweeps and self.totals:
+            for name in ("precision", "shift", "interest_moments"):
+                statistics[name] += self.totals[name]
+                statistics[name] /= 2
         self.totals, self.partial_sweeps = statistics, max(self.partial_sweeps - 1, 0)
         if self.learn_priors and statistics["raters"]:
             self.users = _learn_priors(self.users, statistics, self.covariate_ridge)
@@ -68,8 +77,10 @@ class Feedback:
     def add_evidence(self, data: Population, latents: Latents, evidence: Evidence) -> None:
         untouched = (self.users.touch_precision * self.totals["interest_moments"]).astype(np.float32)
         evidence.precision[:, : len(untouched)] += untouched
-        evidence.precision[:] += self.totals.pop("precision")
-        evidence.shift[:] += self.totals.pop("shift")
+        evidence.precision[:] += self.totals["precision"]
+        evidence.shift[:] += self.totals["shift"]
+        if not self.partial_sweeps:
+            del self.totals["precision"], self.totals["shift"]
 
     def divergence(self) -> float:
         """The users' posteriors are not kept, so theirs is counted in the statistics' log-likelihood."""
@@ -87,15 +98,20 @@ def _visit(
 ) -> Statistics:
     evidence = Evidence.none(len(latents.mean), latents.mean.shape[1], np.float32)
     totals: Statistics = dict.fromkeys(_TOTALS, 0.0)
-    for block in shard.blocks(scale, groups, only):
-        block_rows = rows[block.items]
-        sums = sum_histories(block, latents, block_rows)
+
+    def update(block: UserBlock) -> tuple[UserBlock, Floats, Floats, Floats, list[Statistics]]:
+        sums = sum_histories(block, latents, rows[block.items])
         by_touch, by_rating = np.zeros((2, len(block), block.kind_count, latents.mean.shape[1]), np.float32)
         tasks = [slice(first, first + _USERS_A_TASK) for first in range(0, len(block), _USERS_A_TASK)]
-        for part in parallel_map(partial(_update_users, users, sums, by_touch, by_rating), tasks):
+        parts = list(parallel_map(partial(_update_users, users, sums, by_touch, by_rating), tasks))
+        return block, sums.moments, by_touch, by_rating, parts
+
+    for block, precisions, by_touch, by_rating, parts in prefetched_map(update, shard.blocks(scale, groups, only)):
+        block_rows = rows[block.items]
+        for part in parts:
             for name, value in part.items():
                 totals[name] += value
-        block.add_to_items(sums.moments, evidence.precision, block_rows)
+        block.add_to_items(precisions, evidence.precision, block_rows)
         block.add_to_items(by_touch, evidence.shift, block_rows)
         block.add_to_items(by_rating, evidence.shift, block_rows, by_rating=True)
     totals |= {"precision": evidence.precision, "shift": evidence.shift}
@@ -117,8 +133,7 @@ def _update_users(users: UserModel, sums: Sums, by_touch: Floats, by_rating: Flo
     add_outer(interest_moments, found.interest)
     add_outer(taste_moments, found.taste * np.sqrt(precision)[:, None])
     extra, confidence = users.touch_weights(moments.shape[1])
-    moments[:, :UNRATED], moments[:, UNRATED:] = taste_moments[:, None], 0
-    moments[:, :, : interest_moments.shape[1]] += extra[:, None] * interest_moments[:, None]
+    _write_precisions(taste_moments, interest_moments, extra, moments)
     by_touch[task, :, : found.interest.shape[1]] = confidence[:, None] * found.interest[:, None]
     by_rating[task] = (precision[:, None] * found.taste)[:, None]
 
@@ -134,6 +149,18 @@ def _update_users(users: UserModel, sums: Sums, by_touch: Floats, by_rating: Flo
         "covariate_moments": weighted_covariates @ found.covariates,
         "covariate_taste": weighted_covariates @ found.taste,
     }
+
+
+@kernel
+def _write_precisions(taste: Floats, interest: Floats, extra: Floats, into: Floats) -> None:
+    """(users, kinds, packed size): what an entry adds to its item's precision, by its rating and by its confidence."""
+    for user in range(len(into)):
+        for kind, weight in enumerate(extra):
+            own, is_rated = into[user, kind], np.float32(kind < UNRATED)
+            for entry in range(len(own)):
+                own[entry] = is_rated * taste[user, entry]
+            for entry in range(interest.shape[1]):
+                own[entry] += weight * interest[user, entry]
 
 
 def _learn_priors(users: UserModel, totals: Statistics, covariate_ridge: float) -> UserModel:

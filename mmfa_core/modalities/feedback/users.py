@@ -19,7 +19,8 @@ from scipy.special import gammaln
 
 from mmfa_core.arrays import Floats, Integers
 from mmfa_core.engine.latents import Latents
-from mmfa_core.kernels.packed import pack, packed_size, positions, unpack
+from mmfa_core.kernels.compiled import kernel
+from mmfa_core.kernels.packed import pack, positions, unpack
 from mmfa_core.kernels.solve import solve_in_place
 from mmfa_core.modalities.feedback.block import UserBlock
 from mmfa_core.modalities.feedback.histories import Histories
@@ -77,8 +78,7 @@ class UserModel:
         covariates = self._covariates(interest, counts.sum(axis=1))
 
         # precision = taste_prior + Σ E[z zᵀ],  shift = taste_prior m + Σ rating E[z]
-        covariance = sums.moments[:, 0] + sums.moments[:, 1]
-        covariance += pack(self.taste_prior).astype(np.float32)
+        covariance = _precisions(pack(self.taste_prior).astype(np.float32), np.ones(UNRATED, np.float32), sums.moments)
         prior_mean = covariates @ self.taste_by_covariate
         prior_shift = prior_mean @ self.taste_prior
         shift = prior_shift + sums.rated
@@ -118,8 +118,8 @@ class UserModel:
     def _interest(self, moments: Floats) -> tuple[Floats, Floats, Floats]:
         size = len(self.gram)
         extra, confidence = self.touch_weights(moments.shape[1])
-        covariance = extra @ moments[:, :, : packed_size(size)]
-        covariance += pack(self.touch_precision * self.gram + self.interest_prior).astype(np.float32)
+        prior = pack(self.touch_precision * self.gram + self.interest_prior).astype(np.float32)
+        covariance = _precisions(prior, extra, moments)
         shift = confidence @ np.take(moments, positions(size)[0], axis=2)
         mean = shift.copy()
         log_ratio = np.linalg.slogdet(self.interest_prior)[1] - solve_in_place(covariance, mean)
@@ -135,6 +135,20 @@ class UserModel:
         if self.mean_covariates is not None:  # the regression has seen no history that is shorter than the shortest
             covariates += np.maximum(1 - length / np.exp(shortest), 0)[:, None] * (self.mean_covariates - covariates)
         return covariates
+
+
+@kernel
+def _precisions(prior: Floats, weights: Floats, moments: Floats) -> Floats:
+    """For each user, `prior + Σ weights[kind] moments[user, kind]`, over as much of the moments as `prior` covers."""
+    precisions = np.empty((len(moments), len(prior)), np.float32)
+    for user, own in enumerate(precisions):
+        for entry in range(len(prior)):
+            own[entry] = prior[entry]
+        for kind, weight in enumerate(weights):
+            summed = moments[user, kind]
+            for entry in range(len(prior)):
+                own[entry] += weight * summed[entry]
+    return precisions
 
 
 def _gamma_normaliser(shape: Floats | float, rate: Floats | float) -> Floats:

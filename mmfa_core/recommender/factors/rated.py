@@ -91,7 +91,7 @@ class RatedFit(_VariationalFit):
     has_related_facts: bool  # whether genres or dates say anything of the feedback
 
     def sweeps(self) -> tuple[int, int]:
-        return PARTIAL_SWEEPS + 1 if _group_count(self.counted) > 1 else RATED_SWEEPS[0], RATED_SWEEPS[1]
+        return PARTIAL_SWEEPS if _group_count(self.counted) > 1 else RATED_SWEEPS[0], RATED_SWEEPS[1]
 
     def run(self, stage: Stage, sweeps: int) -> None:
         if not self.modalities:
