@@ -154,10 +154,11 @@ class _Import:
 
     def _set_aside_differences(self, connection: sa.Connection) -> None:
         """Drop the feedback that is already stored. This takes no lock, and shortens the time that does."""
+        last_user = bulk.last_key(connection, tables.users)
         user_keys = bulk.keys_of(connection, tables.users, self.staged.users.ids)
         item_keys = bulk.keys_of(connection, tables.items, self.staged.items.ids)
         for part in self.counted_parts():
-            ratings, events = self._differences(connection, part.with_keys(user_keys, item_keys))
+            ratings, events = self._differences(connection, part.with_keys(user_keys, item_keys), last_user)
             if ratings.height or events.height:
                 fresh = _Part(ratings.select(part.ratings.columns), events.select(part.events.columns))
                 self.parts.append(fresh.save(self.folder / f"part-{len(self.parts)}"))
@@ -166,18 +167,18 @@ class _Import:
                 self.active_users += [ratings["user"].unique(), events["user"].unique()]
 
     def _write(self, change: Change) -> None:
-        report, connection, users, items = self.report, change.connection, self.staged.users, self.staged.items
+        report, connection, users, items = self.report, change.connection, self.staged.users.ids, self.staged.items.ids
+        last_user = bulk.last_key(connection, tables.users)
         self._check_scale(connection)
         self.progress("Storing", 0)
-        report.items_added, report.items_updated = bulk_items.store_items(change, self.items, self.titles, items.ids)
+        report.items_added, report.items_updated = bulk_items.store_items(change, self.items, self.titles, items)
         # Of the users erased since the comparison, only those who still have something to write come back.
-        active = users.ids.gather(pl.concat(self.active_users).unique().sort())
+        active = users.gather(pl.concat(self.active_users).unique().sort())
         report.users_added, report.users_updated = bulk_users.store_users(change, self.users, active)
         user_keys, item_keys = (
-            bulk.keys_of(connection, tables.users, users.ids),
-            bulk.keys_of(connection, tables.items, items.ids),
+            bulk.keys_of(connection, tables.users, users),
+            bulk.keys_of(connection, tables.items, items),
         )
-        new_users = bulk.added_keys(user_keys, report.users_added)
         with (
             bulk.FeedbackWriter(change, tables.ratings, self.new_ratings) as rating_writer,
             bulk.FeedbackWriter(change, tables.events, self.new_events) as event_writer,
@@ -185,11 +186,11 @@ class _Import:
             for number, folder in enumerate(self.parts):
                 # Compared again, since a server may have written in the meantime.
                 ratings, events = self._differences(
-                    connection, _Part.load(folder).with_keys(user_keys, item_keys), new_users
+                    connection, _Part.load(folder).with_keys(user_keys, item_keys), last_user
                 )
                 bulk_ratings.write_ratings(rating_writer, ratings)
                 events = bulk_events.write_events(event_writer, events)
-                bulk_users.pack_new_users(change, new_users, ratings, events)
+                bulk_users.pack_new_users(change, last_user, ratings, events)
                 report.added += (added := int((ratings["outcome"] == "added").sum()))
                 report.replaced += ratings.height - added
                 report.events_added += events.height
@@ -205,13 +206,13 @@ class _Import:
                 "pass --unrated -1; for one scale that holds them all, set MMFA_RATING_SCALE, such as -10..10"
             )
 
-    def _differences(self, connection: sa.Connection, part: _Part, new_users: pl.Series | None = None) -> _Part:
+    def _differences(self, connection: sa.Connection, part: _Part, last_user: int) -> _Part:
         """The ratings that are added or replace one, and the events that are not stored yet."""
-        compared = bulk_ratings.compare(connection, part.ratings, new_users)
+        compared = bulk_ratings.compare(connection, part.ratings, last_user)
         self.report.unchanged += int((compared["outcome"] == "unchanged").sum())
         self.report.outdated += int((compared["outcome"] == "outdated").sum())
         events = bulk_events.including(part.events, bulk_ratings.superseded_interactions(compared))
         return _Part(
             compared.filter(pl.col("outcome").is_in(["added", "replaced"])),
-            bulk_events.not_yet_stored(connection, events, new_users),
+            bulk_events.not_yet_stored(connection, events, last_user),
         )

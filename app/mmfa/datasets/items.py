@@ -98,10 +98,14 @@ def _parse_titles(column: pl.Series) -> Parsed:
 def _parse_genres(column: pl.Series) -> Parsed:
     if column.dtype == pl.String and (declared := as_declared(column)) is not None:
         column = declared
-    lists = values.parse_lists(column if column.dtype.is_nested() else values.without_missing(values.as_text(column)))
+    distinct, places = column, pl.int_range(len(column), eager=True)
+    if not column.dtype.is_nested():  # many items share a cell, which is parsed once
+        texts = values.without_missing(values.as_text(column))
+        distinct, places = texts.drop_nulls().unique().sort(), texts.rank("dense") - 1
+    lists = values.parse_lists(distinct)
     named = [cell and normalise_genres(entry_text(entry) for entry in cell if entry is not None) for cell in lists]
-    genres = pl.Series(column.name, named, pl.List(pl.String))
-    unfit = pl.Series([not all(map(is_storable_name, cell or ())) for cell in named], dtype=pl.Boolean)
+    genres = pl.Series(column.name, named, pl.List(pl.String)).gather(places)
+    unfit = pl.Series([not all(map(is_storable_name, cell or ())) for cell in named], dtype=pl.Boolean).gather(places)
     return Parsed(
         genres,
         [

@@ -16,19 +16,19 @@ class Numbering:
     """Numbers ids from 0, in the order in which they first come."""
 
     def __init__(self) -> None:
-        self.ids = pl.Series("id", [], pl.String)
+        self._numbers: dict[str, int] = {}
 
     def __len__(self) -> int:
-        return len(self.ids)
+        return len(self._numbers)
+
+    @property
+    def ids(self) -> pl.Series:
+        return pl.Series("id", list(self._numbers), pl.String)
 
     def number(self, ids: pl.Series) -> pl.Series:
-        distinct = ids.unique(maintain_order=True).alias("id")
-        known = self.ids.to_frame().with_row_index("number").filter(pl.col("id").is_in(distinct.implode()))
-        new = distinct.filter(~distinct.is_in(known["id"].implode()))
-        numbered = pl.concat([known, new.to_frame().with_row_index("number", offset=len(self))])
-        # Through Python, because a Polars string would keep its whole batch's text alive.
-        self.ids.extend(pl.Series(new.to_list(), dtype=pl.String))
-        return ids.replace_strict(numbered["id"], numbered["number"], return_dtype=pl.UInt32)
+        distinct, known = ids.unique(maintain_order=True), self._numbers
+        numbers = pl.Series([known.setdefault(text, len(known)) for text in distinct.to_list()], dtype=pl.UInt32)
+        return ids.replace_strict(distinct, numbers, return_dtype=pl.UInt32)
 
 
 class StagedFeedback:

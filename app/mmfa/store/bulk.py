@@ -58,9 +58,9 @@ def keys_of(connection: sa.Connection, table: sa.Table, ids: pl.Series) -> pl.Se
     return ids.to_frame("id").join(known, on="id", how="left", maintain_order="left")["key"]
 
 
-def added_keys(keys: pl.Series, count: int) -> pl.Series:
-    """Keys only grow, so the newest are the largest."""
-    return keys.drop_nulls().top_k(count)
+def last_key(connection: sa.Connection, table: sa.Table) -> int:
+    """Keys only grow, so whatever is added from now on has a larger one."""
+    return connection.execute(sa.select(sa.func.max(table.c.key))).scalar() or 0
 
 
 def stamp(change: Change, table: sa.Table, keys: pl.Series) -> None:

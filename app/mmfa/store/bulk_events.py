@@ -36,10 +36,9 @@ def including(rows: pl.DataFrame, interactions: pl.DataFrame) -> pl.DataFrame:
     return both.unique([*_ALIKE, "occurrence"], keep="first")
 
 
-def not_yet_stored(connection: sa.Connection, rows: pl.DataFrame, new_users: pl.Series | None = None) -> pl.DataFrame:
-    """Of an event that comes three times and is stored once, two remain. `new_users` have none to look up."""
-    known = rows["user_key"].drop_nulls().unique().sort()
-    known = known if new_users is None else known.filter(~known.is_in(new_users.implode()))
+def not_yet_stored(connection: sa.Connection, rows: pl.DataFrame, last_user: int) -> pl.DataFrame:
+    """Of an event that comes three times and is stored once, two remain. Keys after `last_user` have none yet."""
+    known = rows["user_key"].filter(rows["user_key"] <= last_user).unique().sort()
     if known.is_empty():
         return rows
     query = sa.select(events.c.user_key, events.c.item_key, _TYPE, events.c.value, events.c.timestamp)

@@ -26,11 +26,10 @@ _DELETE_PAIRS = (
 )
 
 
-def compare(connection: sa.Connection, part: pl.DataFrame, new_users: pl.Series | None = None) -> pl.DataFrame:
-    """The part with each rating's `outcome`. Users without a key, and `new_users`, have no ratings to look up."""
+def compare(connection: sa.Connection, part: pl.DataFrame, last_user: int) -> pl.DataFrame:
+    """The part with each rating's `outcome`. Only users with a key up to `last_user` have ratings to look up."""
     part = part.with_columns(pair=_PAIR)
-    known = part if new_users is None else part.filter(~pl.col("user_key").is_in(new_users.implode()))
-    pairs = known["pair"].drop_nulls()
+    pairs = part.filter(pl.col("user_key") <= last_user)["pair"].drop_nulls()
     found = [bulk.frame_of(cursor.fetchall(), _STORED) for cursor in _for_pairs(connection, _SELECT_PAIRS, pairs)]
     rating, timestamp, stored_rating, stored_timestamp = map(pl.col, ["rating", "timestamp", *_STORED.names()[1:]])
     outcome = (

@@ -30,11 +30,11 @@ def store_users(change: Change, described: pl.DataFrame, ids: pl.Series) -> tupl
     return new.height, bulk.update_rows(change, users, rows.drop_nulls(), ["attributes"], _merge)
 
 
-def pack_new_users(change: Change, new_keys: pl.Series, ratings: pl.DataFrame, events: pl.DataFrame) -> None:
-    """Pack the histories of those of the rows' users who are new. The rows are all that these users have."""
+def pack_new_users(change: Change, last_user: int, ratings: pl.DataFrame, events: pl.DataFrame) -> None:
+    """Pack the histories of the rows' users whose keys come after `last_user`. The rows are all that they have."""
     own = "user_key", "item_key", pl.col("timestamp").cast(pl.Float64)
     both = [ratings.select(*own, type_key=RATING, value="rating"), events.select(*own, "type_key", "value")]
-    rows = pl.concat(both, how="vertical_relaxed").filter(pl.col("user_key").is_in(new_keys.implode()))
+    rows = pl.concat(both, how="vertical_relaxed").filter(pl.col("user_key") > last_user)
     user_keys, item_keys, times, types, numbers = (column.to_numpy() for column in rows)
     keys, owners = np.unique(user_keys, return_inverse=True)
     blobs = pack(entries_of(time=times, item=item_keys, type=types, number=numbers), owners, len(keys))
