@@ -77,6 +77,7 @@ def test_evaluate_on_files_and_on_the_database(mmfa, tmp_path):
     mmfa("import .")
     assert mmfa("evaluate --repeats 2 --factors 4 --json")["splits"] == result["splits"]
     assert "the latest fifth" in mmfa("evaluate --split time --factors 4").stdout
+    assert list(mmfa("evaluate --split last --split time --factors 4 --json")["splits"]) == ["last", "time"]
 
 
 def test_evaluate_plain_interactions(mmfa):

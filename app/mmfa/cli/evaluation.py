@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from enum import StrEnum
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated
 
 import typer
 
@@ -13,9 +14,13 @@ from mmfa.cli.reading import with_feedback_flags
 from mmfa.files.options import ReadOptions
 
 _SPLITS = (
-    "What is held out: some users of each item, some items, the latest events, or each user's last. "
+    "What is held out: some users of each item, some items, the latest events, or each user's last. Repeatable. "
     "Default: warm and cold, and for a log of events with timestamps also time."
 )
+
+
+class Split(StrEnum):
+    WARM, COLD, TIME, LAST = "warm", "cold", "time", "last"
 
 
 @with_feedback_flags
@@ -26,7 +31,7 @@ def evaluate(
     events: Annotated[Path | None, typer.Option(help="A log of events, in place of PATH.")] = None,
     items: Annotated[Path | None, typer.Option(help="A table of items.")] = None,
     users: Annotated[Path | None, typer.Option(help="A table of users' attributes.")] = None,
-    split: Annotated[Literal["warm", "cold", "time", "last"] | None, typer.Option(help=_SPLITS)] = None,
+    split: Annotated[list[Split] | None, typer.Option(help=_SPLITS)] = None,
     repeats: Annotated[int, typer.Option(min=1, max=100, help="How many random splits.")] = 3,
     report: Annotated[Path | None, typer.Option(metavar="F.html", help="Also write a page with charts.")] = None,
     factors: common.FactorsOption = None,
@@ -48,7 +53,7 @@ def evaluate(
         with open_database(db) as database:
             subject = running.from_database(database)
     with common.stages() as progress:
-        result = running.run(subject, split, repeats, settings, progress)
+        result = running.run(subject, [each.value for each in split or ()], repeats, settings, progress)
     if as_json:
         print_json(result)
     else:

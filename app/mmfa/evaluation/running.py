@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -64,9 +64,9 @@ def from_database(database: Database) -> Subject:
 
 
 def run(
-    subject: Subject, kind: str | None, runs: int, settings: Settings, progress: Callable[[str, float], None]
+    subject: Subject, kinds: Sequence[str], runs: int, settings: Settings, progress: Callable[[str, float], None]
 ) -> dict[str, Any]:
-    """Evaluate on one `kind` of split; by default on warm and cold, and for a timed log of events by time too."""
+    """Evaluate on these `kinds` of split; by default on warm and cold, and for a timed log of events by time too."""
     if subject.frames.events.is_empty():
         raise InvalidInputError(f"There are no ratings in {subject.name}: name a folder or a file, or import some")
     settings = replace(settings, attributes=subject.families, event_weights=subject.event_weights)
@@ -76,7 +76,7 @@ def run(
     usual = ["warm", "cold", "time"] if len(times) and times.min() < times.max() else ["warm", "cold"]
     splits = {
         each: evaluate(log, facts, settings, each, runs, partial(progress, f"Evaluating the {each} split"))
-        for each in ([kind] if kind else usual)
+        for each in dict.fromkeys(kinds or usual)
     }
     sizes = {"ratings": len(log.items), "events": int(is_unrated.sum()), "users": len(users), "items": len(items)}
     return {"data": subject.name, **sizes, "seed": settings.seed, "splits": splits}
