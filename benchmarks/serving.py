@@ -9,10 +9,11 @@ import argparse
 import http.client
 import json
 import random
+import statistics
 import sys
 import time
 from collections.abc import Sequence
-from contextlib import closing
+from contextlib import ExitStack, closing
 from functools import partial
 
 from fastapi import FastAPI
@@ -21,6 +22,7 @@ from benchmarks.load import Load, Server, filtered_paths, load, plain_paths, ser
 from benchmarks.measuring import MMFA, print_table
 
 BARE, PLAIN = "Bare route", "Plain"
+_ROUNDS, _ROUND_SECONDS = 7, 3
 
 bare = FastAPI()
 
@@ -52,26 +54,35 @@ def retrain(server: Server) -> None:
     assert server.client.get("/recommend/1").json()["model"] == job["model"], job
 
 
+def in_turns(cases: dict[str, tuple[Server, Sequence[str]]], seconds: int) -> dict[str, Load]:
+    """Medians of short rounds, so that a slow minute of the machine's falls on all alike. Failures are summed."""
+    for case in cases.values():
+        load(*case, seconds)  # brings the database's pages in from the disk
+    rounds = [{name: load(*case, _ROUND_SECONDS) for name, case in cases.items()} for _ in range(_ROUNDS)]
+    loads = {}
+    for name in cases:
+        *figures, failed = zip(*(each[name] for each in rounds), strict=True)
+        loads[name] = Load(*map(statistics.median, figures), sum(failed))
+    return loads
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("database", help="a trained one")
     parser.add_argument("--postgres", metavar="URL", help="another, trained on the same data")
-    parser.add_argument("--seconds", type=int, default=10, help="of each load")
+    parser.add_argument("--seconds", type=int, default=10, help="of each load that is not taken in rounds")
     parser.add_argument("--no-writer", action="store_true")
     parser.add_argument("--no-retrain", action="store_true")
     arguments = parser.parse_args()
     paths, seconds, write_rates = plain_paths(arguments.database), arguments.seconds, []
-    loads: dict[str, Load] = {}
-    with serving(sys.executable, "-m", "uvicorn", "benchmarks.serving:bare", "--log-level", "error") as server:
-        loads[BARE] = load(server, paths, seconds)
-    if arguments.postgres:
-        with serving(*MMFA, "serve", "--db", arguments.postgres) as server:
-            load(server, paths, seconds)
-            loads["Plain, on PostgreSQL"] = load(server, paths, seconds)
-    with serving(*MMFA, "serve", "--db", arguments.database) as server:
-        load(server, paths, seconds)  # brings the database's pages in from the disk
-        loads[PLAIN] = load(server, paths, seconds)
-        loads["Filtered"] = load(server, filtered_paths(server, paths), seconds)
+    with ExitStack() as stack:
+        server = stack.enter_context(serving(*MMFA, "serve", "--db", arguments.database))
+        bare_command = sys.executable, "-m", "uvicorn", "benchmarks.serving:bare", "--log-level", "error"
+        cases = {BARE: (stack.enter_context(serving(*bare_command)), paths), PLAIN: (server, paths)}
+        if arguments.postgres:
+            other = stack.enter_context(serving(*MMFA, "serve", "--db", arguments.postgres))
+            cases["Plain, on PostgreSQL"] = other, paths
+        loads = in_turns(cases | {"Filtered": (server, filtered_paths(server, paths))}, seconds)
         loads["One connection"] = load(server, paths, seconds, connections=1)
         memory = server.memory_bytes() / 1e9
         if not arguments.no_writer:

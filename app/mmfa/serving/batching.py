@@ -37,7 +37,9 @@ class ListBatcher:
     def __init__(self, live: LiveModel) -> None:
         self._live = live
         self._waiting: list[_Request] = []
-        self._working: asyncio.Task[None] | None = None
+        self._workers: set[asyncio.Task[None]] = set()
+        # While one batch waits for a database server, another is ranked.
+        self._most_workers = 1 if live.database.dialect.is_embedded else 2
 
     def is_quick(self, query: ListQuery) -> bool:
         """Whether the list can be ranked on the event loop, where every other request waits for it."""
@@ -51,14 +53,17 @@ class ListBatcher:
         """What `lists.recommend` gives, for a query that `is_quick`."""
         future: asyncio.Future[Json] = asyncio.get_running_loop().create_future()
         self._waiting.append(_Request(user, query, future))
-        if self._working is None or self._working.done():
-            self._working = asyncio.create_task(self._work())
+        self._workers = {worker for worker in self._workers if not worker.done()}
+        if len(self._workers) < self._most_workers:
+            self._workers.add(asyncio.create_task(self._work()))
         return await future
 
     async def _work(self) -> None:
         while self._waiting:
             await self._let_requests_in()
             batch, self._waiting = self._waiting[:_LISTS_A_BATCH], self._waiting[_LISTS_A_BATCH:]
+            if not batch:  # the other worker took them
+                return
             try:
                 self._answer(batch, *await self._read([request.user for request in batch]))
             except Exception as error:

@@ -120,7 +120,7 @@ class Database:
 
     def _fetch_on(self, pooled: Any, statement: str, parameters: Sequence[object]) -> list[Any]:
         try:
-            rows = list(pooled.driver_connection.execute(self.dialect.for_driver(statement), parameters))
+            rows = self.dialect.fetch(pooled.driver_connection, statement, parameters)
         except BaseException:
             pooled.invalidate()
             raise

@@ -64,6 +64,10 @@ class Dialect(ABC):
         """Run SQL with `?` for its parameters straight through the driver, and return the cursor."""
         return driver_connection(connection).execute(self.for_driver(statement), parameters)
 
+    def fetch(self, driver: Any, statement: str, parameters: Sequence[object]) -> list[Any]:
+        """The rows of a SELECT, on the driver's own connection."""
+        return list(driver.execute(self.for_driver(statement), parameters))
+
     def execute_many(self, connection: sa.Connection, statement: str, rows: Sequence[Sequence[object]]) -> None:
         """`execute` once for each row of parameters."""
         with closing(driver_connection(connection).cursor()) as cursor:

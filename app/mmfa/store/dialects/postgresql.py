@@ -56,6 +56,10 @@ class Postgresql(Dialect):
     def for_driver(self, statement: str) -> str:
         return statement.replace("?", "%s")
 
+    def fetch(self, driver: Any, statement: str, parameters: Sequence[object]) -> list[Any]:
+        """In binary, since as text a blob is sent in hexadecimal."""
+        return list(driver.execute(self.for_driver(statement), parameters, binary=True).fetchall())
+
     def joined(self, expression: str) -> str:
         return f"string_agg(coalesce(({expression})::text, 'nan'), ',')"
 
@@ -103,5 +107,6 @@ def _prepare(lock_wait: float, connection: Any, record: object) -> None:
     """
     if connection.execute("SELECT pg_backend_pid()").fetchone()[0] == connection.info.backend_pid:
         connection.execute(f"SET lock_timeout = '{lock_wait}s'")  # for statements outside a transaction
+        connection.execute("SET jit = off")  # until a new version is analysed, a list's statement looks worth compiling
     else:
         connection.prepare_threshold = None
