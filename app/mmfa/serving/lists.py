@@ -18,6 +18,7 @@ from mmfa.store.histories import UserRecord, events_of, read_histories
 from mmfa.store.posteriors import unpack_posteriors
 from mmfa.store.users import changed_user_keys, user_ids, user_keys
 from mmfa_core.arrays import Floats, Integers, Mask
+from mmfa_core.kernels.integers import parse_integers
 from mmfa_core.recommender import Events, Profile, Ranked, best_first, rank, rank_each, rank_many
 
 Json = dict[str, Any]
@@ -103,6 +104,7 @@ def warm_up(live: LiveModel) -> None:
     """Load the model and its kernels, so that the first request does not wait for them."""
     if snapshot := live.if_any():
         history = Events.of_none().followed_by(np.zeros(1), ratings=np.array([snapshot.model.scale.highest]))
+        parse_integers("0")  # for the rows of a user who has changed
         few = np.arange(len(snapshot.catalogue)) < 3  # so that the list goes beyond the shortlist
         rank(snapshot.model, snapshot.model.profile(history), few, ListQuery().options)
 
