@@ -10,4 +10,4 @@ class FitError(ArithmeticError):
 
 
 class ConvergenceWarning(UserWarning):
-    """A fit used all its sweeps and was still improving."""
+    """A fit used all its sweeps before its objective had settled."""

@@ -114,7 +114,7 @@ class MMFA:
         families = {str(name): family for name, family in (self.families or {}).items()}
         self._adopt(*fit_table(source, Layout.fit(source, families, settings.is_paper), settings, client))
         if not self.converged_:
-            message = f"MMFA was still improving after {self.max_sweeps} sweeps: raise max_sweeps or tolerance"
+            message = f"The objective had not settled after {self.max_sweeps} sweeps: raise max_sweeps or tolerance"
             warnings.warn(message, ConvergenceWarning, stacklevel=2)
         return self
 
