@@ -7,7 +7,7 @@ from mmfa_core.kernels.compiled import kernel
 from mmfa_core.kernels.lanes import prefetch
 
 LINE = 16  # numbers of 32 bits in a cache line
-_AHEAD = 3
+_AHEAD = 8
 
 
 @kernel

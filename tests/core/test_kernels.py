@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy.special import logsumexp, softmax
 
 from mmfa_core.engine.latents import Evidence, Latents
-from mmfa_core.kernels.compiled import limit_threads
+from mmfa_core.kernels.compiled import limit_threads, prefetched_map
 from mmfa_core.kernels.integers import parse_integers
 from mmfa_core.kernels.packed import outer, pack, times, trace_products, unpack
 from mmfa_core.kernels.softmax import expand_softmax
@@ -33,6 +33,16 @@ def test_solving_matches_numpy(dtype, tolerance, count, size):
     np.testing.assert_allclose(unpack(covariance), np.linalg.inv(matrices), atol=tolerance)
     np.testing.assert_allclose(mean, np.linalg.solve(matrices, shift[..., None])[..., 0], atol=tolerance)
     np.testing.assert_allclose(log_determinant, np.linalg.slogdet(matrices)[1], rtol=tolerance)
+
+
+@pytest.mark.parametrize("threads", [1, 2, 4])
+def test_a_prefetched_map_keeps_the_order_and_works_only_a_little_ahead(threads):
+    begun = []
+    with limit_threads(threads):
+        for place, result in enumerate(prefetched_map(lambda task: begun.append(task) or -task, range(50))):
+            assert result == -place
+            assert len(begun) <= place + threads + 1
+    assert sorted(begun) == list(range(50))
 
 
 def test_a_singular_matrix_gives_finite_numbers():

@@ -19,6 +19,7 @@ from mmfa_core.engine.latents import Latents
 from mmfa_core.engine.modality import Statistics
 from mmfa_core.kernels.compiled import for_each_span, kernel
 from mmfa_core.kernels.dense import dot, row_dot
+from mmfa_core.kernels.prefetch import prefetch_row
 from mmfa_core.kernels.sparse import group_order
 from mmfa_core.modalities.feedback.population import Population, Shard
 from mmfa_core.modalities.feedback.scale import RatingSummary
@@ -179,6 +180,7 @@ def _solve_users(
         first, last, own = starts[user], starts[user + 1], found[user]
         weight, shift[:] = extra[first:last].sum(), 0
         for entry in range(first, last):
+            prefetch_row(items, rows, entry)
             row, confidence = rows[entry], np.float32(1) + extra[entry]
             for k in range(size):
                 shift[k] += confidence * items[row, k]
@@ -231,6 +233,7 @@ def _add_descents(
     """For each item with vector v, the sum over its users of ((1 + α s) target - α s w·v) w."""
     for item in range(len(descent)):
         for entry in range(starts[item], starts[item + 1]):
+            prefetch_row(users, rows, entry)
             user, extra, along = rows[entry], np.float32(confidence) * strengths[entry], np.float32(0)
             for k in range(descent.shape[1]):
                 along += users[user, k] * vectors[item, k]

@@ -10,6 +10,7 @@ import numpy as np
 from mmfa_core.arrays import Floats, Integers
 from mmfa_core.kernels.compiled import kernel
 from mmfa_core.kernels.dense import dot, row_dot
+from mmfa_core.kernels.prefetch import prefetch_row
 from mmfa_core.recommender.factors.model import Candidates
 from mmfa_core.recommender.factors.similarity import similarities
 from mmfa_core.recommender.signals.queries import HORIZONS, Queries
@@ -59,20 +60,26 @@ def measure_cosines(
     column: int,
 ) -> None:
     """`lengths` are the vectors' distances from `centre` under `metric`."""
-    size = vectors.shape[1]
-    summed, direction = np.empty(size, np.float32), np.empty(size, np.float32)
+    size, horizons = vectors.shape[1], HORIZONS - first_horizon
+    sums, directions = np.empty((horizons, size), np.float32), np.empty((horizons, size), np.float32)
+    origins = np.empty(horizons, np.float32)
     for user in range(len(starts) - 1):
-        for horizon in range(first_horizon, HORIZONS):
-            summed[:] = 0
-            for entry in range(user_starts[user], user_starts[user + 1]):
-                if weights[entry, horizon]:
-                    item, weight = items[entry], weights[entry, horizon] / lengths[items[entry]]
+        sums[:] = 0
+        for entry in range(user_starts[user], user_starts[user + 1]):
+            item = items[entry]
+            for horizon in range(horizons):
+                if weights[entry, first_horizon + horizon]:
+                    weight = weights[entry, first_horizon + horizon] / lengths[item]
                     for k in range(size):
-                        summed[k] += weight * (vectors[item, k] - centre[k])
+                        sums[horizon, k] += weight * (vectors[item, k] - centre[k])
+        for horizon in range(horizons):
+            direction = directions[horizon]
             for k in range(size):
-                direction[k] = row_dot(metric, k, summed)
-            direction /= np.float32(math.sqrt(abs(dot(direction, summed)) + 1e-20))
-            origin = dot(centre, direction)
-            for n in range(starts[user], starts[user + 1]):
-                cosine = (row_dot(vectors, rows[n], direction) - origin) / lengths[rows[n]]
-                into[n, column + horizon - first_horizon] = cosine
+                direction[k] = row_dot(metric, k, sums[horizon])
+            direction /= np.float32(math.sqrt(abs(dot(direction, sums[horizon])) + 1e-20))
+            origins[horizon] = dot(centre, direction)
+        for n in range(starts[user], starts[user + 1]):
+            prefetch_row(vectors, rows, n)
+            row, scale = rows[n], np.float32(1) / lengths[rows[n]]
+            for horizon in range(horizons):
+                into[n, column + horizon] = (row_dot(vectors, row, directions[horizon]) - origins[horizon]) * scale
