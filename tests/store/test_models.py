@@ -13,6 +13,7 @@ from mmfa.store.database import Database
 from mmfa.store.histories import read_histories, rows_by_key
 from mmfa.store.posteriors import pack_posteriors, unpack_posteriors
 from mmfa.store.ratings import Rating, store_ratings
+from mmfa.training import trainer
 from mmfa_core.recommender import ListOptions, rank_each
 from mmfa_core.recommender.data.facts import ItemFacts
 from mmfa_core.storable import flatten
@@ -69,16 +70,34 @@ def test_a_damaged_or_newer_model_is_refused(database):
             load(database, version)
 
 
-def test_pruning_keeps_the_newest_and_the_active(database):
+def test_retiring_keeps_the_newest_and_the_active(database):
     fill(database)
     for _ in range(2):
         retrain(database)
     models.switch_to(database, 1)
-    models.prune(database, keep=1)
+    assert models.retire(database, keep=1) == [2]
     assert versions(database) == [3, 1]
     retrain(database, {"keep_models": 1})
     assert versions(database) == [4]
     assert count(database, tables.user_posteriors) == 120
+
+
+def test_a_large_version_is_withdrawn_at_once_and_deleted_during_the_next_fit(database, monkeypatch):
+    def stored():
+        with database.read() as connection:
+            owners = tables.model_versions, tables.model_arrays, tables.user_posteriors
+            return [set(connection.scalars(sa.select(table.c.version))) for table in owners]
+
+    fill(database)
+    monkeypatch.setattr(trainer, "_LARGEST_DELETED_AT_ONCE", 10)
+    for newest in (2, 3):
+        retrain(database, {"keep_models": 1})
+        assert (versions(database), stored()) == ([newest], [{newest - 1, newest}] * 3)
+    parts = count(database, tables.model_arrays)
+    models.delete_versions(database, models.retire(database, 1), is_stopped=lambda: True)
+    assert parts // 2 < count(database, tables.model_arrays) < parts
+    models.delete_versions(database, models.retire(database, 1))
+    assert stored() == [{3}] * 3
 
 
 def test_storing_a_large_model_leaves_room_for_other_writers(database, monkeypatch):

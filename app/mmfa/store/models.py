@@ -1,9 +1,9 @@
-"""Model versions: storing, listing, activating and pruning them."""
+"""Model versions: storing, listing, activating and deleting them."""
 
 from __future__ import annotations
 
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
@@ -17,7 +17,7 @@ from mmfa_core.arrays import Array, Integers
 from mmfa_core.recommender import FORMAT, FittedModel, flatten_model, restore_model
 
 _PART_BYTES = 4 * 2**20
-_POSTERIORS_A_DELETE = 2048
+_POSTERIORS_A_DELETE, _PARTS_A_DELETE = 2048, 4
 _ITEM_KEYS = "item_keys"
 
 
@@ -47,7 +47,7 @@ def finish_version(connection: sa.Connection, version: int, description: dict[st
 
 
 def switch_to(database: Database, version: int) -> dict[str, Any]:
-    """Activate a stored version, and describe it. In turn, so that pruning cannot take it meanwhile."""
+    """Activate a stored version, and describe it. In turn, so that it cannot be retired meanwhile."""
     with database.write_in_turn() as connection:
         for described in list_versions(connection):
             if described["version"] == version:
@@ -98,8 +98,8 @@ def newest_revision(connection: sa.Connection) -> int | None:
     return connection.execute(sa.select(sa.func.max(model_versions.c.revision)).where(model_versions.c.ready)).scalar()
 
 
-def prune(database: Database, keep: int, up_to: int | None = None) -> None:
-    """Remove all but the active version and the newest `keep`, and what failed jobs left.
+def retire(database: Database, keep: int, up_to: int | None = None) -> list[int]:
+    """Withdraw all but the active version and the newest `keep`. Returns those to delete, with what failed jobs left.
 
     Without a job's slot, pass `up_to`: a later version that is not ready may be in the making.
     """
@@ -108,24 +108,25 @@ def prune(database: Database, keep: int, up_to: int | None = None) -> None:
         newest = sa.select(version).where(model_versions.c.ready).order_by(version.desc()).limit(keep)
         kept = {*connection.scalars(newest), read_state(connection)[1] or 0}
         unwanted = version.not_in(kept) & (sa.true() if up_to is None else version <= up_to)
-        doomed = list(
-            connection.scalars(model_versions.update().where(unwanted).values(ready=False).returning(version))
-        )
-    for number in doomed:
-        _delete_in_steps(database, user_posteriors, number, ["user_key"], _POSTERIORS_A_DELETE)
-        _delete_in_steps(database, model_arrays, number, ["name", "part"], 4)
+        return list(connection.scalars(model_versions.update().where(unwanted).values(ready=False).returning(version)))
+
+
+def delete_versions(database: Database, retired: Iterable[int], is_stopped: Callable[[], bool] = lambda: False) -> None:
+    """In short steps. What is left when it is stopped, `retire` returns again."""
+    for version in retired:
+        for table, step in ((user_posteriors, _POSTERIORS_A_DELETE), (model_arrays, _PARTS_A_DELETE)):
+            while _delete_some(database, table, version, step) == step:
+                if is_stopped():
+                    return
         with database.write() as connection:
-            connection.execute(model_versions.delete().filter_by(version=number))
+            connection.execute(model_versions.delete().filter_by(version=version))
 
 
-def _delete_in_steps(database: Database, table: sa.Table, version: int, key: list[str], step: int) -> None:
-    columns = [table.c[name] for name in key]
-    some = sa.select(*columns).filter_by(version=version).limit(step)
-    deleted = step
-    while deleted == step:
-        with _brief_write(database) as connection:
-            deleting = table.delete().filter_by(version=version).where(sa.tuple_(*columns).in_(some))
-            deleted = connection.execute(deleting).rowcount
+def _delete_some(database: Database, table: sa.Table, version: int, most: int) -> int:
+    key = [column for column in table.primary_key if column.name != "version"]
+    some = sa.select(*key).filter_by(version=version).limit(most)
+    with _brief_write(database) as connection:
+        return connection.execute(table.delete().filter_by(version=version).where(sa.tuple_(*key).in_(some))).rowcount
 
 
 @contextmanager

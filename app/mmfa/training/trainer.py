@@ -5,6 +5,7 @@ from __future__ import annotations
 import threading
 import time
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from dataclasses import asdict, replace
 from functools import partial
@@ -29,6 +30,8 @@ from mmfa_core.recommender import FittedModel, Settings, fit_model
 
 Progress = Callable[[str, float], None]  # the stage, and the share of the whole job that is done
 
+_LARGEST_DELETED_AT_ONCE = 20_000  # users and items; a larger version takes seconds, and goes during the next fit
+
 
 def train(
     database: Database,
@@ -46,8 +49,10 @@ def train(
 def run_job(database: Database, job_id: int, settings: TrainingSettings, progress: Progress) -> dict[str, Any]:
     try:
         options = TrainingOptions(**jobs.start_job(database, job_id))
-        with _heartbeat(database, job_id, settings.job_timeout, progress) as report:
-            models.prune(database, settings.keep_models)
+        with (
+            _heartbeat(database, job_id, settings.job_timeout, progress) as report,
+            _deleting(database, models.retire(database, settings.keep_models)),
+        ):
             version, description = _fit_and_store(database, options, settings, report)
         with database.write_in_turn() as connection:
             jobs.succeed(connection, job_id, version)
@@ -56,8 +61,10 @@ def run_job(database: Database, job_id: int, settings: TrainingSettings, progres
         with suppress(StorageError):  # then the missing heartbeat ends the job
             jobs.fail(database, job_id, _cause(error))
         raise
-    with suppress(StorageError, KeyboardInterrupt):  # the job has succeeded, and the next one prunes too
-        models.prune(database, settings.keep_models, up_to=version)
+    with suppress(StorageError, KeyboardInterrupt):  # the job has succeeded, and the next one deletes what is left
+        retired = models.retire(database, settings.keep_models, up_to=version)
+        if description["sizes"]["users"] + description["sizes"]["items"] <= _LARGEST_DELETED_AT_ONCE:
+            models.delete_versions(database, retired)
     return {"version": version, **description}
 
 
@@ -96,6 +103,21 @@ def _population(database: Database, plan: Plan, where: TrainingSettings) -> Iter
 
         shares = np.array_split(plan.user_keys, min(len(client.nthreads()), len(plan.user_keys)))
         yield DaskShards(client, [partial(StoredShard, database.url, keys, plan.rows) for keys in shares])
+
+
+@contextmanager
+def _deleting(database: Database, retired: list[int]) -> Iterator[None]:
+    """Delete versions meanwhile. That mostly waits for the disk, so it costs a fit little."""
+    has_failed = threading.Event()
+    with ThreadPoolExecutor(1, "mmfa-deleting") as thread:
+        deleted = thread.submit(models.delete_versions, database, retired, has_failed.is_set)
+        try:
+            yield
+        except BaseException:
+            has_failed.set()
+            raise
+    with suppress(StorageError):  # the next job tries again
+        deleted.result()
 
 
 @contextmanager
