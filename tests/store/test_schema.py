@@ -5,6 +5,7 @@ from alembic.autogenerate import compare_metadata
 from alembic.runtime.migration import MigrationContext
 
 from mmfa.errors import InvalidInputError, StorageError
+from mmfa.store import schema
 from mmfa.store.database import Database
 from mmfa.store.tables import metadata
 from tests.support import run_mmfa
@@ -13,6 +14,7 @@ from tests.support import run_mmfa
 def test_the_migrations_build_the_tables(database):
     with database.read() as connection:
         assert compare_metadata(MigrationContext.configure(connection), metadata) == []
+        assert schema.is_current(schema.stored_version(connection))
 
 
 def test_processes_that_start_together_migrate_once(database_url):

@@ -19,7 +19,7 @@ HAS_FEEDBACK = sa.or_(*(sa.exists().where(table.c.item_key == items.c.key) for t
 
 def keys_with_feedback(connection: sa.Connection) -> list[int]:
     """The items that have a rating or an event."""
-    return list(connection.scalars(sa.select(items.c.key).where(HAS_FEEDBACK)))
+    return list(connection.scalars(sa.select(items.c.key).where(HAS_FEEDBACK)).all())
 
 
 def rater_keys(connection: sa.Connection, item_key: int, most: int | None = None) -> list[int]:

@@ -131,12 +131,16 @@ def _delete_some(database: Database, table: sa.Table, version: int, most: int) -
 
 @contextmanager
 def _brief_write(database: Database) -> Iterator[sa.Connection]:
-    """One of many in a row. SQLite's writers poll for the lock, so it must be left free for a while between them."""
+    """One of many in a row. SQLite's writers poll for the lock, so it must be left free for a while between them.
+
+    The commit does not lengthen the pause, since most of it is a checkpoint, which holds no write lock.
+    """
     with database.write() as connection:
         started = time.perf_counter()
         yield connection
+        pause = time.perf_counter() - started
     if database.dialect.is_embedded:
-        time.sleep((time.perf_counter() - started) / 2)
+        time.sleep(pause)
 
 
 def _bytes_of(array: Array) -> Array:

@@ -1,44 +1,44 @@
-"""Bringing a database's tables up to date."""
+"""Bringing a database's tables up to date. Alembic is slow to import, so it is loaded only when there is work."""
 
 from __future__ import annotations
 
 from pathlib import Path
 
 import sqlalchemy as sa
-from alembic import command
-from alembic.config import Config
-from alembic.runtime.migration import MigrationContext
-from alembic.script import ScriptDirectory
 
 from mmfa.errors import StorageError
 from mmfa.store.dialects import dialect_of
 
-
-def _config() -> Config:
-    root = Path(__file__).resolve().parents[2]
-    folder = root / "mmfa_migrations"  # the wheel's name for the checkout's `migrations`
-    config = Config()
-    config.set_main_option(
-        "script_location", str(folder if folder.is_dir() else root.parent / "migrations").replace("%", "%%")
-    )
-    return config
+_ALEMBIC_VERSION = sa.table("alembic_version", sa.column("version_num"))
 
 
 def stored_version(connection: sa.Connection) -> str | None:
     """The last migration that was applied, or None for an empty database."""
-    return MigrationContext.configure(connection).get_current_revision()
+    if not sa.inspect(connection).has_table(_ALEMBIC_VERSION.name):
+        return None
+    return connection.execute(sa.select(_ALEMBIC_VERSION)).scalar()
 
 
 def is_current(version: str | None) -> bool:
-    scripts = ScriptDirectory.from_config(_config())
-    if version is not None and version not in {script.revision for script in scripts.walk_revisions()}:
+    known = sorted(script.name.partition("_")[0] for script in _folder().glob("versions/[0-9]*.py"))
+    if version is not None and version not in known:
         raise StorageError(f"The database has schema {version}, from a newer mmfa or another program: upgrade mmfa")
-    return version == scripts.get_current_head()
+    return version == known[-1]
 
 
 def migrate(connection: sa.Connection) -> None:
     """Upgrade inside the caller's write transaction. Processes that start together take turns."""
+    from alembic import command
+    from alembic.config import Config
+
     dialect_of(connection).lock_schema(connection)
-    config = _config()
-    config.attributes["connection"] = connection
+    config = Config(attributes={"connection": connection})
+    config.set_main_option("script_location", str(_folder()).replace("%", "%%"))
     command.upgrade(config, "head")
+
+
+def _folder() -> Path:
+    """Of the migrations. Each one's file name starts with its revision, and they count up."""
+    root = Path(__file__).resolve().parents[2]
+    installed = root / "mmfa_migrations"  # the wheel's name for the checkout's `migrations`
+    return installed if installed.is_dir() else root.parent / "migrations"

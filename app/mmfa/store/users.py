@@ -37,7 +37,7 @@ def user_ids(connection: sa.Connection, keys: Sequence[int]) -> dict[int, str]:
 
 def changed_user_keys(connection: sa.Connection, since: int = -1) -> list[int]:
     """Those who changed after a revision; by default, all."""
-    return sorted(connection.scalars(sa.select(users.c.key).where(users.c.revision > since)))
+    return sorted(connection.scalars(sa.select(users.c.key).where(users.c.revision > since)).all())
 
 
 def touch_users(change: Change, ids: Collection[str]) -> dict[str, int]:
