@@ -13,22 +13,42 @@ _ROW_GROUP = 16_384
 
 
 class Numbering:
-    """Numbers ids from 0, in the order in which they first come."""
+    """Numbers ids from 0, in the order in which they first come.
+
+    It merges sorted hashes, since a hash table of a million ids would miss the processor's cache at every row.
+    """
 
     def __init__(self) -> None:
-        self._numbers: dict[str, int] = {}
+        self._start(seed=0)
 
     def __len__(self) -> int:
-        return len(self._numbers)
-
-    @property
-    def ids(self) -> pl.Series:
-        return pl.Series("id", list(self._numbers), pl.String)
+        return len(self.ids)
 
     def number(self, ids: pl.Series) -> pl.Series:
-        distinct, known = ids.unique(maintain_order=True), self._numbers
-        numbers = pl.Series([known.setdefault(text, len(known)) for text in distinct.to_list()], dtype=pl.UInt32)
-        return ids.replace_strict(distinct, numbers, return_dtype=pl.UInt32)
+        count, numbers = len(self), self._by_hash(ids)
+        if self.ids.gather(numbers).equals(ids):
+            return numbers
+        known = self.ids.head(count)  # two ids share a hash
+        self._start(self._seed + 1)
+        return self.number(pl.concat([known, ids])).slice(count)
+
+    def _start(self, seed: int) -> None:
+        self.ids, self._seed = pl.Series("id", [], pl.String), seed
+        self._hashes, self._numbers = np.zeros(0, np.uint64), np.zeros(0, np.uint32)
+
+    def _by_hash(self, ids: pl.Series) -> pl.Series:
+        hashes, places = np.unique(ids.hash(self._seed).to_numpy(), return_inverse=True)
+        at = self._hashes.searchsorted(hashes)
+        is_new = at == self._hashes.searchsorted(hashes, "right")
+        new_rows = np.flatnonzero(is_new[places])
+        firsts = np.sort(new_rows[np.unique(places[new_rows], return_index=True)[1]])
+        numbers = np.empty(len(hashes), np.uint32)
+        numbers[~is_new], numbers[places[firsts]] = self._numbers[at[~is_new]], len(self) + np.arange(len(firsts))
+        self._hashes = np.insert(self._hashes, at[is_new], hashes[is_new])
+        self._numbers = np.insert(self._numbers, at[is_new], numbers[is_new])
+        # Through Python, because a Polars string would keep its whole batch's text alive.
+        self.ids.extend(pl.Series(ids.gather(firsts).to_list(), dtype=pl.String))
+        return pl.Series(ids.name, numbers[places])
 
 
 class StagedFeedback:

@@ -1,0 +1,22 @@
+import polars as pl
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from mmfa.datasets.staging import Numbering
+
+real_hash = pl.Series.hash
+
+
+@pytest.mark.parametrize("colliding_seeds", [0, 2])
+@given(batches=st.lists(st.lists(st.text("abc", max_size=3), max_size=20), max_size=5))
+def test_ids_are_numbered_as_they_first_come_even_if_their_hashes_collide(colliding_seeds, batches):
+    numbering, expected = Numbering(), {}
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(
+            pl.Series, "hash", lambda ids, seed: real_hash(ids, seed) % (7 if seed < colliding_seeds else 2**60)
+        )
+        for batch in batches:
+            numbers = numbering.number(pl.Series(batch, dtype=pl.String))
+            assert numbers.to_list() == [expected.setdefault(text, len(expected)) for text in batch]
+    assert numbering.ids.to_list() == list(expected)
