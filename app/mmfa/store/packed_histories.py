@@ -1,4 +1,4 @@
-"""A copy of each user's ratings and events as one blob, which is read ten times as fast as their rows.
+"""A copy of each user's ratings and events as one blob, which is far quicker to read than their rows.
 
 A blob is an array of `ENTRY`: the ratings, and then the events in the order in which they came. It is valid while its
 revision is its user's. An import packs the users whom it adds, and training packs whoever has changed since.

@@ -107,6 +107,6 @@ def _prepare(lock_wait: float, connection: Any, record: object) -> None:
     """
     if connection.execute("SELECT pg_backend_pid()").fetchone()[0] == connection.info.backend_pid:
         connection.execute(f"SET lock_timeout = '{lock_wait}s'")  # for statements outside a transaction
-        connection.execute("SET jit = off")  # until a new version is analysed, a list's statement looks worth compiling
+        connection.execute("SET jit = off")  # on tables not yet analysed, a list's query may look worth compiling
     else:
         connection.prepare_threshold = None
