@@ -13,9 +13,9 @@ import psutil
 
 from benchmarks.measuring import MMFA, print_table, run_measured
 from mmfa.store.database import Database, read_state
-from mmfa.store.histories import read_histories, rows_by_key
-from mmfa.store.models import load_version
-from mmfa.store.users import changed_user_keys
+from mmfa.store.log.histories import read_histories, rows_by_key
+from mmfa.store.log.users import changed_user_keys
+from mmfa.store.models.versions import load_version
 from mmfa_core.evaluation.metrics import Holdout
 
 TWO_THREADS = os.environ | {"NUMBA_NUM_THREADS": "2"}

@@ -22,7 +22,7 @@ from benchmarks.measuring import MMFA, print_table
 from benchmarks.shop import POSTGRES_HELP, item, trained_shop
 from mmfa.scratch import scratch_folder
 from mmfa.store.database import Database
-from mmfa.store.models import list_versions, load_version
+from mmfa.store.models.versions import list_versions, load_version
 
 USERS, ITEMS, ROWS_A_WRITE = 4_500, 200, 3
 FAULTS = ("Acknowledged writes lost", "Writes stored in part or twice", "Half-written models", "Folders left")

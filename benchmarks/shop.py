@@ -12,7 +12,7 @@ import polars as pl
 import sqlalchemy as sa
 
 from benchmarks.measuring import MMFA, run_measured
-from mmfa.datasets.importing import import_frames
+from mmfa.datasets.transfer.importing import import_frames
 from mmfa.scratch import scratch_folder
 from mmfa.store.database import Database
 

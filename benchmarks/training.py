@@ -15,8 +15,8 @@ FITS = ("mmfa", "implicit", "cmfrec")
 _AS_PARQUET = """
 import sys
 from pathlib import Path
-from mmfa.datasets.dataset import DEFAULT_OPTIONS, Dataset
-from mmfa.datasets.frames import read_frames
+from mmfa.datasets.reading.dataset import DEFAULT_OPTIONS, Dataset
+from mmfa.datasets.transfer.frames import read_frames
 events, items, _ = read_frames(Dataset.locate(Path(sys.argv[1]), None, None, DEFAULT_OPTIONS))
 ratings = events.drop("event", "value").cast({"timestamp": int})
 ratings.write_csv(f"{sys.argv[2]}/ratings.csv", include_header=False)

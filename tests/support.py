@@ -15,11 +15,11 @@ import psutil
 import pytest
 import sqlalchemy as sa
 
-from mmfa.datasets.dataset import Dataset
-from mmfa.datasets.importing import import_dataset, import_frames
+from mmfa.datasets.reading.dataset import Dataset
+from mmfa.datasets.transfer.importing import import_dataset, import_frames
 from mmfa.files.options import ReadOptions
-from mmfa.store.bulk_items import all_items
-from mmfa.store.bulk_ratings import all_ratings
+from mmfa.store.catalogue.bulk_items import all_items
+from mmfa.store.log.bulk_ratings import all_ratings
 from mmfa.training import trainer
 from mmfa.training.options import TrainingOptions, TrainingSettings
 

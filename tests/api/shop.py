@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-from mmfa.datasets.importing import import_frames
+from mmfa.datasets.transfer.importing import import_frames
 from tests.support import retrain
 
 DEPARTMENTS = ("lunch bag", "scented candle", "garden gnome")

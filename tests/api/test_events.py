@@ -7,7 +7,7 @@ import pytest
 
 from mmfa.store import tables
 from mmfa.store.database import Database
-from mmfa.store.event_types import choose_weights
+from mmfa.store.log.event_types import choose_weights
 from tests.support import count, eventually, fill, ids, retrain
 
 

@@ -12,8 +12,9 @@ import pytest
 import sqlalchemy as sa
 
 from mmfa.store import database as database_module
-from mmfa.store import jobs, tables
+from mmfa.store import tables
 from mmfa.store.database import Database
+from mmfa.store.models import jobs
 from tests.api.relay import Relay
 from tests.support import Server, count, eventually, fill, ids, retrain, two_tastes
 
@@ -36,13 +37,19 @@ def killed_after(function, *arguments):
 def test_a_killed_import_leaves_the_database_as_it_was(database, tmp_path):
     two_tastes()[0].write_csv(tmp_path / "ratings.csv")
     killed_after(
-        "mmfa.datasets.importing.record_imported_range", "import", tmp_path / "ratings.csv", "--db", database.url
+        "mmfa.datasets.transfer.importing.record_imported_range",
+        "import",
+        tmp_path / "ratings.csv",
+        "--db",
+        database.url,
     )
     assert [count(database, table) for table in (tables.ratings, tables.users, tables.items)] == [0, 0, 0]
     assert fill(database)["version"] == 1
 
 
-@pytest.mark.parametrize("function", ["mmfa.training.shards.store_posteriors", "mmfa.store.models.finish_version"])
+@pytest.mark.parametrize(
+    "function", ["mmfa.training.shards.store_posteriors", "mmfa.store.models.versions.finish_version"]
+)
 def test_a_training_killed_while_storing_or_activating_serves_no_half_model(client, database, function):
     before = client.get("/recommend/u1").json()
     killed_after(function, "train", "--factors", 3, "--db", database.url)

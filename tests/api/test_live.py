@@ -7,7 +7,7 @@ import sqlalchemy as sa
 
 from mmfa.serving import live, snapshot
 from mmfa.store import tables
-from mmfa.store.items import delete_item
+from mmfa.store.catalogue.items import delete_item
 from mmfa.training import trainer
 from mmfa_core import Recommender
 from tests.support import count, fill, ids, listed, retrain, two_tastes

@@ -10,8 +10,9 @@ import httpx
 import psutil
 import pytest
 
-from mmfa.store import jobs, tables
+from mmfa.store import tables
 from mmfa.store.database import Database
+from mmfa.store.models import jobs
 from tests.support import Server, count, eventually, fill, ids
 
 

@@ -12,7 +12,7 @@ from mmfa.serving.batching import ListBatcher
 from mmfa.serving.item_writes import add_items
 from mmfa.serving.live import LiveModel
 from mmfa.serving.queries import ListQuery
-from mmfa.store.items import delete_item
+from mmfa.store.catalogue.items import delete_item
 from mmfa_core.recommender import FittedModel
 from tests.support import Server, eventually, fill, ids, retrain
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from mmfa.datasets.demo import load_demo
+from mmfa.datasets.known.demo import load_demo
 from mmfa_core.evaluation.baselines import most_popular
 from mmfa_core.evaluation.metrics import Holdout
 from mmfa_core.evaluation.scenarios import by_first_ratings, by_history_length

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import openpyxl
 import polars as pl
 
-from mmfa.datasets.dataset import Dataset
-from mmfa.datasets.frames import read_frames
+from mmfa.datasets.reading.dataset import Dataset
+from mmfa.datasets.transfer.frames import read_frames
 from mmfa.files.options import ReadOptions
 
 INPUTS = Path(__file__).with_name("inputs")

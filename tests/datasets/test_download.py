@@ -9,7 +9,7 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import pytest
 
-from mmfa.datasets.download import DownloadError, download
+from mmfa.datasets.known.download import DownloadError, download
 from tests.support import run_mmfa
 
 

@@ -11,20 +11,20 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from mmfa.api.item_schemas import NewItem
-from mmfa.datasets import staging
-from mmfa.datasets.export import export
-from mmfa.datasets.frames import stored_frames
-from mmfa.datasets.importing import import_frames
+from mmfa.datasets.transfer import staging
+from mmfa.datasets.transfer.export import export
+from mmfa.datasets.transfer.frames import stored_frames
+from mmfa.datasets.transfer.importing import import_frames
 from mmfa.domain.scale import rating_scale
 from mmfa.errors import InvalidInputError
 from mmfa.store import bulk
-from mmfa.store.bulk_events import all_events
+from mmfa.store.catalogue.items import add_items
 from mmfa.store.database import Database, read_state
-from mmfa.store.event_types import list_event_types
-from mmfa.store.events import Event, store_events
-from mmfa.store.items import add_items
-from mmfa.store.ratings import Rating, store_ratings
-from mmfa.store.users import write_attributes
+from mmfa.store.log.bulk_events import all_events
+from mmfa.store.log.event_types import list_event_types
+from mmfa.store.log.events import Event, store_events
+from mmfa.store.log.ratings import Rating, store_ratings
+from mmfa.store.log.users import write_attributes
 from tests.support import contents, import_files, run_mmfa, two_tastes
 
 INPUTS = Path(__file__).with_name("inputs")

@@ -6,7 +6,7 @@ import io
 import polars as pl
 import pytest
 
-from mmfa.datasets.frames import read_table
+from mmfa.datasets.transfer.frames import read_table
 from mmfa.errors import InvalidInputError
 from mmfa.files import options as limits
 from tests.datasets.reading import INPUTS, read, workbook, zipped

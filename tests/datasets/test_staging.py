@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from mmfa.datasets.staging import Numbering
+from mmfa.datasets.transfer.staging import Numbering
 
 real_hash = pl.Series.hash
 

@@ -15,10 +15,11 @@ from mmfa.scratch import scratch_folder
 from mmfa.serving import lists
 from mmfa.serving.live import LiveModel
 from mmfa.serving.queries import ListQuery
-from mmfa.store import erasure, tables
+from mmfa.store import tables
 from mmfa.store.backup import back_up
 from mmfa.store.database import Database
-from mmfa.store.events import Event, store_events
+from mmfa.store.log import erasure
+from mmfa.store.log.events import Event, store_events
 from mmfa.training.shards import StoredShard
 from tests.support import count, eventually, fill, run_mmfa
 

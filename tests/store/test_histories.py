@@ -5,15 +5,16 @@ import polars as pl
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from mmfa.datasets.importing import import_frames
-from mmfa.store import histories, tables
-from mmfa.store.erasure import erase_user
-from mmfa.store.event_types import choose_weights
-from mmfa.store.events import Event, store_events
-from mmfa.store.feedback import feedback_since
-from mmfa.store.packed_histories import ENTRY, unpack
-from mmfa.store.ratings import Rating, store_ratings
-from mmfa.store.users import user_keys, write_attributes
+from mmfa.datasets.transfer.importing import import_frames
+from mmfa.store import tables
+from mmfa.store.log import histories
+from mmfa.store.log.erasure import erase_user
+from mmfa.store.log.event_types import choose_weights
+from mmfa.store.log.events import Event, store_events
+from mmfa.store.log.feedback import feedback_since
+from mmfa.store.log.packed_histories import ENTRY, unpack
+from mmfa.store.log.ratings import Rating, store_ratings
+from mmfa.store.log.users import user_keys, write_attributes
 from mmfa_core.recommender import Events
 from tests.support import count, retrain
 

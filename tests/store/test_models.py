@@ -5,14 +5,15 @@ import polars as pl
 import pytest
 import sqlalchemy as sa
 
-from mmfa.datasets.importing import import_frames
+from mmfa.datasets.transfer.importing import import_frames
 from mmfa.errors import StorageError
 from mmfa.store import database as database_module
-from mmfa.store import models, tables
+from mmfa.store import tables
 from mmfa.store.database import Database
-from mmfa.store.histories import read_histories, rows_by_key
-from mmfa.store.posteriors import pack_posteriors, unpack_posteriors
-from mmfa.store.ratings import Rating, store_ratings
+from mmfa.store.log.histories import read_histories, rows_by_key
+from mmfa.store.log.ratings import Rating, store_ratings
+from mmfa.store.models import versions
+from mmfa.store.models.posteriors import pack_posteriors, unpack_posteriors
 from mmfa.training import trainer
 from mmfa_core.recommender import ListOptions, rank_each
 from mmfa_core.recommender.data.facts import ItemFacts
@@ -22,19 +23,19 @@ from tests.support import count, fill, retrain
 
 def load(database, version):
     with database.read() as connection:
-        return models.load_version(connection, version)
+        return versions.load_version(connection, version)
 
 
-def versions(database):
+def ready_versions(database):
     with database.read() as connection:
-        return [version["version"] for version in models.list_versions(connection)]
+        return [version["version"] for version in versions.list_versions(connection)]
 
 
 def test_a_model_comes_back_whole_from_many_parts(database, monkeypatch):
     fill(database)
     stored = load(database, 1)
-    monkeypatch.setattr(models, "_PART_BYTES", 1001)
-    again = load(database, models.begin_version(database, stored.model, stored.item_keys, 1))
+    monkeypatch.setattr(versions, "_PART_BYTES", 1001)
+    again = load(database, versions.begin_version(database, stored.model, stored.item_keys, 1))
     (outline, arrays), (outline_again, arrays_again) = flatten(stored.model), flatten(again.model)
     assert outline == outline_again
     np.testing.assert_equal(arrays, arrays_again)
@@ -74,11 +75,11 @@ def test_retiring_keeps_the_newest_and_the_active(database):
     fill(database)
     for _ in range(2):
         retrain(database)
-    models.switch_to(database, 1)
-    assert models.retire(database, keep=1) == [2]
-    assert versions(database) == [3, 1]
+    versions.switch_to(database, 1)
+    assert versions.retire(database, keep=1) == [2]
+    assert ready_versions(database) == [3, 1]
     retrain(database, {"keep_models": 1})
-    assert versions(database) == [4]
+    assert ready_versions(database) == [4]
     assert count(database, tables.user_posteriors) == 120
 
 
@@ -92,11 +93,11 @@ def test_a_large_version_is_withdrawn_at_once_and_deleted_during_the_next_fit(da
     monkeypatch.setattr(trainer, "_LARGEST_DELETED_AT_ONCE", 10)
     for newest in (2, 3):
         retrain(database, {"keep_models": 1})
-        assert (versions(database), stored()) == ([newest], [{newest - 1, newest}] * 3)
+        assert (ready_versions(database), stored()) == ([newest], [{newest - 1, newest}] * 3)
     parts = count(database, tables.model_arrays)
-    models.delete_versions(database, models.retire(database, 1), is_stopped=lambda: True)
+    versions.delete_versions(database, versions.retire(database, 1), is_stopped=lambda: True)
     assert parts // 2 < count(database, tables.model_arrays) < parts
-    models.delete_versions(database, models.retire(database, 1))
+    versions.delete_versions(database, versions.retire(database, 1))
     assert stored() == [{3}] * 3
 
 
@@ -105,7 +106,7 @@ def test_storing_a_large_model_leaves_room_for_other_writers(database, monkeypat
     rows = np.arange(61, 30_000)
     large = load(database, 1).model.with_items(rows, [ItemFacts()] * len(rows))  # 110 MB
     monkeypatch.setattr(database_module, "LOCK_WAIT_SECONDS", 5)
-    storing = threading.Thread(target=models.begin_version, args=(database, large, np.arange(30_000), 1))
+    storing = threading.Thread(target=versions.begin_version, args=(database, large, np.arange(30_000), 1))
     parts_seen = set()
     with Database(database.url) as other:
         storing.start()

@@ -13,8 +13,8 @@ import sqlalchemy as sa
 from mmfa.errors import StorageError
 from mmfa.store import database as database_module
 from mmfa.store.database import Database
-from mmfa.store.events import Event, store_events
-from mmfa.store.histories import read_users
+from mmfa.store.log.events import Event, store_events
+from mmfa.store.log.histories import read_users
 from tests.support import eventually, fill, unavailable
 
 CONFIG = """

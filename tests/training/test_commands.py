@@ -8,7 +8,7 @@ from typer.testing import CliRunner
 from mmfa.cli.main import cli
 from mmfa.errors import InvalidInputError
 from mmfa.store.database import Database
-from mmfa.store.events import Event, store_events
+from mmfa.store.log.events import Event, store_events
 
 
 @pytest.fixture

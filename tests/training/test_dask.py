@@ -10,14 +10,15 @@ import polars as pl
 import psutil
 import pytest
 
-from mmfa.datasets.importing import import_frames
+from mmfa.datasets.transfer.importing import import_frames
 from mmfa.errors import AppError, MissingExtraError
 from mmfa.serving.lists import all_lists
 from mmfa.serving.live import LiveModel
 from mmfa.serving.queries import ListQuery
-from mmfa.store import jobs, models, tables
+from mmfa.store import tables
 from mmfa.store.database import Database, read_state
-from mmfa.store.ratings import Rating, store_ratings
+from mmfa.store.log.ratings import Rating, store_ratings
+from mmfa.store.models import jobs, versions
 from mmfa.training.cluster import dask_client
 from mmfa_core import MMFA, FitError
 from mmfa_core.engine import distributed
@@ -36,9 +37,9 @@ def on(client):
     return {"dask_scheduler": client.scheduler.address}
 
 
-def assert_same_model(database, *versions):
+def assert_same_model(database, *trained):
     with database.read() as connection:
-        first, second = (models.load_version(connection, version).model for version in versions)
+        first, second = (versions.load_version(connection, version).model for version in trained)
     np.testing.assert_allclose(first.factors.items.means, second.factors.items.means, atol=5e-3)
     np.testing.assert_allclose(first.summary.objective, second.summary.objective, rtol=1e-4)
 

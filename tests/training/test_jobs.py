@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 
 from mmfa.errors import ConflictError, InvalidInputError
-from mmfa.store import jobs, tables
+from mmfa.store import tables
 from mmfa.store.database import read_state
+from mmfa.store.models import jobs
 from mmfa.training import trainer
 from mmfa_core import FitError
 from mmfa_core.recommender.factors import rated

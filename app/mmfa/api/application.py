@@ -25,7 +25,7 @@ from mmfa.api.settings import ServerSettings
 from mmfa.api.write_queue import WriteQueue
 from mmfa.errors import AppError
 from mmfa.serving.lists import warm_up
-from mmfa.store.erasure import rewrite_if_erased
+from mmfa.store.log.erasure import rewrite_if_erased
 from mmfa.web.pages import add_pages
 
 # How often each chore runs.

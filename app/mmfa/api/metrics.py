@@ -17,8 +17,8 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from mmfa.api.methods import METHODS
 from mmfa.errors import StorageError
 from mmfa.store.database import Database, clock, read_state
-from mmfa.store.jobs import latest_job
-from mmfa.store.models import list_versions
+from mmfa.store.models.jobs import latest_job
+from mmfa.store.models.versions import list_versions
 
 SHARED_FOLDER = "PROMETHEUS_MULTIPROC_DIR"
 _BUCKETS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 1, 5)

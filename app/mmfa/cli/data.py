@@ -33,9 +33,9 @@ def import_data(
     as_json: JsonOption = False,
 ) -> None:
     """Import ratings, events, items and users, all or nothing."""
-    from mmfa.datasets.dataset import Dataset
-    from mmfa.datasets.importing import import_dataset
-    from mmfa.datasets.report import describe, summarise
+    from mmfa.datasets.reading.dataset import Dataset
+    from mmfa.datasets.transfer.importing import import_dataset
+    from mmfa.datasets.transfer.report import describe, summarise
 
     dataset = Dataset.locate(path, ratings, items, options, events=events, users=users)
     with nullcontext() if dry_run else open_database(db) as database, stages() as dataset.progress:
@@ -52,7 +52,7 @@ def export_data(
     as_json: JsonOption = False,
 ) -> None:
     """Write the ratings, events, items and users as CSV files, which import again without loss."""
-    from mmfa.datasets.export import export
+    from mmfa.datasets.transfer.export import export
 
     with open_database(db) as database:
         counts = export(database, folder)
@@ -69,7 +69,7 @@ def download_data(
     as_json: JsonOption = False,
 ) -> None:
     """Fetch a MovieLens edition from GroupLens."""
-    from mmfa.datasets.download import LICENCE, download
+    from mmfa.datasets.known.download import LICENCE, download
 
     notices.print(LICENCE)
     with progress_bar() as bar:

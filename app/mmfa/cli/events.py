@@ -23,7 +23,7 @@ def list_events(
     as_json: JsonOption = False,
 ) -> None:
     """Show the types of event with their counts and weights, and set the weights."""
-    from mmfa.store.event_types import choose_weights, list_event_types
+    from mmfa.store.log.event_types import choose_weights, list_event_types
 
     weights = {_type(name): _weight(name, text) for name, text in named_values(choices, "--set").items()}
     with open_database(db) as database:

@@ -110,7 +110,7 @@ def serve(
 def demo(port: PortOption = None, db: DatabaseOption = None) -> None:
     """Import real MovieLens ratings, train, print a sample list, and serve."""
     from mmfa.cli.training import train_with_progress, trained
-    from mmfa.datasets.demo import SAMPLE_USER, import_demo
+    from mmfa.datasets.known.demo import SAMPLE_USER, import_demo
     from mmfa.store.database import read_state
 
     with open_database(db) as database:
@@ -129,8 +129,8 @@ def _print_sample(database: Database, user: str) -> None:
     from mmfa.serving import lists
     from mmfa.serving.live import LiveModel
     from mmfa.serving.queries import ListQuery
-    from mmfa.store.ratings import user_ratings
-    from mmfa.store.users import user_keys
+    from mmfa.store.log.ratings import user_ratings
+    from mmfa.store.log.users import user_keys
 
     with database.read() as connection:
         history = user_ratings(connection, user, 1000, 0)[0] if user_keys(connection, [user])[0] else []

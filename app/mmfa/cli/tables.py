@@ -139,7 +139,7 @@ def _checked(parquet: Path) -> Path:
 
 
 def _read(path: Path, options: ReadOptions, families: dict[str, str]) -> pl.DataFrame:
-    from mmfa.datasets.frames import read_table
+    from mmfa.datasets.transfer.frames import read_table
     from mmfa_core.table.sources import TableSource
 
     if _is_parquet(path):

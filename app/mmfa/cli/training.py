@@ -96,7 +96,7 @@ def list_models(
     as_json: JsonOption = False,
 ) -> None:
     """List the stored model versions."""
-    from mmfa.store.models import list_versions, switch_to
+    from mmfa.store.models.versions import list_versions, switch_to
 
     with open_database(db) as database:
         if activate is not None:

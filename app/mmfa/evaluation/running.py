@@ -11,13 +11,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mmfa.datasets.dataset import Dataset
-from mmfa.datasets.frames import Frames, read_frames, stored_frames
+from mmfa.datasets.reading.dataset import Dataset
+from mmfa.datasets.transfer.frames import Frames, read_frames, stored_frames
 from mmfa.errors import InvalidInputError, MissingExtraError
 from mmfa.files.options import ReadOptions
 from mmfa.files.writing import check_folder
 from mmfa.store.database import Database
-from mmfa.store.event_types import chosen_weights
+from mmfa.store.log.event_types import chosen_weights
 from mmfa.store.preferences import ATTRIBUTE_FAMILIES, read_preference
 from mmfa_core.evaluation import evaluate
 from mmfa_core.recommender import Described, Inputs, ItemFacts, Settings, numbered_inputs, release_year

@@ -10,11 +10,11 @@ from mmfa.serving.lists import Json, entries, skips
 from mmfa.serving.live import LiveModel
 from mmfa.serving.queries import AudienceQuery, ItemsQuery
 from mmfa.serving.snapshot import Snapshot
-from mmfa.store.feedback import rater_keys
-from mmfa.store.histories import read_histories
-from mmfa.store.items import get_item
-from mmfa.store.posteriors import posterior_means
-from mmfa.store.users import changed_user_keys, user_ids, user_keys
+from mmfa.store.catalogue.items import get_item
+from mmfa.store.log.feedback import rater_keys
+from mmfa.store.log.histories import read_histories
+from mmfa.store.log.users import changed_user_keys, user_ids, user_keys
+from mmfa.store.models.posteriors import posterior_means
 from mmfa_core.arrays import Floats, Integers
 from mmfa_core.recommender import audience_scores, item_map, similar_items
 

@@ -14,7 +14,7 @@ from mmfa.serving.lists import Asked, Json, user_lists
 from mmfa.serving.live import LiveModel
 from mmfa.serving.queries import ListQuery
 from mmfa.serving.snapshot import Snapshot
-from mmfa.store.histories import UserRecord, read_users
+from mmfa.store.log.histories import UserRecord, read_users
 
 _LISTS_A_BATCH = 16
 _LONGEST_QUICK_LIST, _LONGEST_WITHIN_SHORTLIST = 100, 30

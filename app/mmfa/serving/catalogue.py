@@ -12,7 +12,7 @@ import numpy as np
 from mmfa.errors import InvalidInputError
 from mmfa.serving.listings import Listing, Listings, ListingsBuilder
 from mmfa.serving.queries import Filters
-from mmfa.store.items import Item, no_such_item
+from mmfa.store.catalogue.items import Item, no_such_item
 from mmfa_core.arrays import Integers, Mask
 from mmfa_core.errors import InputError
 from mmfa_core.recommender import AttributeIndex

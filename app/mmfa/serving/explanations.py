@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from mmfa.serving.snapshot import Snapshot
+from mmfa.store.catalogue.items import items_by_id
 from mmfa.store.database import Database
-from mmfa.store.items import items_by_id
 from mmfa_core.arrays import Floats, Integers
 from mmfa_core.recommender import Explanation, ItemFacts, Profile, explain
 

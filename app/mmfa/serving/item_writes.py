@@ -8,9 +8,9 @@ from typing import Any
 
 from mmfa.errors import NoModelError, StorageError
 from mmfa.serving.live import LiveModel
-from mmfa.store import items as item_store
-from mmfa.store.item_changes import mark_answered, mark_unanswered
-from mmfa.store.items import Item
+from mmfa.store.catalogue import items as item_store
+from mmfa.store.catalogue.item_changes import mark_answered, mark_unanswered
+from mmfa.store.catalogue.items import Item
 
 _LARGE_BATCH = 100  # a smaller one is taken in by the next list, which hardly notices
 

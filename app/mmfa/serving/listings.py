@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import orjson
 
-from mmfa.store.items import Item
+from mmfa.store.catalogue.items import Item
 from mmfa_core.arrays import Array, Integers
 from mmfa_core.storable import storable
 

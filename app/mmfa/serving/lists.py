@@ -14,9 +14,9 @@ from mmfa.serving.live import NOBODY, LiveModel
 from mmfa.serving.queries import ItemsQuery, ListQuery
 from mmfa.serving.snapshot import Snapshot
 from mmfa.serving.visitors import Visit, known_rows
-from mmfa.store.histories import UserRecord, events_of, read_histories
-from mmfa.store.posteriors import unpack_posteriors
-from mmfa.store.users import changed_user_keys, user_ids, user_keys
+from mmfa.store.log.histories import UserRecord, events_of, read_histories
+from mmfa.store.log.users import changed_user_keys, user_ids, user_keys
+from mmfa.store.models.posteriors import unpack_posteriors
 from mmfa_core.arrays import Floats, Integers, Mask
 from mmfa_core.kernels.integers import parse_integers
 from mmfa_core.recommender import Events, Profile, Ranked, best_first, rank, rank_each, rank_many

@@ -19,11 +19,11 @@ from mmfa.serving.catalogue import Catalogue
 from mmfa.serving.mapped import MappedSnapshots
 from mmfa.serving.snapshot import Snapshot
 from mmfa.serving.trending import Trend
+from mmfa.store.catalogue.item_changes import few_changes
+from mmfa.store.catalogue.items import item_batches
 from mmfa.store.database import Database, read_state
-from mmfa.store.histories import UserRecord, read_users
-from mmfa.store.item_changes import few_changes
-from mmfa.store.items import item_batches
-from mmfa.store.models import upcoming_version
+from mmfa.store.log.histories import UserRecord, read_users
+from mmfa.store.models.versions import upcoming_version
 
 NOBODY = ""  # no user has this id
 

@@ -11,10 +11,10 @@ from contextlib import suppress
 from typing import Any
 
 from mmfa.errors import StorageError
-from mmfa.store import jobs
 from mmfa.store.database import Database, clock, read_state
-from mmfa.store.feedback import first_active_user
-from mmfa.store.models import list_versions, newest_revision
+from mmfa.store.log.feedback import first_active_user
+from mmfa.store.models import jobs
+from mmfa.store.models.versions import list_versions, newest_revision
 from mmfa.training.options import TrainingOptions, TrainingSettings
 from mmfa_core.kernels.compiled import thread_count
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from mmfa.serving.live import LiveModel
 from mmfa.serving.queries import Filters
-from mmfa.store import items as item_store
-from mmfa.store.items import Item
+from mmfa.store.catalogue import items as item_store
+from mmfa.store.catalogue.items import Item
 
 
 def search(live: LiveModel, text: str, filters: Filters, page: slice) -> tuple[list[Item], int]:

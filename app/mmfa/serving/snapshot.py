@@ -10,13 +10,13 @@ import sqlalchemy as sa
 
 from mmfa.serving.catalogue import Catalogue
 from mmfa.serving.queries import ItemsQuery
-from mmfa.store import items as item_store
+from mmfa.store.catalogue import items as item_store
+from mmfa.store.catalogue.item_changes import ItemChanges, read_changes, unanswered_revisions
+from mmfa.store.catalogue.items import Item
 from mmfa.store.database import Database
-from mmfa.store.feedback import rater_keys
-from mmfa.store.histories import read_histories
-from mmfa.store.item_changes import ItemChanges, read_changes, unanswered_revisions
-from mmfa.store.items import Item
-from mmfa.store.models import load_version
+from mmfa.store.log.feedback import rater_keys
+from mmfa.store.log.histories import read_histories
+from mmfa.store.models.versions import load_version
 from mmfa_core.arrays import Integers, Mask
 from mmfa_core.modalities.feedback.population import USERS_A_BLOCK
 from mmfa_core.recommender import Events, FittedModel

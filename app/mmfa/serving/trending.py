@@ -8,7 +8,7 @@ import numpy as np
 
 from mmfa.serving.snapshot import Snapshot
 from mmfa.store.database import Database, read_state
-from mmfa.store.feedback import feedback_since
+from mmfa.store.log.feedback import feedback_since
 from mmfa_core.arrays import Floats
 
 _LATEST_EVENTS = 200_000  # of those since training; older ones have all but decayed

@@ -89,6 +89,8 @@ event_types = sa.Table(
     sa.Column("count", sa.BigInteger, nullable=False),
 )
 
+GUEST = 0  # the `user_key` of an order's lines that have no user; the keys of users start at 1
+
 # A user's events lie together, in the order in which they came.
 _HAS_ID = sa.text("id IS NOT NULL")
 events = sa.Table(
@@ -102,11 +104,23 @@ events = sa.Table(
     sa.Column("value", sa.Double),
     sa.Column("timestamp", sa.Double),  # seconds since 1970, UTC, with their fraction
     sa.Column("id", sa.Text),  # the sender's, so that a retry counts once
+    sa.Column("order_id", sa.Text),  # the order or visit that it is part of
+    sa.Column("revenue", sa.Double),  # the line's money
+    sa.Column("list_id", sa.Text),  # the recorded list that led to it
     sa.Index("ix_events_id", "id", unique=True, sqlite_where=_HAS_ID, postgresql_where=_HAS_ID),
     sqlite_with_rowid=False,
 )
 
-# A copy of `ratings` and `events`; see packed_histories.py.
+# See log/retractions.py.
+retractions = sa.Table(
+    "retractions",
+    metadata,
+    sa.Column("revision", sa.BigInteger, primary_key=True, autoincrement=False),
+    sa.Column("user_key", sa.Integer, primary_key=True, autoincrement=False),
+    sqlite_with_rowid=False,
+)
+
+# A copy of `ratings` and `events`; see log/packed_histories.py.
 packed_histories = sa.Table(
     "packed_histories",
     metadata,
@@ -141,7 +155,7 @@ model_arrays = sa.Table(
     sa.Column("data", sa.LargeBinary, nullable=False),
 )
 
-# See posteriors.py.
+# See models/posteriors.py.
 user_posteriors = sa.Table(
     "user_posteriors",
     metadata,

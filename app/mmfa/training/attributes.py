@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Mapping
 
 from mmfa.errors import InvalidInputError
+from mmfa.store.catalogue.items import changed_items
 from mmfa.store.database import Database
-from mmfa.store.feedback import keys_with_feedback
-from mmfa.store.items import changed_items
+from mmfa.store.log.feedback import keys_with_feedback
 from mmfa.store.preferences import ATTRIBUTE_FAMILIES, read_preference, write_preference
 from mmfa_core.recommender import AttributeUse, describe_attributes
 

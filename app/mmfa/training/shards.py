@@ -9,12 +9,12 @@ from itertools import compress
 import numpy as np
 
 from mmfa.errors import InvalidInputError, StorageError
-from mmfa.store import items as item_store
+from mmfa.store.catalogue import items as item_store
 from mmfa.store.database import Database, read_state
-from mmfa.store.feedback import keys_with_feedback
-from mmfa.store.histories import read_histories, repack, rows_by_key
-from mmfa.store.posteriors import pack_posteriors, store_posteriors
-from mmfa.store.users import changed_user_keys
+from mmfa.store.log.feedback import keys_with_feedback
+from mmfa.store.log.histories import read_histories, repack, rows_by_key
+from mmfa.store.log.users import changed_user_keys
+from mmfa.store.models.posteriors import pack_posteriors, store_posteriors
 from mmfa_core.arrays import Integers
 from mmfa_core.engine.modality import Statistics
 from mmfa_core.kernels.compiled import parallel_map, prefetched_map

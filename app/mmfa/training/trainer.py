@@ -15,9 +15,9 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from mmfa.errors import AppError, ConflictError, StorageError
-from mmfa.store import jobs, models
 from mmfa.store.database import Database
-from mmfa.store.event_types import chosen_weights
+from mmfa.store.log.event_types import chosen_weights
+from mmfa.store.models import jobs, versions
 from mmfa.store.preferences import ATTRIBUTE_FAMILIES, read_preference
 from mmfa.training.cluster import dask_client
 from mmfa.training.options import TrainingOptions, TrainingSettings
@@ -51,20 +51,20 @@ def run_job(database: Database, job_id: int, settings: TrainingSettings, progres
         options = TrainingOptions(**jobs.start_job(database, job_id))
         with (
             _heartbeat(database, job_id, settings.job_timeout, progress) as report,
-            _deleting(database, models.retire(database, settings.keep_models)),
+            _deleting(database, versions.retire(database, settings.keep_models)),
         ):
             version, description = _fit_and_store(database, options, settings, report)
         with database.write_in_turn() as connection:
             jobs.succeed(connection, job_id, version)
-            models.finish_version(connection, version, description)
+            versions.finish_version(connection, version, description)
     except BaseException as error:
         with suppress(StorageError):  # then the missing heartbeat ends the job
             jobs.fail(database, job_id, _cause(error))
         raise
     with suppress(StorageError, KeyboardInterrupt):  # the job has succeeded, and the next one deletes what is left
-        retired = models.retire(database, settings.keep_models, up_to=version)
+        retired = versions.retire(database, settings.keep_models, up_to=version)
         if description["sizes"]["users"] + description["sizes"]["items"] <= _LARGEST_DELETED_AT_ONCE:
-            models.delete_versions(database, retired)
+            versions.delete_versions(database, retired)
     return {"version": version, **description}
 
 
@@ -87,7 +87,7 @@ def _fit_and_store(
             population, plan.facts, settings, lambda share: report("Fitting", first + (0.9 - first) * share)
         )
         report("Storing", 0.9)
-        version = models.begin_version(database, model, plan.item_keys, plan.revision)
+        version = versions.begin_version(database, model, plan.item_keys, plan.revision)
         population.total(partial(store_users, model, version, plan.revision))
         counts = population.total(count_feedback)
     return version, _describe(model, counts, time.perf_counter() - started, tuning)
@@ -110,7 +110,7 @@ def _deleting(database: Database, retired: list[int]) -> Iterator[None]:
     """Delete versions meanwhile. That mostly waits for the disk, so it costs a fit little."""
     has_failed = threading.Event()
     with ThreadPoolExecutor(1, "mmfa-deleting") as thread:
-        deleted = thread.submit(models.delete_versions, database, retired, has_failed.is_set)
+        deleted = thread.submit(versions.delete_versions, database, retired, has_failed.is_set)
         try:
             yield
         except BaseException:

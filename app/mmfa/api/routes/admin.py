@@ -7,8 +7,8 @@ from typing import Any
 from mmfa.api import answers
 from mmfa.api.routing import Router
 from mmfa.api.service import PathNumber, ServiceOf
-from mmfa.store import jobs, models
 from mmfa.store.database import read_state
+from mmfa.store.models import jobs, versions
 from mmfa.training.options import TrainingOptions
 
 router = Router(prefix="/admin", tags=["Admin"])
@@ -33,11 +33,11 @@ def read_job(id: PathNumber, service: ServiceOf) -> Any:
 def list_models(service: ServiceOf) -> Any:
     """The stored versions, the newest first."""
     with service.database.read() as connection:
-        versions = models.list_versions(connection)
-        return {"active": read_state(connection)[1], "models": versions, "job": jobs.latest_job(connection)}
+        stored = versions.list_versions(connection)
+        return {"active": read_state(connection)[1], "models": stored, "job": jobs.latest_job(connection)}
 
 
 @router.post("/models/{version}/activate", response_model=answers.Version)
 def activate_model(version: PathNumber, service: ServiceOf) -> Any:
     """Roll back or forward. Whatever was written since that version was trained still counts."""
-    return models.switch_to(service.database, version)
+    return versions.switch_to(service.database, version)

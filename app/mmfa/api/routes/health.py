@@ -12,9 +12,9 @@ from mmfa.api import answers
 from mmfa.api.routing import Router
 from mmfa.api.service import ServiceOf
 from mmfa.domain.scale import rating_scale
-from mmfa.store.event_types import list_event_types
-from mmfa.store.feedback import first_active_user
-from mmfa.store.items import count_items
+from mmfa.store.catalogue.items import count_items
+from mmfa.store.log.event_types import list_event_types
+from mmfa.store.log.feedback import first_active_user
 
 router = Router(tags=["Service"])
 

@@ -17,7 +17,7 @@ from mmfa.serving import around_items, item_writes
 from mmfa.serving.queries import AudienceQuery, ItemsQuery
 from mmfa.serving.search import search
 from mmfa.serving.snapshot import Snapshot
-from mmfa.store import items as store
+from mmfa.store.catalogue import items as store
 from mmfa_core.recommender import SideInformation
 
 router = Router(tags=["Items"])

@@ -18,7 +18,7 @@ from mmfa.domain.fields import Id, validated
 from mmfa.serving import lists
 from mmfa.serving.queries import ItemsQuery, ListQuery
 from mmfa.serving.visitors import Visit, VisitEvent
-from mmfa.store.event_types import chosen_weights
+from mmfa.store.log.event_types import chosen_weights
 from mmfa_core.recommender import event_weight
 
 router = Router(tags=["Lists"])

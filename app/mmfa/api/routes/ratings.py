@@ -9,7 +9,7 @@ from fastapi import Body, Query
 from mmfa.api import answers, bodies
 from mmfa.api.routing import Router
 from mmfa.api.service import PathId, ServiceOf
-from mmfa.store import ratings as store
+from mmfa.store.log import ratings as store
 
 router = Router(tags=["Ratings"])
 

@@ -8,8 +8,8 @@ from mmfa.api import answers, bodies
 from mmfa.api.routing import Router
 from mmfa.api.service import PathId, Service, ServiceOf
 from mmfa.errors import InvalidInputError
-from mmfa.store import users as store
-from mmfa.store.erasure import erase_user
+from mmfa.store.log import users as store
+from mmfa.store.log.erasure import erase_user
 
 router = Router(prefix="/users", tags=["Users"])
 

@@ -8,7 +8,7 @@ import polars as pl
 
 from mmfa.datasets.columns.cells import as_text, non_numbers, without_missing
 from mmfa.datasets.columns.roles import FEEDBACK_ROLES, find_column
-from mmfa.datasets.ratings import without_unrated
+from mmfa.datasets.reading.ratings import without_unrated
 from mmfa.files.reading import LINE, Table, column_names
 from mmfa_core.column_names import holds_times
 

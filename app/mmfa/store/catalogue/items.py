@@ -13,7 +13,7 @@ import sqlalchemy as sa
 from mmfa.errors import ConflictError, NotFoundError
 from mmfa.store import bulk
 from mmfa.store.database import Change
-from mmfa.store.feedback import delete_item_feedback
+from mmfa.store.log.feedback import delete_item_feedback
 from mmfa.store.tables import deleted_items, items
 from mmfa_core.arrays import Integers
 from mmfa_core.recommender import ItemFacts, release_year

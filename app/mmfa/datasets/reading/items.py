@@ -12,7 +12,7 @@ from mmfa.datasets.columns.ids import parse_ids
 from mmfa.datasets.columns.inference import as_declared, entry_text
 from mmfa.datasets.columns.roles import positions
 from mmfa.datasets.columns.timestamps import parse_release_dates
-from mmfa.datasets.shops import find_item_columns
+from mmfa.datasets.reading.shops import find_item_columns
 from mmfa.domain import limits
 from mmfa.domain.attributes import is_storable_name
 from mmfa.domain.genres import normalise_genres

@@ -8,7 +8,7 @@ import polars as pl
 import sqlalchemy as sa
 
 from mmfa.store import bulk
-from mmfa.store.event_types import UNTYPED, add_counts, type_keys
+from mmfa.store.log.event_types import UNTYPED, add_counts, type_keys
 from mmfa.store.tables import event_types, events, items, users
 from mmfa_core.times.epoch import from_seconds, to_seconds
 

@@ -11,7 +11,7 @@ import sqlalchemy as sa
 
 from mmfa.store import bulk
 from mmfa.store.database import Change
-from mmfa.store.packed_histories import RATING, entries_of, pack, store_packed
+from mmfa.store.log.packed_histories import RATING, entries_of, pack, store_packed
 from mmfa.store.tables import users
 
 _EXPORTED = pl.Schema({"user": pl.String(), "attributes": pl.String()})

@@ -12,10 +12,10 @@ import sqlalchemy as sa
 
 from mmfa.errors import StorageError
 from mmfa.store.database import Change, Database
-from mmfa.store.feedback import delete_user_feedback
+from mmfa.store.log.feedback import delete_user_feedback
+from mmfa.store.log.users import user_key
 from mmfa.store.preferences import read_preference, write_preference
 from mmfa.store.tables import model_versions, packed_histories, user_posteriors, users
-from mmfa.store.users import user_key
 
 _WAIT_FOR_READERS_SECONDS = 2
 _LARGEST_REWRITTEN_BYTES = 256 * 2**20  # writers wait for a rewrite, so it may take a few seconds at most

@@ -11,12 +11,13 @@ import sqlalchemy as sa
 
 from mmfa.domain.fields import UnknownItems
 from mmfa.errors import NotFoundError
+from mmfa.store.catalogue.item_keys import resolve_items
+from mmfa.store.catalogue.items import get_item
 from mmfa.store.database import Change, clock
 from mmfa.store.dialects import dialect_of
-from mmfa.store.item_keys import resolve_items
-from mmfa.store.items import get_item
+from mmfa.store.log.retractions import retract
+from mmfa.store.log.users import touch_users, user_key
 from mmfa.store.tables import items, ratings
-from mmfa.store.users import touch_users, user_key
 
 _UPSERT = """INSERT INTO ratings (user_key, item_key, rating, timestamp, revision) VALUES (?, ?, ?, ?, ?)
     ON CONFLICT (user_key, item_key)
@@ -73,6 +74,7 @@ def delete_rating(change: Change, user: str, item: str) -> None:
     if not change.connection.execute(ratings.delete().filter_by(**pair)).rowcount:
         raise NotFoundError(f"item: user {user!r} has not rated {item!r}")
     touch_users(change, [user])
+    retract(change, [pair["user_key"]])
     _stamp_rated(change, [pair["item_key"]])
 
 

@@ -11,16 +11,18 @@ from typing import NamedTuple
 import polars as pl
 import sqlalchemy as sa
 
-from mmfa.datasets.dataset import Dataset
-from mmfa.datasets.feedback import split_feedback
-from mmfa.datasets.staging import StagedFeedback
+from mmfa.datasets.reading.dataset import Dataset
+from mmfa.datasets.reading.feedback import split_feedback
+from mmfa.datasets.transfer.staging import StagedFeedback
 from mmfa.domain import limits
 from mmfa.domain.scale import mixes_thumbs_and_stars, record_imported_range
 from mmfa.errors import InvalidInputError
 from mmfa.scratch import scratch_folder
 from mmfa.settings import StoreSettings, read_settings
-from mmfa.store import bulk, bulk_events, bulk_items, bulk_ratings, bulk_users, tables
+from mmfa.store import bulk, tables
+from mmfa.store.catalogue import bulk_items
 from mmfa.store.database import Change, Database
+from mmfa.store.log import bulk_events, bulk_ratings, bulk_users
 
 
 @dataclass

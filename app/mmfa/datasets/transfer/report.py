@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import asdict
 from typing import Any
 
-from mmfa.datasets.importing import ImportReport
+from mmfa.datasets.transfer.importing import ImportReport
 from mmfa.files.reading import Reading
 
 _KNOWN_WITHOUT_DATABASE = (

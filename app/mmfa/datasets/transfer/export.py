@@ -14,15 +14,15 @@ from typing import IO, Any
 import polars as pl
 
 from mmfa.datasets.columns.cells import MISSING
-from mmfa.datasets.items import ITEMS
+from mmfa.datasets.reading.items import ITEMS
 from mmfa.files.sources import first_bytes
 from mmfa.files.spreadsheet import write_csv
 from mmfa.files.writing import counted
-from mmfa.store.bulk_events import all_events
-from mmfa.store.bulk_items import all_items
-from mmfa.store.bulk_ratings import all_ratings
-from mmfa.store.bulk_users import all_users
+from mmfa.store.catalogue.bulk_items import all_items
 from mmfa.store.database import Database
+from mmfa.store.log.bulk_events import all_events
+from mmfa.store.log.bulk_ratings import all_ratings
+from mmfa.store.log.bulk_users import all_users
 from mmfa_core.archive import written_whole
 from mmfa_core.times.epoch import from_seconds
 

@@ -11,15 +11,16 @@ from pathlib import Path
 
 import polars as pl
 
-from mmfa.datasets import movielens, wide
 from mmfa.datasets.columns.roles import ITEM_ROLES, TAG_ROLES, USER_ROLES, Roles, check_told_columns
-from mmfa.datasets.feedback import feedback_batches
-from mmfa.datasets.folders import find_files
-from mmfa.datasets.items import ITEMS, is_export, read_items
-from mmfa.datasets.layout import roles_for
-from mmfa.datasets.ratings import RatingReader
-from mmfa.datasets.titles import LoggedTitles
-from mmfa.datasets.users import USERS, read_users
+from mmfa.datasets.known import movielens
+from mmfa.datasets.reading import wide
+from mmfa.datasets.reading.feedback import feedback_batches
+from mmfa.datasets.reading.folders import find_files
+from mmfa.datasets.reading.items import ITEMS, is_export, read_items
+from mmfa.datasets.reading.layout import roles_for
+from mmfa.datasets.reading.ratings import RatingReader
+from mmfa.datasets.reading.titles import LoggedTitles
+from mmfa.datasets.reading.users import USERS, read_users
 from mmfa.errors import InvalidInputError
 from mmfa.files.formats import open_table
 from mmfa.files.options import DEFAULT_OPTIONS, ReadOptions

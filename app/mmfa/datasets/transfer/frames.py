@@ -11,18 +11,18 @@ import polars as pl
 
 from mmfa.datasets.columns.cells import as_text
 from mmfa.datasets.columns.inference import infer_types
-from mmfa.datasets.dataset import Dataset
-from mmfa.datasets.feedback import FEEDBACK, split_feedback
-from mmfa.datasets.items import ITEMS
+from mmfa.datasets.reading.dataset import Dataset
+from mmfa.datasets.reading.feedback import FEEDBACK, split_feedback
+from mmfa.datasets.reading.items import ITEMS
 from mmfa.files.formats import open_table
 from mmfa.files.options import DEFAULT_OPTIONS, ReadOptions
 from mmfa.files.reading import LINE
 from mmfa.files.sources import Source
-from mmfa.store.bulk_events import all_events
-from mmfa.store.bulk_items import all_items
-from mmfa.store.bulk_ratings import all_ratings
-from mmfa.store.bulk_users import all_users
+from mmfa.store.catalogue.bulk_items import all_items
 from mmfa.store.database import Database
+from mmfa.store.log.bulk_events import all_events
+from mmfa.store.log.bulk_ratings import all_ratings
+from mmfa.store.log.bulk_users import all_users
 from mmfa_core.times.epoch import to_seconds
 
 

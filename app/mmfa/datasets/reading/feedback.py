@@ -9,8 +9,8 @@ import polars as pl
 from mmfa.datasets.columns.cells import MISSING, as_text, parse_numbers, without_missing
 from mmfa.datasets.columns.ids import parse_ids
 from mmfa.datasets.columns.timestamps import parse_release_dates, parse_timestamps
-from mmfa.datasets.layout import Layout, find_layout
-from mmfa.datasets.ratings import RatingReader
+from mmfa.datasets.reading.layout import Layout, find_layout
+from mmfa.datasets.reading.ratings import RatingReader
 from mmfa.domain import limits
 from mmfa.errors import InvalidInputError
 from mmfa.files.reading import LINE, Fault, Parsed, Reading, Table, shown

@@ -10,6 +10,7 @@ import sqlalchemy as sa
 from mmfa.domain import limits
 from mmfa.errors import InvalidInputError
 from mmfa.store.database import Change
+from mmfa.store.log.retractions import retract
 from mmfa.store.preferences import EVENT_WEIGHTS, read_preference, write_preference
 from mmfa.store.tables import event_types, events, users
 from mmfa_core.recommender import event_weight
@@ -60,6 +61,7 @@ def choose_weights(change: Change, weights: Mapping[str, float | None]) -> None:
         keys = sa.select(event_types.c.key).where(event_types.c.name.in_(changed))
         concerned = sa.exists().where(events.c.user_key == users.c.key, events.c.type_key.in_(keys))
         connection.execute(users.update().where(concerned).values(revision=change.revision))
+        retract(change)
 
 
 def list_event_types(connection: sa.Connection) -> list[EventType]:

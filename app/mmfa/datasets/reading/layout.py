@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from mmfa.datasets import wide
 from mmfa.datasets.columns.cells import as_text, non_numbers
 from mmfa.datasets.columns.roles import FEEDBACK_ROLES, PERSONAL_ROLES, Roles, positions
+from mmfa.datasets.reading import wide
 from mmfa.errors import InvalidInputError
 from mmfa.files.options import ReadOptions
 from mmfa.files.reading import Table, column_names

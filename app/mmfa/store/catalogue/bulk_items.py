@@ -11,7 +11,7 @@ import sqlalchemy as sa
 
 from mmfa.store import bulk
 from mmfa.store.database import Change
-from mmfa.store.feedback import HAS_FEEDBACK
+from mmfa.store.log.feedback import HAS_FEEDBACK
 from mmfa.store.tables import items
 
 _FIELDS = ("title", "release_date", "genres", "hidden", "attributes")

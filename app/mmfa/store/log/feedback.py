@@ -8,8 +8,9 @@ import numpy as np
 import sqlalchemy as sa
 
 from mmfa.store.database import Change
-from mmfa.store.event_types import add_counts, chosen_weights
-from mmfa.store.tables import event_types, events, items, ratings, users
+from mmfa.store.log.event_types import add_counts, chosen_weights
+from mmfa.store.log.retractions import retract
+from mmfa.store.tables import GUEST, event_types, events, items, ratings, users
 from mmfa_core.arrays import Floats, Integers
 from mmfa_core.recommender import event_weight
 
@@ -32,7 +33,8 @@ def rater_keys(connection: sa.Connection, item_key: int, most: int | None = None
 
 def first_active_user(connection: sa.Connection) -> str | None:
     """The id of someone who has a rating or an event, or None if nobody has."""
-    first = (sa.select(sa.func.min(table.c.user_key)).scalar_subquery() for table in (ratings, events))
+    keys = ratings.c.user_key, events.c.user_key
+    first = (sa.select(sa.func.min(key)).where(key > GUEST).scalar_subquery() for key in keys)
     return connection.execute(sa.select(users.c.id).where(users.c.key == sa.func.coalesce(*first))).scalar()
 
 
@@ -58,12 +60,14 @@ def delete_user_feedback(change: Change, user_key: int) -> None:
     rated = sa.select(ratings.c.item_key).where(ratings.c.user_key == user_key)
     change.connection.execute(items.update().where(items.c.key.in_(rated)).values(rated_revision=change.revision))
     _delete(change, "user_key", user_key)
+    retract(change, [user_key])
 
 
 def delete_item_feedback(change: Change, item_key: int) -> None:
     for table in (ratings, events):
         concerned = sa.select(table.c.user_key).where(table.c.item_key == item_key)
         change.connection.execute(users.update().where(users.c.key.in_(concerned)).values(revision=change.revision))
+    retract(change, rater_keys(change.connection, item_key))
     _delete(change, "item_key", item_key)
 
 

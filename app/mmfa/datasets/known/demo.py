@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import polars as pl
 
-from mmfa.datasets.importing import import_frames
+from mmfa.datasets.transfer.importing import import_frames
 from mmfa.errors import ConflictError, MissingExtraError
+from mmfa.store.catalogue.items import count_items
 from mmfa.store.database import Database
-from mmfa.store.items import count_items
 from mmfa.store.preferences import read_preference, write_preference
 
 SAMPLE_USER = "7"

@@ -10,12 +10,12 @@ from typing import Any, NamedTuple
 import sqlalchemy as sa
 
 from mmfa.domain.fields import UnknownItems
+from mmfa.store.catalogue.item_keys import resolve_items
 from mmfa.store.database import Change, clock
 from mmfa.store.dialects import dialect_of
-from mmfa.store.event_types import UNTYPED, add_counts, type_keys
-from mmfa.store.item_keys import resolve_items
+from mmfa.store.log.event_types import UNTYPED, add_counts, type_keys
+from mmfa.store.log.users import touch_users, user_key
 from mmfa.store.tables import event_types, events, items
-from mmfa.store.users import touch_users, user_key
 
 _MICROSECONDS = 1_000_000
 _INSERT = """INSERT INTO events (user_key, revision, place, item_key, type_key, value, timestamp, id)

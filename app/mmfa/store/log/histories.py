@@ -16,7 +16,7 @@ import sqlalchemy as sa
 
 from mmfa.store.database import Database
 from mmfa.store.dialects import Dialect
-from mmfa.store.packed_histories import RATING, entries_of, pack, store_packed, unpack
+from mmfa.store.log.packed_histories import RATING, entries_of, pack, store_packed, unpack
 from mmfa.store.preferences import EVENT_WEIGHTS
 from mmfa.store.tables import users
 from mmfa_core.arrays import Array, Floats, Integers

@@ -1,0 +1,1 @@
+"""What a table means: feedback, items or users."""

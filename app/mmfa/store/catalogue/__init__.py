@@ -1,0 +1,1 @@
+"""The items, and what has changed among them."""

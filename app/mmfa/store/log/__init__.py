@@ -1,0 +1,1 @@
+"""The log: users, their ratings and events, and erasure."""

@@ -1,0 +1,1 @@
+"""Model versions, their users' posteriors, and the jobs that train them."""

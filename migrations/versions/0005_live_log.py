@@ -1,0 +1,24 @@
+"""The live log, and what is built on it. There is one function for each subject."""
+
+import sqlalchemy as sa
+from alembic import op
+
+revision = "0005"
+down_revision = "0004"
+
+
+def upgrade() -> None:
+    _log()
+
+
+def _log() -> None:
+    op.add_column("events", sa.Column("order_id", sa.Text))
+    op.add_column("events", sa.Column("revenue", sa.Double))
+    op.add_column("events", sa.Column("list_id", sa.Text))
+    op.create_table(
+        "retractions",
+        sa.Column("revision", sa.BigInteger, autoincrement=False),
+        sa.Column("user_key", sa.Integer, autoincrement=False),
+        sa.PrimaryKeyConstraint("revision", "user_key", name="pk_retractions"),
+        sqlite_with_rowid=False,
+    )
