@@ -4,6 +4,7 @@ import time
 from pathlib import Path
 
 import pytest
+import sqlalchemy as sa
 
 from mmfa.store import tables
 from mmfa.store.database import Database
@@ -45,6 +46,21 @@ def test_events_keep_their_fields_and_come_back_the_latest_first(shop):
     status = shop.get("/status").json()
     assert (status["example_user"], status["predicts_ratings"]) == ("a/b", False)
     assert types(shop) == [(None, 1, 1), ("purchase", 1, 1), ("view", 1, 0.3)]
+
+
+def test_an_event_keeps_its_order_revenue_and_list_and_a_bad_list_costs_nothing(shop):
+    line = {"user": "ann", "item": "mug", "order": 17, "revenue": 9.5}
+    lists = ["list-1", "", "x" * 1000, "a\0", {"id": 1}, 1.5, None]
+    assert shop.post("/events", json=[line | {"list": each} for each in lists]).json() == {"stored": 7}
+    assert log(shop, "ann", "order", "revenue", "list") == [("17", 9.5, None)] * 6 + [("17", 9.5, "list-1")]
+
+
+def test_only_an_orders_line_may_have_no_user(shop, database):
+    assert shop.post("/events", json={"item": "mug"}).json()["detail"].startswith("user: Field required")
+    assert shop.post("/events", json=[{"item": item, "order": "o1"} for item in ("mug", "pen")]).status_code == 201
+    with database.read() as connection:
+        stored = connection.execute(sa.select(*tables.events.c["user_key", "order_id"])).all()
+    assert (stored, count(database, tables.users)) == ([(tables.GUEST, "o1")] * 2, 0)
 
 
 def test_assigned_times_rise_within_a_batch_and_though_the_clock_is_set_back(shop, database):

@@ -23,6 +23,9 @@ class LoggedEvent(BaseModel):
     value: float | None
     timestamp: float | None = Field(description="Seconds since 1970; null if it was imported without a time")
     id: str | None
+    order: str | None
+    revenue: float | None
+    list: str | None
 
 
 class EventLog(BaseModel):

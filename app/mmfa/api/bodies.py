@@ -5,7 +5,18 @@ from __future__ import annotations
 from typing import Annotated, Any, TypeVar
 
 from fastapi import Query
-from pydantic import BaseModel, ConfigDict, Discriminator, Field, Tag
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    Discriminator,
+    Field,
+    Tag,
+    ValidationError,
+    ValidationInfo,
+    ValidatorFunctionWrapHandler,
+    WrapValidator,
+    field_validator,
+)
 
 from mmfa.domain import limits
 from mmfa.domain.fields import Attributes, EventName, EventTime, EventValue, Id, RatingValue, Timestamp, UnknownItems
@@ -33,6 +44,14 @@ def strictly(*examples: Any) -> ConfigDict:
     return ConfigDict(extra="forbid", json_schema_extra={"examples": list(examples)})
 
 
+def _none_if_invalid(value: object, validate: ValidatorFunctionWrapHandler) -> Any:
+    """A list's id comes back through links and pages, which may mangle it. The event still happened."""
+    try:
+        return validate(value)
+    except ValidationError:
+        return None
+
+
 class VisitorRating(BaseModel):
     model_config = strictly({"item": "1", "rating": 5})
 
@@ -50,12 +69,24 @@ class NewRating(VisitorRating):
 class NewEvent(BaseModel):
     model_config = strictly({"user": "42", "item": "1", "event": "purchase", "value": 2, "id": "order-7/1"})
 
-    user: Id
+    order: Id | None = Field(None, description="The order or visit that it is part of")
+    user: Id | None = Field(None, validate_default=True, description="Only a line of an order may have none")
     item: Id
     event: EventName | None = Field(None, description="Its type, such as view, cart, purchase or dislike")
     value: EventValue | None = Field(None, description="A quantity, plays or seconds")
     timestamp: EventTime | None = Field(None, description=_TIME)
     id: Id | None = Field(None, description="An event whose id is stored already is left out, so a retry is safe")
+    revenue: EventValue | None = Field(None, description="The line's money; below 0 for a refund")
+    list: Annotated[Id | None, WrapValidator(_none_if_invalid)] = Field(
+        None, description="The id of the shelf's list that led to it. One that cannot be an id is dropped"
+    )
+
+    @field_validator("user")
+    @classmethod
+    def _has_user_or_order(cls, user: str | None, earlier: ValidationInfo) -> str | None:
+        if user is None and earlier.data.get("order") is None:
+            raise ValueError("Field required, unless the event has an order")
+        return user
 
 
 class UserFields(BaseModel):

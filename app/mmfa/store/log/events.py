@@ -15,20 +15,24 @@ from mmfa.store.database import Change, clock
 from mmfa.store.dialects import dialect_of
 from mmfa.store.log.event_types import UNTYPED, add_counts, type_keys
 from mmfa.store.log.users import touch_users, user_key
-from mmfa.store.tables import event_types, events, items
+from mmfa.store.tables import GUEST, event_types, events, items
 
 _MICROSECONDS = 1_000_000
-_INSERT = """INSERT INTO events (user_key, revision, place, item_key, type_key, value, timestamp, id)
-    VALUES (?, ?, ?, ?, ?, ?, ?, ?)"""
+_INSERT = """INSERT INTO events
+    (user_key, revision, place, item_key, type_key, value, timestamp, id, order_id, revenue, list_id)
+    VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)"""
 
 
 class Event(NamedTuple):
-    user: str
+    user: str | None  # None for a line of a guest's order
     item: str
     event: str | None = None  # its type
     value: float | None = None
     timestamp: float | None = None  # None for now
     id: str | None = None
+    order: str | None = None
+    revenue: float | None = None
+    list: str | None = None  # the id of the recorded list that led to it
 
 
 class StoredEvents(NamedTuple):
@@ -42,12 +46,13 @@ def store_events(change: Change, given: Sequence[Event], unknown_items: UnknownI
     new = list(_without_repeats(change.connection, given))
     item_keys, skipped = resolve_items(change, (row.item for row in new), unknown_items)
     known = [row for row in new if row.item in item_keys]
-    user_keys, types = touch_users(change, [row.user for row in known]), type_keys(change, {row.event for row in known})
+    user_keys = {None: GUEST} | touch_users(change, [row.user for row in known if row.user is not None])
+    types = type_keys(change, {row.event for row in known})
     times = _assign_times(change.connection, sum(row.timestamp is None for row in known))
     rows = [
         (
             *(user_keys[row.user], change.revision, place, item_keys[row.item], types[row.event], row.value),
-            *(next(times) if row.timestamp is None else row.timestamp, row.id),
+            *(next(times) if row.timestamp is None else row.timestamp, row.id, row.order, row.revenue, row.list),
         )
         for place, row in enumerate(known)
     ]
@@ -62,6 +67,7 @@ def user_events(connection: sa.Connection, user: str, count: int, offset: int) -
     name = sa.func.nullif(event_types.c.name, UNTYPED).label("event")
     query = (
         sa.select(items.c.id.label("item"), items.c.title, name, *events.c["value", "timestamp", "id"])
+        .add_columns(events.c.order_id.label("order"), events.c.revenue, events.c.list_id.label("list"))
         .join_from(events, items, items.c.key == events.c.item_key)
         .join(event_types, event_types.c.key == events.c.type_key)
         .where(own)
