@@ -9,6 +9,7 @@ down_revision = "0004"
 
 def upgrade() -> None:
     _log()
+    _aliases()
 
 
 def _log() -> None:
@@ -22,3 +23,14 @@ def _log() -> None:
         sa.PrimaryKeyConstraint("revision", "user_key", name="pk_retractions"),
         sqlite_with_rowid=False,
     )
+
+
+def _aliases() -> None:
+    op.create_table(
+        "aliases",
+        sa.Column("id", sa.Text),
+        sa.Column("user_key", sa.Integer, nullable=False),
+        sa.PrimaryKeyConstraint("id", name="pk_aliases"),
+        sqlite_with_rowid=False,
+    )
+    op.create_index("ix_aliases_user_key", "aliases", ["user_key"])

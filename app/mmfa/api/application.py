@@ -19,7 +19,7 @@ from mmfa.api.gate import Gate, is_open
 from mmfa.api.methods import HeadAsGet
 from mmfa.api.metrics import Observer
 from mmfa.api.problems import MEDIA_TYPE, Problem, handle_errors
-from mmfa.api.routes import admin, events, health, items, lists, ratings, users
+from mmfa.api.routes import admin, events, health, items, lists, merging, ratings, users
 from mmfa.api.service import Service
 from mmfa.api.settings import ServerSettings
 from mmfa.api.write_queue import WriteQueue
@@ -40,7 +40,7 @@ def create_app(settings: ServerSettings) -> FastAPI:
     app = FastAPI(docs_url=None, redoc_url=None, redirect_slashes=False, lifespan=_lifespan)
     app.state.service = service = Service.open(settings)
     app.router.routes.append(lists.shortcut)
-    for routes in (lists, items, events, ratings, users, admin, health):
+    for routes in (lists, items, events, ratings, users, merging, admin, health):
         app.include_router(routes.router)
     app.openapi = cache(partial(_describe, app))  # type: ignore[method-assign]
     add_pages(app)

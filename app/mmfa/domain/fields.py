@@ -30,6 +30,7 @@ from mmfa_core.times.epoch import EARLIEST, LATEST, NO_TIME, as_seconds
 Model = TypeVar("Model", bound=BaseModel)
 
 UNREACHABLE_IDS = frozenset({".", ".."})  # clients resolve them in a path, even if percent-encoded
+VISITOR_PREFIX = "visitor-"  # of the ids that a browser makes up for itself
 
 _CAUSES_SHOWN = 5
 _NUMBER = re.compile(r"[0-9]{9,}(\.[0-9]+)?")  # eight digits are an ISO 8601 date

@@ -49,7 +49,7 @@ def frames_of(connection: sa.Connection, query: sa.Select[Any], schema: pl.Schem
         yield frame_of(rows, schema)
 
 
-def keys_of(connection: sa.Connection, table: sa.Table, ids: pl.Series) -> pl.Series:
+def keys_of(connection: sa.Connection, table: sa.FromClause, ids: pl.Series) -> pl.Series:
     """The key of each user or item, or null if there is none."""
     schema = pl.Schema({"id": pl.String, "key": pl.Int64})
     query = sa.select(table.c.id, table.c.key)

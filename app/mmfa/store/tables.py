@@ -45,6 +45,15 @@ users = sa.Table(
     sqlite_autoincrement=True,
 )
 
+# The ids of visitors who were merged into a user; see log/merging.py.
+aliases = sa.Table(
+    "aliases",
+    metadata,
+    sa.Column("id", sa.Text, primary_key=True),
+    sa.Column("user_key", sa.Integer, nullable=False, index=True),
+    sqlite_with_rowid=False,
+)
+
 items = sa.Table(
     "items",
     metadata,

@@ -23,6 +23,7 @@ from mmfa.store import bulk, tables
 from mmfa.store.catalogue import bulk_items
 from mmfa.store.database import Change, Database
 from mmfa.store.log import bulk_events, bulk_ratings, bulk_users
+from mmfa.store.log.users import ANY_ID
 
 
 @dataclass
@@ -63,13 +64,18 @@ def import_frames(
 def import_dataset(database: Database | None, dataset: Dataset) -> ImportReport:
     """Store all of the dataset or none of it. Without a database, only read and count it."""
     with scratch_folder() as folder:
-        job = _Import(dataset, folder)
+        job = _Import(dataset, folder, database)
         if database is None:
             for _ in job.counted_parts():
                 pass
         else:
             job.store(database)
     return job.report
+
+
+def _with_own_ids(database: Database, batch: pl.DataFrame) -> pl.DataFrame:
+    with database.read() as connection:
+        return bulk_users.with_own_ids(connection, batch)
 
 
 class _Part(NamedTuple):
@@ -97,13 +103,13 @@ class _Part(NamedTuple):
 
 
 class _Import:
-    def __init__(self, dataset: Dataset, folder: Path) -> None:
+    def __init__(self, dataset: Dataset, folder: Path, database: Database | None) -> None:
         self.folder, self.progress = folder, dataset.progress
         self.scale_setting = read_settings(StoreSettings).rating_scale
         self.items, self.users = dataset.read_items(), dataset.read_users()
         self.staged = StagedFeedback(folder, self.users["user"], self.items["item"])
         for batch in dataset.read_feedback(self.scale_setting, check_scale=True):
-            self.staged.add(batch)
+            self.staged.add(batch if database is None else _with_own_ids(database, batch))
             if len(self.staged.event_types) > limits.EVENT_TYPES:
                 cause = f"it has over {limits.EVENT_TYPES:,} types of event. If it has none, pass --column event="
                 raise dataset.readings[-1].error(cause)
@@ -157,7 +163,7 @@ class _Import:
     def _set_aside_differences(self, connection: sa.Connection) -> None:
         """Drop the feedback that is already stored. This takes no lock, and shortens the time that does."""
         last_user = bulk.last_key(connection, tables.users)
-        user_keys = bulk.keys_of(connection, tables.users, self.staged.users.ids)
+        user_keys = bulk.keys_of(connection, ANY_ID, self.staged.users.ids)
         item_keys = bulk.keys_of(connection, tables.items, self.staged.items.ids)
         for part in self.counted_parts():
             ratings, events = self._differences(connection, part.with_keys(user_keys, item_keys), last_user)
@@ -178,7 +184,7 @@ class _Import:
         active = users.gather(pl.concat(self.active_users).unique().sort())
         report.users_added, report.users_updated = bulk_users.store_users(change, self.users, active)
         user_keys, item_keys = (
-            bulk.keys_of(connection, tables.users, users),
+            bulk.keys_of(connection, ANY_ID, users),
             bulk.keys_of(connection, tables.items, items),
         )
         with (

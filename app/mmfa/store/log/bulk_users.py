@@ -12,14 +12,15 @@ import sqlalchemy as sa
 from mmfa.store import bulk
 from mmfa.store.database import Change
 from mmfa.store.log.packed_histories import RATING, entries_of, pack, store_packed
-from mmfa.store.tables import users
+from mmfa.store.log.users import ANY_ID, own_ids
+from mmfa.store.tables import aliases, users
 
 _EXPORTED = pl.Schema({"user": pl.String(), "attributes": pl.String()})
 
 
 def store_users(change: Change, described: pl.DataFrame, ids: pl.Series) -> tuple[int, int]:
     """Store the described users, and create the rest of `ids` bare. Returns how many were added and updated."""
-    keys = bulk.keys_of(change.connection, users, ids)
+    keys = bulk.keys_of(change.connection, ANY_ID, ids)
     rows = pl.DataFrame({"user": ids, "key": keys}).join(described, on="user", how="left", maintain_order="left")
     rows = rows.with_columns(pl.col("attributes").replace("{}", None))
     new = rows.filter(pl.col("key").is_null()).select(
@@ -28,6 +29,14 @@ def store_users(change: Change, described: pl.DataFrame, ids: pl.Series) -> tupl
     for batch in new.iter_slices(bulk.BATCH_ROWS):
         bulk.insert_rows(change.connection, users, batch)
     return new.height, bulk.update_rows(change, users, rows.drop_nulls(), ["attributes"], _merge)
+
+
+def with_own_ids(connection: sa.Connection, rows: pl.DataFrame) -> pl.DataFrame:
+    """The rows, with each alias in the column `user` replaced by the id of its user."""
+    if connection.execute(sa.select(aliases.c.id).limit(1)).first() is None:
+        return rows
+    given = rows["user"].drop_nulls().unique().to_list()
+    return rows.with_columns(pl.col("user").replace(given, own_ids(connection, given)))
 
 
 def pack_new_users(change: Change, last_user: int, ratings: pl.DataFrame, events: pl.DataFrame) -> None:

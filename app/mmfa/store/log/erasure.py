@@ -8,14 +8,11 @@ from __future__ import annotations
 
 from contextlib import suppress
 
-import sqlalchemy as sa
-
 from mmfa.errors import StorageError
 from mmfa.store.database import Change, Database
 from mmfa.store.log.feedback import delete_user_feedback
-from mmfa.store.log.users import user_key
+from mmfa.store.log.users import drop_user, user_key
 from mmfa.store.preferences import read_preference, write_preference
-from mmfa.store.tables import model_versions, packed_histories, user_posteriors, users
 
 _WAIT_FOR_READERS_SECONDS = 2
 _LARGEST_REWRITTEN_BYTES = 256 * 2**20  # writers wait for a rewrite, so it may take a few seconds at most
@@ -31,13 +28,10 @@ def erase_user(database: Database, user: str) -> None:
 
 
 def delete_user(change: Change, user: str) -> None:
-    """With their ratings, events and attributes, and their posteriors in every version."""
+    """With their ratings, events, attributes and aliases, and their posteriors in every version."""
     connection, key = change.connection, user_key(change.connection, user)
     delete_user_feedback(change, key)
-    connection.execute(packed_histories.delete().filter_by(user_key=key))
-    every_version = user_posteriors.c.version.in_(sa.select(model_versions.c.version))  # so that the index is used
-    connection.execute(user_posteriors.delete().where(every_version, user_posteriors.c.user_key == key))
-    connection.execute(users.delete().where(users.c.key == key))
+    drop_user(change, key)
     write_preference(connection, _ERASED_AT, change.revision)
 
 

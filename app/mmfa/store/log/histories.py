@@ -34,6 +34,8 @@ class UserRecord(NamedTuple):
     revision: int
     active_version: int | None
     posterior: bytes | None  # stored with the active version; None if the user has changed since it was trained
+    key: int | None  # None for an unknown user
+    own_id: str  # the id that was asked for, or the user's if that is an alias
     history: _History
 
 
@@ -49,7 +51,7 @@ class _History(NamedTuple):
 def read_users(database: Database, ids: Sequence[str]) -> list[UserRecord]:
     """In one round trip. An unknown user has an empty history."""
     rows = database.fetch(_statements(database.dialect).by_id, [json.dumps(list(set(ids)))])
-    records = {row[0]: UserRecord._make((*row[1:4], _History._make(row[4:]))) for row in rows}
+    records = {row[0]: UserRecord._make((*row[1:6], _History._make(row[6:]))) for row in rows}
     return [records[user] for user in ids]
 
 
@@ -109,10 +111,13 @@ def _statements(dialect: Dialect) -> _Statements:
     packed = "LEFT JOIN packed_histories AS packed ON packed.user_key = users.key AND packed.revision = users.revision"
     stored = """LEFT JOIN user_posteriors AS stored ON stored.version = active_version AND stored.user_key = users.key
         AND users.revision <= (SELECT revision FROM model_versions WHERE version = active_version)"""
+    by_any_id = """LEFT JOIN users ON users.key = coalesce(
+        (SELECT key FROM users WHERE id = wanted.value), (SELECT user_key FROM aliases WHERE id = wanted.value))"""
     by_key = f"FROM {dialect.numbers} AS wanted JOIN users ON users.key = wanted.value {packed}"
     return _Statements(
-        f"""SELECT wanted.value, state.revision, active_version, stored.posterior, {history}
-            FROM state CROSS JOIN {dialect.texts} AS wanted LEFT JOIN users ON users.id = wanted.value {packed} {stored}
+        f"""SELECT wanted.value, state.revision, active_version, stored.posterior,
+                users.key, coalesce(users.id, wanted.value), {history}
+            FROM state CROSS JOIN {dialect.texts} AS wanted {by_any_id} {packed} {stored}
             WHERE state.id = 1""",
         f"SELECT users.key, {history} {by_key}",
         f"SELECT users.key, users.revision, {ratings}, {events} {by_key} WHERE packed.user_key IS NULL",

@@ -19,7 +19,7 @@ from mmfa.store.log.retractions import retract
 from mmfa.store.log.users import touch_users, user_key
 from mmfa.store.tables import items, ratings
 
-_UPSERT = """INSERT INTO ratings (user_key, item_key, rating, timestamp, revision) VALUES (?, ?, ?, ?, ?)
+UPSERT_RATING = """INSERT INTO ratings (user_key, item_key, rating, timestamp, revision) VALUES (?, ?, ?, ?, ?)
     ON CONFLICT (user_key, item_key)
     DO UPDATE SET rating = excluded.rating, timestamp = excluded.timestamp, revision = excluded.revision
     WHERE CASE WHEN (excluded.rating IS NULL) != (ratings.rating IS NULL) THEN ratings.rating IS NULL
@@ -51,7 +51,7 @@ def store_ratings(change: Change, given: Sequence[Rating], unknown_items: Unknow
         (*pair, row.rating, now if row.timestamp is None else row.timestamp, change.revision, row.timestamp is None)
         for pair, row in winners.items()
     ]
-    dialect_of(change.connection).execute_many(change.connection, _UPSERT, rows)
+    dialect_of(change.connection).execute_many(change.connection, UPSERT_RATING, rows)
     _stamp_rated(change, item_keys.values())
     return StoredRatings(len(rows), skipped)
 
