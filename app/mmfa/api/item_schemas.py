@@ -41,7 +41,7 @@ class NewItem(ItemFields):
 
 
 class Search(Filters, LongPage):
-    q: Text = Field("", description="An id, or words of a title in any case")
+    q: Text = Field("", description="Part of an id; or words of a title, and a year. The nearest come first")
 
 
 class Item(BaseModel):

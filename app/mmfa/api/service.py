@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Annotated, Any
 from urllib.parse import unquote
 
@@ -20,6 +20,7 @@ from mmfa.errors import InvalidInputError
 from mmfa.serving.batching import ListBatcher
 from mmfa.serving.live import LiveModel
 from mmfa.serving.retraining import Retrainer
+from mmfa.serving.titles import TitleIndex
 from mmfa.store.database import Database
 
 
@@ -31,6 +32,7 @@ class Service:
     batcher: ListBatcher
     retrainer: Retrainer
     metrics: Metrics
+    titles: TitleIndex = field(default_factory=TitleIndex, init=False)
 
     @classmethod
     def open(cls, settings: ServerSettings) -> Service:

@@ -6,16 +6,17 @@ import numpy as np
 
 from mmfa.serving.live import LiveModel
 from mmfa.serving.queries import Filters
+from mmfa.serving.titles import TitleIndex
 from mmfa.store.catalogue import items as item_store
 from mmfa.store.catalogue.items import Item
 
 
-def search(live: LiveModel, text: str, filters: Filters, page: slice) -> tuple[list[Item], int]:
+def search(live: LiveModel, titles: TitleIndex, text: str, filters: Filters, page: slice) -> tuple[list[Item], int]:
     """A page of the items that `text` finds and that pass the filters, and how many there are in all."""
     catalogue = live.catalogue() if filters.where or filters.candidates is not None else None
     with live.database.read() as connection:
         if text.split():
-            keys = item_store.search_keys(connection, text)
+            keys = titles.search(connection, text)
         elif catalogue is not None:
             keys = np.flatnonzero(catalogue.rows_by_key >= 0)
         else:

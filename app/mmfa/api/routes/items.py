@@ -59,7 +59,7 @@ def add_items(body: Annotated[bodies.OneOrBatch[item_schemas.NewItem], Body()], 
 @router.get("/items", response_model=item_schemas.Items)
 def search_items(query: Annotated[item_schemas.Search, Query()], request: Request, service: ServiceOf) -> Response:
     """Search, filter and page the catalogue, hidden items included."""
-    items, total = search(service.live, query.q, query, slice(query.offset, query.offset + query.n))
+    items, total = search(service.live, service.titles, query.q, query, slice(query.offset, query.offset + query.n))
     return answer({"total": total, "items": [item.public() for item in items]}, request, query)
 
 

@@ -19,7 +19,6 @@ from mmfa_core.arrays import Integers
 from mmfa_core.recommender import ItemFacts, release_year
 
 _ITEMS_A_BATCH = 10_000
-_WORDS_IN_SQL = 8  # of a search. SQLite refuses an expression that is 1,000 deep
 
 
 class Item(NamedTuple):
@@ -91,19 +90,6 @@ def get_item(connection: sa.Connection, item_id: str) -> Item:
 
 def no_such_item(item_id: str) -> NotFoundError:
     return NotFoundError(f"id: there is no item {item_id!r}")
-
-
-def search_keys(connection: sa.Connection, text: str) -> Integers:
-    """The item with this id; then those whose title starts with these words; then those whose title has them all."""
-    title, words = sa.func.lower(items.c.title), text.lower().split()
-    longest_first = sorted(set(words), key=len, reverse=True)
-    has_words = sa.and_(*(title.contains(word, autoescape=True) for word in longest_first[:_WORDS_IN_SQL]))
-    place = sa.case((items.c.id == text, 0), (title.startswith(" ".join(words), autoescape=True), 1), else_=2)
-    query = sa.select(items.c.key, items.c.id, items.c.title).where((items.c.id == text) | has_words)
-    found, rest = connection.execute(query.order_by(place, items.c.key)), longest_first[_WORDS_IN_SQL:]
-    return np.fromiter(
-        (row.key for row in found if row.id == text or all(word in row.title.lower() for word in rest)), np.int64
-    )
 
 
 def add_items(change: Change, new: Sequence[Mapping[str, Any]]) -> list[Item]:
