@@ -104,3 +104,5 @@ class Status(BaseModel):
     predicts_ratings: bool = Field(description="False if the model was trained on plain interactions alone")
     genres: list[str] = Field(description="The commonest, of the items that the model serves")
     event_types: list[EventType] = Field(description="The commonest first")
+    signals: dict[str, str] = Field(description="What each signal that an explanation can name means")
+    database: str | None = Field(description="Until there is a model: what to give `--db`, but for a password")

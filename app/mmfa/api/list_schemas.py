@@ -82,6 +82,8 @@ class SideReason(Contribution):
 class ItemShare(BaseModel):
     id: str
     title: str | None
+    rated: float | None
+    liked: bool
     share: float
 
 

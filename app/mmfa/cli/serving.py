@@ -160,9 +160,10 @@ def _print_list(items: list[dict[str, Any]], has_ratings: bool) -> None:
 
 
 def _reason(explanation: dict[str, Any]) -> str:
-    """The user's item that does most for the entry, or else the strongest signal."""
+    """The liked item that does most for the entry, or else the strongest signal."""
     signals = explanation["signals"]
     behind = sorted((item for signal in signals for item in signal["items"]), key=lambda item: -item["share"])
     for item in behind or explanation["because"]:
-        return str(item["title"] or item["id"])
+        if item["liked"]:
+            return str(item["title"] or item["id"])
     return signals[0]["name"] if signals else ""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
+import sqlalchemy as sa
 from fastapi import Response
 from fastapi.responses import PlainTextResponse
 from prometheus_client import CONTENT_TYPE_LATEST
@@ -53,4 +54,12 @@ def status(service: ServiceOf) -> Any:
             "predicts_ratings": snapshot.model.summary.has_ratings if snapshot else not types,
             "genres": snapshot.catalogue.commonest_genres(_GENRES_SHOWN) if snapshot else [],
             "event_types": [each.for_json() for each in types],
+            "signals": {signal.name: signal.description for signal in snapshot.model.signals} if snapshot else {},
+            "database": None if snapshot else _without_secrets(service.database.engine.url),
         }
+
+
+def _without_secrets(url: sa.URL) -> str:
+    """A password can stand among the options, too."""
+    secrets = [name for name in url.query if "password" in name]
+    return url.difference_update_query(secrets).render_as_string(hide_password=True)
