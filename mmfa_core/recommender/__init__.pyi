@@ -23,6 +23,13 @@ from .ranking.lists import rank_many as rank_many
 from .ranking.related import audience_scores as audience_scores
 from .ranking.related import item_map as item_map
 from .ranking.related import similar_items as similar_items
+from .ranking.shortlist import may_repeat as may_repeat
+from .reranking.binding import BoundRules as BoundRules
+from .reranking.ranking import Ranking as Ranking
+from .reranking.rerank import Rules as Rules
+from .reranking.rerank import rerank as rerank
+from .reranking.written import Written as Written
+from .reranking.written import WrittenRules as WrittenRules
 from .settings import MOST_FACTORS as MOST_FACTORS
 from .settings import Settings as Settings
 from .side.attributes import AttributeUse as AttributeUse

@@ -5,8 +5,6 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
-from datetime import UTC, datetime
 from typing import Annotated, Any, Literal, TypeVar
 
 from pydantic import (
@@ -25,7 +23,7 @@ from mmfa.domain.attributes import attributes_flaw
 from mmfa.domain.genres import normalise_genres
 from mmfa.errors import InvalidInputError
 from mmfa_core.times.dates import normalise_release_date
-from mmfa_core.times.epoch import EARLIEST, LATEST, NO_TIME, as_seconds
+from mmfa_core.times.moments import seconds_of
 
 Model = TypeVar("Model", bound=BaseModel)
 
@@ -33,7 +31,7 @@ UNREACHABLE_IDS = frozenset({".", ".."})  # clients resolve them in a path, even
 VISITOR_PREFIX = "visitor-"  # of the ids that a browser makes up for itself
 
 _CAUSES_SHOWN = 5
-_NUMBER = re.compile(r"[0-9]{9,}(\.[0-9]+)?")  # eight digits are an ISO 8601 date
+_TAG = re.compile(r"<\w+>")  # names a member of a union, which the sender never wrote
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 
 
@@ -50,7 +48,7 @@ def describe_invalid(errors: Sequence[Any]) -> str:
     for cause in errors[:_CAUSES_SHOWN]:
         if cause["type"] == "json_invalid":
             return f"body: it is not JSON ({cause['ctx']['error']} at character {cause['loc'][-1]})"
-        parts = [part for part in cause["loc"] if part not in ("<one>", "<list>")]
+        parts = [part for part in cause["loc"] if not _TAG.fullmatch(str(part))]
         parts = parts[1:] if len(parts) > 1 and parts[0] in ("body", "query", "path") else parts
         field = "".join(f"[{part}]" if isinstance(part, int) else f".{part[:100]}" for part in parts).lstrip(".")
         causes.append(f"{field or 'body'}: {cause['msg'].removeprefix('Value error, ')}")
@@ -98,22 +96,8 @@ def _reachable(text: str) -> str:
     return text
 
 
-def _seconds(value: object) -> float | None:
-    """A time as files give one: ISO 8601, or seconds since 1970 or a finer unit. None if it stands for no time."""
-    seconds = math.nan
-    with suppress(ValueError, OverflowError):
-        if isinstance(value, str) and not _NUMBER.fullmatch(value):
-            moment = datetime.fromisoformat(value)
-            seconds = moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
-        elif isinstance(value, str | int | float) and not isinstance(value, bool):
-            seconds = as_seconds(float(value))
-    if not EARLIEST <= seconds < LATEST + 1:
-        raise ValueError("it is neither seconds or milliseconds since 1970 nor an ISO 8601 time")
-    return None if seconds == NO_TIME else seconds
-
-
 def _whole_seconds(value: object) -> int | None:
-    return None if (seconds := _seconds(value)) is None else math.floor(seconds)
+    return None if (seconds := seconds_of(value)) is None else math.floor(seconds)
 
 
 def _event_name(name: str) -> str | None:
@@ -136,7 +120,7 @@ Genres = Annotated[list[Name], Field(max_length=limits.GENRES_AN_ITEM), AfterVal
 Attributes = Annotated[dict[str, Any], AfterValidator(_attributes)]
 ReleaseDate = Annotated[str, PlainValidator(_release_date, json_schema_input_type=str | int)]
 Timestamp = Annotated[int | None, PlainValidator(_whole_seconds, json_schema_input_type=float | str)]
-EventTime = Annotated[float | None, PlainValidator(_seconds, json_schema_input_type=float | str)]
+EventTime = Annotated[float | None, PlainValidator(seconds_of, json_schema_input_type=float | str)]
 EventName = Annotated[Name, AfterValidator(_event_name)]
 EventValue = Annotated[float, Field(strict=True, ge=-limits.EVENT_VALUE, le=limits.EVENT_VALUE)]
 UnknownItems = Literal["refuse", "skip", "create"]

@@ -11,7 +11,6 @@ and release year, unless an attribute has that name.
 
 from __future__ import annotations
 
-import difflib
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
@@ -24,7 +23,8 @@ from mmfa_core.arrays import Array, Integers, Mask
 from mmfa_core.errors import InputError
 from mmfa_core.recommender.data import postings
 from mmfa_core.recommender.data.facts import ItemFacts
-from mmfa_core.recommender.data.postings import GENRES, YEAR, Postings, Span
+from mmfa_core.recommender.data.postings import GENRES, YEAR, Postings, Span, ValueCodes
+from mmfa_core.spelling import nearest
 from mmfa_core.storable import storable
 
 _BUILT_IN = {"genres": GENRES, "year": YEAR}
@@ -128,6 +128,11 @@ class AttributeIndex:
             bits &= own
         return np.unpackbits(bits, count=self.length).view(bool)
 
+    def value_codes(self, name: str) -> ValueCodes:
+        """Which items share a value of the attribute. Text is compared as `where` compares it."""
+        stored = self.resolve(name)
+        return self._whole.value_codes(stored, self.length)
+
     def describe(self, among: Mask) -> list[dict[str, Any]]:
         """For JSON: each attribute that these rows have, the most widely held first, with its values or its range."""
         described = []
@@ -146,7 +151,7 @@ class AttributeIndex:
         return self.compacted().segments[0]
 
     def _meeting(self, condition: Condition) -> Mask:
-        name, mask = self._resolve(condition.name), np.zeros(self.length, bool)
+        name, mask = self.resolve(condition.name), np.zeros(self.length, bool)
         for place, segment in enumerate(self.segments):
             if place:
                 mask[segment.covered] = False
@@ -154,8 +159,8 @@ class AttributeIndex:
                 mask[segment.rows_within(name, span)] = True
         return ~mask if condition.is_negated else mask
 
-    def _resolve(self, name: str) -> str:
-        """The name under which the attribute is indexed."""
+    def resolve(self, name: str) -> str:
+        """The name under which the attribute is indexed. Raises InputError, naming the nearest, if no item has it."""
         if name in (GENRES, YEAR) or any(name in segment.fields for segment in self.segments):
             return name
         names = self._names()
@@ -163,9 +168,7 @@ class AttributeIndex:
             return names[meant]
         if any(name in segment.embeddings for segment in self.segments):
             raise InputError(f"where: {name!r} is an embedding, which cannot be filtered on")
-        known = {other.casefold(): other for other in names}
-        nearest = difflib.get_close_matches(name[:200].casefold(), known, 1, 0)
-        hint = f"the nearest is {known[nearest[0]]!r}" if nearest else "the items have none"
+        hint = f"the nearest is {nearest(name, names)!r}" if names else "the items have none"
         raise InputError(f"where: no item has an attribute {name[:200]!r}; {hint}")
 
     def _names(self) -> dict[str, str]:

@@ -20,6 +20,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mmfa_core.arrays import Floats, Integers, Mask
+from mmfa_core.ragged import starts_of
 from mmfa_core.recommender.data.facts import ItemFacts, is_missing
 from mmfa_core.storable import storable
 
@@ -45,6 +46,28 @@ class Span(NamedTuple):
     kind: str
     low: float
     high: float
+
+
+class ValueCodes:
+    """One attribute's values for each item, with the distinct values numbered."""
+
+    def __init__(self, rows: Integers, codes: Integers, length: int) -> None:
+        """From pairs of an item's row and one of its values' numbers, of a catalogue of `length` rows."""
+        stride = int(codes.max(initial=0)) + 1
+        pairs = np.unique(rows.astype(np.int64) * stride + codes)  # by row, and a repeated value once
+        self._rows, self._codes = (column.astype(np.int32) for column in np.divmod(pairs, stride))
+        self._starts = starts_of(np.bincount(self._rows, minlength=length))
+        self._views = self._starts.data, self._codes.data  # far quicker to index than arrays are
+
+    def of(self, row: int) -> Iterable[int]:
+        starts, codes = self._views
+        return codes[starts[row] : starts[row + 1]]
+
+    def having(self, codes: Integers) -> Mask:
+        """(items,): those with any of these values."""
+        mask = np.zeros(len(self._starts) - 1, bool)
+        mask[self._rows[np.isin(self._codes, codes)]] = True
+        return mask
 
 
 @storable("posting_list")
@@ -89,6 +112,17 @@ class Postings:
         if (found := self.fields.get(name, {}).get(span.kind)) is None:
             return _NO_ROWS
         return found.rows[found.keys.searchsorted(span.low) : found.keys.searchsorted(span.high, "right")]
+
+    def value_codes(self, name: str, length: int) -> ValueCodes:
+        """Every value is of exactly one of these three kinds; the others are second readings of a label."""
+        rows, codes, numbered = [_NO_ROWS], [_NO_ROWS], 0
+        for kind in (LABEL, NUMBER, BOOLEAN):
+            if found := self.fields.get(name, {}).get(kind):
+                distinct, own_codes = np.unique(found.keys, return_inverse=True)
+                rows.append(found.rows)
+                codes.append(numbered + own_codes)
+                numbered += len(distinct)
+        return ValueCodes(np.concatenate(rows), np.concatenate(codes), length)
 
     def overridden_by(self, later: Postings) -> Postings:
         """Both in one. Of a row that both cover, only what `later` says is kept."""

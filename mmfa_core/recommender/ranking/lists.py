@@ -2,25 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from mmfa_core.arrays import Floats, Integers, Mask
 from mmfa_core.kernels.compiled import parallel_map
-from mmfa_core.kernels.packed import unpack
 from mmfa_core.ragged import starts_of
 from mmfa_core.recommender.data.events import Events
-from mmfa_core.recommender.factors.model import Candidates, FactorModel
+from mmfa_core.recommender.factors.model import Candidates
 from mmfa_core.recommender.factors.scoring import RATING
-from mmfa_core.recommender.factors.similarity import similarities
-from mmfa_core.recommender.factors.vectors import UserVectors
 from mmfa_core.recommender.model import FittedModel, Profile
-from mmfa_core.recommender.ranking.order import Top, best_items
+from mmfa_core.recommender.ranking.order import ScoredShortlist, best_items
+from mmfa_core.recommender.ranking.shortlist import may_repeat
+from mmfa_core.recommender.reranking.exploration import thompson_sample
+from mmfa_core.recommender.reranking.ranking import Ranking, Scored
+from mmfa_core.recommender.reranking.rerank import NO_RULES, Rules, rerank
 
 _USERS_A_BATCH = 128
-DIVERSITY_POOL = 200
 
 
 class ListOptions(NamedTuple):
@@ -31,10 +32,11 @@ class ListOptions(NamedTuple):
     explore: float = 0.0
     seed: int | None = None
     repeats: bool = False  # what the user has had may be offered again, unless they disliked it
+    rules: Rules = NO_RULES
 
     @property
     def is_plain(self) -> bool:
-        """Whether the list is simply the best items by score."""
+        """Whether it has none of the options that take long."""
         return not (self.cold_slots or self.diversity or self.explore)
 
 
@@ -55,13 +57,11 @@ def rank_each(
 ) -> tuple[Integers, Ranked]:
     """What `rank` gives for each user of `profiles`, one list after another, and the length of each.
 
-    Each user has their own `eligible` and `options`. Plain lists are ranked together, which is the quickest.
+    Each user has their own `eligible` and `options`. Those who can be are ranked together, which is the quickest.
     """
-    if all(own.is_plain and own.repeats == options[0].repeats for own in options):
-        return _plain_lists(model, profiles, eligible, options)
-    if len(options) == 1:
-        ranked = _reranked_list(model, profiles, eligible[0], options[0])
-        return np.array([len(ranked.rows)]), ranked
+    if len(options) == 1 or all(not own.explore and own.repeats == options[0].repeats for own in options):
+        is_by_score = all(own.is_plain and own.rules is NO_RULES for own in options)
+        return (_plain_lists if is_by_score else _reranked_lists)(model, profiles, eligible, options)
     users = np.arange(len(options))
     return _joined(
         rank_each(model, profiles.take(users[n : n + 1]), [eligible[n]], [options[n]]) for n in users.tolist()
@@ -91,60 +91,53 @@ def _plain_lists(
     return lengths, Ranked(rows.astype(np.int64), scores, *predicted)
 
 
-def _reranked_list(model: FittedModel, profile: Profile, eligible: Mask, options: ListOptions) -> Ranked:
-    """With exploration, places for cold items, or diversity."""
-    end = min(options.offset + options.n, len(eligible))
-    ranker = _thompson_sample(profile, options.explore, options.seed) if options.explore else profile
+def _reranked_lists(
+    model: FittedModel, profiles: Profile, eligible: Sequence[Mask], options: Sequence[ListOptions]
+) -> tuple[Integers, Ranked]:
+    ranker = thompson_sample(profiles, options[0].explore, options[0].seed) if options[0].explore else profiles
+    pages = []
+    for user, ranking in enumerate(_rankings(model, ranker, eligible, options[0].repeats)):
+        own = options[user]
+        rules, end = _without_own_pins(own, profiles, user), min(own.offset + own.n, len(eligible[user]))
+        rows, scores = rerank(
+            model.factors, ranking, eligible[user], end, rules, diversity=own.diversity, cold_slots=own.cold_slots
+        )
+        pages.append(Scored(rows[own.offset :], scores[own.offset :]))
+    lengths = np.array([len(page.rows) for page in pages])
+    rows, scores = map(np.concatenate, zip(*pages, strict=True))
+    candidates = Candidates(starts_of(lengths), rows.astype(np.int32))
+    ratings = model.factors.match(profiles.users, candidates)[:, RATING].copy()
+    return lengths, Ranked(rows, scores, *model.factors.rate(profiles.users, candidates, ratings))
 
-    def best(among: Mask, count: int) -> Top:
-        return best_items(model, ranker, [among], np.array([count]), options.repeats)
 
-    if options.cold_slots:
-        first, eligible = best(eligible & model.cold, min(options.cold_slots, end)), eligible.copy()
-        eligible[first.rows] = False
-    _, rows, scores, ratings = best(eligible, max(end, DIVERSITY_POOL) if options.diversity else end)
-    if options.diversity:
-        order = rerank_mmr(model.factors, rows[:DIVERSITY_POOL], scores[:DIVERSITY_POOL], options.diversity, end)
-        for column in (rows, scores, ratings):
-            column[: len(order)] = column[order]
-    if options.cold_slots:
-        rows, scores, ratings = map(np.append, first[1:], (rows, scores, ratings))
-    page = slice(options.offset, end)
-    candidates = Candidates.of_one(rows[page])
-    ratings = model.factors.match(profile.users, candidates)[:, RATING].copy() if options.explore else ratings[page]
-    return Ranked(rows[page].astype(np.int64), scores[page], *model.factors.rate(profile.users, candidates, ratings))
+def _rankings(model: FittedModel, profiles: Profile, eligible: Sequence[Mask], repeats: bool) -> Iterator[Ranking]:
+    """Each user's order of the items. The heads are scored together, and what lies beyond only when it is asked for."""
+
+    def best(user: int, among: Mask, count: int) -> Scored:
+        top = best_items(model, profiles.take(np.array([user])), [among], np.array([count]), repeats)
+        return Scored(top.rows, top.scores)
+
+    if model.blend is None:
+        yield from (Ranking(partial(best, user)) for user in range(len(eligible)))
+        return
+    shortlists = ScoredShortlist.of(model, model.blend, profiles, repeats=repeats)
+    heads = shortlists.best(eligible, np.diff(shortlists.candidates.starts))
+    for user, ceiling in enumerate(np.exp(shortlists.thresholds).tolist()):
+        rows, scores, _ = heads.of(user)
+        yield Ranking(partial(best, user), Scored(rows, scores), ceiling)
+
+
+def _without_own_pins(options: ListOptions, profiles: Profile, user: int) -> Rules:
+    """A pin may not offer what the ranking would not: what the user has had or, with repeats, disliked."""
+    if not options.rules.pins:
+        return options.rules
+    pairs = profiles.interactions
+    own = slice(pairs.starts[user], pairs.starts[user + 1])
+    barred = (pairs.items[own][~may_repeat(profiles)[own]] if options.repeats else pairs.items[own]).tolist()
+    return options.rules._replace(pins=[pin for pin in options.rules.pins if pin.row not in barred])
 
 
 def _joined(batches: Iterable[tuple[Integers, Ranked]]) -> tuple[Integers, Ranked]:
     empty = np.zeros(0, np.int64), Ranked(np.zeros(0, np.int64), np.zeros(0), np.zeros(0), np.zeros(0))
     lengths, lists = zip(empty, *batches, strict=True)
     return np.concatenate(lengths), Ranked(*map(np.concatenate, zip(*lists, strict=True)))
-
-
-def _thompson_sample(profile: Profile, share: float, seed: int | None) -> Profile:
-    """Thompson sampling: the user moved `share` of the way to a draw from their posterior."""
-    model, rng, table = profile.model, np.random.default_rng(seed), profile.users.vectors.copy()
-    vectors = UserVectors.of(table[0], *model.sizes)
-    covariances = (
-        model.users.interest_covariance(profile.history, model.scale, model.latents),
-        unpack(vectors.taste_covariance),
-    )
-    for mean, covariance in zip((vectors.interest, vectors.taste), covariances, strict=True):
-        # The symmetric root, since it alone is steady under rounding.
-        variances, axes = np.linalg.eigh(covariance.astype(np.float64))
-        mean += share * axes @ (np.sqrt(np.maximum(variances, 0)) * (rng.standard_normal(len(mean)) @ axes))
-    return profile._replace(users=profile.users._replace(vectors=table))
-
-
-def rerank_mmr(model: FactorModel, rows: Integers, scores: Floats, diversity: float, count: int) -> Integers:
-    """Maximal marginal relevance: each pick trades its score against its likeness to the nearest earlier pick."""
-    if not len(rows):
-        return rows
-    likeness = similarities(model, rows, rows)
-    worth = (1 - diversity) * (scores - scores[-1]) / (scores[0] - scores[-1] + 1e-300)
-    order, nearest = [0], likeness[0]
-    while len(order) < min(count, len(rows)):
-        worth[order[-1]] = -np.inf
-        order.append(int(np.argmax(worth - diversity * nearest)))
-        nearest = np.maximum(nearest, likeness[order[-1]])
-    return np.array(order)
