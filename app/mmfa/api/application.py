@@ -22,7 +22,7 @@ from mmfa.api.problems import MEDIA_TYPE, Problem, handle_errors
 from mmfa.api.routes import admin, events, health, items, lists, merging, ratings, users
 from mmfa.api.service import Service
 from mmfa.api.settings import ServerSettings
-from mmfa.api.write_queue import WriteQueue
+from mmfa.api.write_queue import QueuedWrites
 from mmfa.errors import AppError
 from mmfa.serving.lists import warm_up
 from mmfa.store.log.erasure import rewrite_if_erased
@@ -39,7 +39,7 @@ log = logging.getLogger("mmfa")
 def create_app(settings: ServerSettings) -> FastAPI:
     app = FastAPI(docs_url=None, redoc_url=None, redirect_slashes=False, lifespan=_lifespan)
     app.state.service = service = Service.open(settings)
-    app.router.routes.append(lists.shortcut)
+    app.router.routes.extend([lists.shortcut, events.shortcut, ratings.shortcut])
     for routes in (lists, items, events, ratings, users, merging, admin, health):
         app.include_router(routes.router)
     app.openapi = cache(partial(_describe, app))  # type: ignore[method-assign]
@@ -47,7 +47,7 @@ def create_app(settings: ServerSettings) -> FastAPI:
     handle_errors(app)
     # From the innermost layer outwards.
     app.add_middleware(HeadAsGet)
-    app.add_middleware(WriteQueue, settings.waiting_writes)
+    app.add_middleware(QueuedWrites, service.writes, grouped=(events.shortcut.path, ratings.shortcut.path))
     app.add_middleware(Gate, settings)
     if settings.cors_origins:
         app.add_middleware(CORSMiddleware, settings.cors_origins, ["*"], ["Authorization", "Content-Type"])

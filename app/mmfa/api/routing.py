@@ -7,20 +7,31 @@ import json
 from collections.abc import Callable, Coroutine
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
-from typing import Any
+from typing import Any, TypeVar
 
 from fastapi import APIRouter, Request, Response
 from fastapi.routing import APIRoute
 
 from mmfa.api.gate import BODY_SIZE, LARGE_BODY_BYTES
 
+Result = TypeVar("Result")
+
 _threads = ThreadPoolExecutor(2, "mmfa-large-body")
+
+
+def parse_large(text: bytes) -> Any:
+    # The parser keeps Python's global lock until it ends, unless it calls back into Python.
+    return json.loads(text, object_hook=lambda members: members)
+
+
+async def run_aside(work: Callable[..., Result], *arguments: object) -> Result:
+    """In one of the few threads that are kept for large bodies."""
+    return await asyncio.get_running_loop().run_in_executor(_threads, work, *arguments)
 
 
 class _LargeRequest(Request):
     async def json(self) -> Any:
-        # The parser keeps Python's global lock until it ends, unless it calls back into Python.
-        return json.loads(await self.body(), object_hook=lambda members: members)
+        return parse_large(await self.body())
 
 
 class _Route(APIRoute):
@@ -33,7 +44,7 @@ class _Route(APIRoute):
             if request.scope.get(BODY_SIZE, 0) < LARGE_BODY_BYTES:
                 return await handle(request)
             answering = handle(_LargeRequest(request.scope, request.receive))
-            return await asyncio.get_running_loop().run_in_executor(_threads, asyncio.run, answering)
+            return await run_aside(asyncio.run, answering)
 
         return handle_aside_if_large
 

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Annotated, Any
 from urllib.parse import unquote
 
@@ -11,8 +12,10 @@ import sqlalchemy as sa
 from fastapi import Depends, Path, Request
 from pydantic import BeforeValidator, WithJsonSchema
 
+from mmfa.api.group_commit import GroupCommit
 from mmfa.api.metrics import Metrics
 from mmfa.api.settings import ServerSettings
+from mmfa.api.write_queue import WriteQueue
 from mmfa.domain import limits
 from mmfa.domain.fields import Id
 from mmfa.domain.scale import rating_scale
@@ -21,7 +24,9 @@ from mmfa.serving.batching import ListBatcher
 from mmfa.serving.live import LiveModel
 from mmfa.serving.retraining import Retrainer
 from mmfa.serving.titles import TitleIndex
-from mmfa.store.database import Database
+from mmfa.store.database import Change, Database
+from mmfa.store.log.events import EventSubmission, StoredEvents, store_submissions
+from mmfa.store.log.ratings import RatingSubmission, StoredRatings, store_ratings
 
 
 @dataclass(frozen=True)
@@ -39,6 +44,22 @@ class Service:
         database = Database(settings.database_url)
         live = LiveModel(database, settings.shared_folder)
         return cls(settings, database, live, ListBatcher(live), Retrainer(database, settings), Metrics(database))
+
+    @cached_property
+    def writes(self) -> WriteQueue:
+        return WriteQueue(self.settings.waiting_writes)
+
+    @cached_property
+    def event_writer(self) -> GroupCommit[EventSubmission, StoredEvents]:
+        return GroupCommit(self.database, self.writes, store_submissions)
+
+    @cached_property
+    def rating_writer(self) -> GroupCommit[RatingSubmission, StoredRatings]:
+        return GroupCommit(self.database, self.writes, self._store_ratings)
+
+    def _store_ratings(self, change: Change, submissions: Sequence[RatingSubmission]) -> list[StoredRatings]:
+        self.check_scale(change.connection, (row.rating for each in submissions for row in each.ratings))
+        return [store_ratings(change, *submission) for submission in submissions]
 
     def check_scale(self, connection: sa.Connection, ratings: Iterable[float | None]) -> None:
         scale = rating_scale(connection, self.settings.rating_scale)

@@ -19,8 +19,6 @@ from mmfa.store.tables import state
 LOCK_WAIT_SECONDS = 15
 _CONNECTIONS_KEPT = 3  # out of the pool, for `fetch`
 
-_NEXT_REVISION = state.update().values(revision=state.c.revision + 1).returning(state.c.revision)
-
 
 class Change(NamedTuple):
     """A transaction that changes users, items or feedback, and the revision to stamp on them."""
@@ -86,7 +84,7 @@ class Database:
     def change(self) -> Iterator[Change]:
         """A write to the data. Changes queue on the `state` row, so revisions commit in order."""
         with self.write() as connection:
-            yield Change(connection, connection.execute(_NEXT_REVISION).scalar_one())
+            yield next_change(connection)
 
     def fetch(self, statement: str, parameters: Sequence[object]) -> list[Any]:
         """The rows of one SELECT with `?` for its parameters, in one round trip. For hot paths, from any thread.
@@ -148,6 +146,13 @@ def _parse_url(text: str) -> sa.URL:
         return sa.make_url(text) if "://" in text else sa.URL.create("sqlite", database=text)
     except (sa.exc.ArgumentError, ValueError):
         raise InvalidInputError("The database URL cannot be read; it looks like sqlite:///mmfa.db") from None
+
+
+def next_change(connection: sa.Connection) -> Change:
+    """Make a write into a change, by taking the next revision."""
+    advance = "UPDATE state SET revision = revision + 1 RETURNING revision"
+    [(revision,)] = dialect_of(connection).execute(connection, advance)
+    return Change(connection, revision)
 
 
 def clock(connection: sa.Connection) -> float:

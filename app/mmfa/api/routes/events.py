@@ -4,26 +4,31 @@ from __future__ import annotations
 
 from typing import Annotated, Any
 
-from fastapi import Body, Query
+from fastapi import Body, Query, Request, Response
 
 from mmfa.api import answers, bodies
+from mmfa.api.feedback_shortcut import feedback_shortcut, stored_response
 from mmfa.api.routing import Router
-from mmfa.api.service import PathId, ServiceOf
+from mmfa.api.service import PathId, Service, ServiceOf
 from mmfa.store.log import events as store
 
 router = Router(tags=["Events"])
 
 
-@router.post("/events", status_code=201, response_model=answers.StoredEvents, response_model_exclude_defaults=True)
-def add_events(
+@router.post("/events", status_code=201, response_model=answers.StoredEvents)
+async def add_events(
     body: Annotated[bodies.OneOrBatch[bodies.NewEvent], Body()],
-    service: ServiceOf,
+    request: Request,
     unknown_items: bodies.UnknownItemsOption = "refuse",
-) -> Any:
+) -> Response:
     """Store one event or a list, all or nothing. They change the users' very next lists. An `id` counts once."""
-    events = [store.Event(**dict(entry)) for entry in bodies.as_list(body)]
-    with service.database.change() as change:
-        return store.store_events(change, events, unknown_items)._asdict()
+    service: Service = request.app.state.service
+    events = [store.Event(**vars(entry)) for entry in bodies.as_list(body)]
+    outcome = await service.event_writer.submit(store.EventSubmission(events, unknown_items), len(events))
+    return stored_response(**outcome._asdict())
+
+
+shortcut = feedback_shortcut("/events", add_events)
 
 
 @router.get("/users/{id}/events", response_model=answers.EventLog)

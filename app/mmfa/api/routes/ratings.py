@@ -4,28 +4,31 @@ from __future__ import annotations
 
 from typing import Annotated, Any
 
-from fastapi import Body, Query
+from fastapi import Body, Query, Request, Response
 
 from mmfa.api import answers, bodies
+from mmfa.api.feedback_shortcut import feedback_shortcut, stored_response
 from mmfa.api.routing import Router
-from mmfa.api.service import PathId, ServiceOf
+from mmfa.api.service import PathId, Service, ServiceOf
 from mmfa.store.log import ratings as store
 
 router = Router(tags=["Ratings"])
 
 
-@router.post("/ratings", status_code=201, response_model=answers.Stored, response_model_exclude_defaults=True)
-def add_ratings(
+@router.post("/ratings", status_code=201, response_model=answers.Stored)
+async def add_ratings(
     body: Annotated[bodies.OneOrBatch[bodies.NewRating], Body()],
-    service: ServiceOf,
+    request: Request,
     unknown_items: bodies.UnknownItemsOption = "refuse",
-) -> Any:
+) -> Response:
     """Store one rating or a list, all or nothing. They change the users' very next lists. The later time wins."""
+    service: Service = request.app.state.service
     ratings = [store.Rating(entry.user, entry.item, entry.rating, entry.timestamp) for entry in bodies.as_list(body)]
-    with service.database.change() as change:
-        service.check_scale(change.connection, (entry.rating for entry in ratings))
-        pairs, skipped = store.store_ratings(change, ratings, unknown_items)
-    return {"stored": pairs, "skipped": skipped}
+    outcome = await service.rating_writer.submit(store.RatingSubmission(ratings, unknown_items), len(ratings))
+    return stored_response(outcome.pairs, skipped=outcome.skipped)
+
+
+shortcut = feedback_shortcut("/ratings", add_ratings)
 
 
 @router.get("/users/{id}/ratings", response_model=answers.History)

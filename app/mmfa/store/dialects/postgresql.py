@@ -51,7 +51,7 @@ class Postgresql(Dialect):
         return _FAILURES.get(code) or (unavailable(error) if code.startswith(_UNAVAILABLE) else None)
 
     def clock(self, connection: sa.Connection) -> float:
-        return float(connection.exec_driver_sql("SELECT extract(epoch FROM clock_timestamp())").scalar_one())
+        return float(self.execute(connection, "SELECT extract(epoch FROM clock_timestamp())").fetchone()[0])
 
     def for_driver(self, statement: str) -> str:
         return statement.replace("?", "%s")

@@ -10,6 +10,7 @@ import sqlalchemy as sa
 from mmfa.domain import limits
 from mmfa.errors import InvalidInputError
 from mmfa.store.database import Change
+from mmfa.store.dialects import dialect_of
 from mmfa.store.log.retractions import retract
 from mmfa.store.preferences import EVENT_WEIGHTS, read_preference, write_preference
 from mmfa.store.tables import event_types, events, users
@@ -42,9 +43,8 @@ def type_keys(change: Change, names: Iterable[str | None]) -> dict[str | None, i
 
 def add_counts(change: Change, counts: Mapping[int, int]) -> None:
     """Record how many events were added, or if negative deleted, by the key of their type."""
-    add = event_types.update().where(event_types.c.key == sa.bindparam("target"))
-    if rows := [{"target": key, "more": count} for key, count in counts.items()]:
-        change.connection.execute(add.values(count=event_types.c.count + sa.bindparam("more")), rows)
+    add = "UPDATE event_types SET count = count + ? WHERE key = ?"
+    dialect_of(change.connection).execute_many(change.connection, add, [(more, key) for key, more in counts.items()])
 
 
 def chosen_weights(connection: sa.Connection) -> dict[str, float]:
@@ -76,4 +76,5 @@ def list_event_types(connection: sa.Connection) -> list[EventType]:
 
 
 def _keys_by_name(connection: sa.Connection) -> dict[str | None, int]:
-    return {name or None: key for name, key in connection.execute(sa.select(event_types.c.name, event_types.c.key))}
+    rows = dialect_of(connection).execute(connection, "SELECT name, key FROM event_types")
+    return {name or None: key for name, key in rows}

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import json
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import sqlalchemy as sa
 
 from mmfa.domain.fields import UnknownItems
+from mmfa.errors import InvalidInputError
 from mmfa.store.catalogue.item_keys import resolve_items
 from mmfa.store.database import Change, clock
 from mmfa.store.dialects import dialect_of
@@ -35,6 +36,13 @@ class Event(NamedTuple):
     list: str | None = None  # the id of the recorded list that led to it
 
 
+class EventSubmission(NamedTuple):
+    """One request's events, which are stored all or not at all."""
+
+    events: Sequence[Event]
+    unknown_items: UnknownItems
+
+
 class StoredEvents(NamedTuple):
     stored: int
     repeated: int  # those whose id had been seen before
@@ -43,22 +51,37 @@ class StoredEvents(NamedTuple):
 
 def store_events(change: Change, given: Sequence[Event], unknown_items: UnknownItems = "refuse") -> StoredEvents:
     """Those given without a time get times that rise in the order in which they came."""
-    new = list(_without_repeats(change.connection, given))
-    item_keys, skipped = resolve_items(change, (row.item for row in new), unknown_items)
-    known = [row for row in new if row.item in item_keys]
-    user_keys = {None: GUEST} | touch_users(change, [row.user for row in known if row.user is not None])
-    types = type_keys(change, {row.event for row in known})
-    times = _assign_times(change.connection, sum(row.timestamp is None for row in known))
-    rows = [
-        (
-            *(user_keys[row.user], change.revision, place, item_keys[row.item], types[row.event], row.value),
-            *(next(times) if row.timestamp is None else row.timestamp, row.id, row.order, row.revenue, row.list),
-        )
-        for place, row in enumerate(known)
-    ]
-    dialect_of(change.connection).execute_many(change.connection, _INSERT, rows)
-    add_counts(change, Counter(types[row.event] for row in known))
-    return StoredEvents(len(known), len(given) - len(new), skipped)
+    [outcome] = store_submissions(change, [EventSubmission(given, unknown_items)])
+    if isinstance(outcome, InvalidInputError):
+        raise outcome
+    return outcome
+
+
+def store_submissions(change: Change, submissions: Sequence[EventSubmission]) -> list[StoredEvents | InvalidInputError]:
+    """`store_events` for one submission after another, in as few statements as for one.
+
+    A submission that is refused for an unknown item has the error for its outcome, and leaves the others unharmed.
+    """
+    everything = [row for submission in submissions for row in submission.events]
+    seen_ids = _stored_ids(change.connection, everything)
+    item_keys, _ = resolve_items(change, (row.item for row in everything), "skip")
+    accepted: list[Event] = []
+    outcomes: list[StoredEvents | InvalidInputError] = []
+    for given, unknown_items in submissions:
+        new, skipped = list(_without_repeats(given, seen_ids)), list[str]()
+        if unknown := [row.item for row in new if row.item not in item_keys]:
+            try:
+                created, skipped = resolve_items(change, unknown, unknown_items)
+            except InvalidInputError as refusal:
+                outcomes.append(refusal)
+                continue
+            item_keys |= created
+        known = [row for row in new if row.item in item_keys]
+        seen_ids.update(row.id for row in known if row.id is not None)
+        accepted += known
+        outcomes.append(StoredEvents(len(known), len(given) - len(new), skipped))
+    _append(change, accepted, item_keys)
+    return outcomes
 
 
 def user_events(connection: sa.Connection, user: str, count: int, offset: int) -> tuple[list[dict[str, Any]], int]:
@@ -77,14 +100,34 @@ def user_events(connection: sa.Connection, user: str, count: int, offset: int) -
     return page, connection.execute(sa.select(sa.func.count()).where(own)).scalar_one()
 
 
-def _without_repeats(connection: sa.Connection, given: Sequence[Event]) -> Iterator[Event]:
-    dialect, seen = dialect_of(connection), set()
-    if ids := [row.id for row in given if row.id is not None]:
-        query = f"SELECT id FROM events WHERE id IN (SELECT value FROM {dialect.texts} AS given)"
-        seen = {stored for (stored,) in dialect.execute(connection, query, [json.dumps(ids)])}
+def _append(change: Change, new: Sequence[Event], item_keys: Mapping[str, int]) -> None:
+    """Add the events to the log, and stamp or create their users."""
+    user_keys = {None: GUEST} | touch_users(change, [row.user for row in new if row.user is not None])
+    types = type_keys(change, {row.event for row in new})
+    times = _assign_times(change.connection, sum(row.timestamp is None for row in new))
+    rows = [
+        (
+            *(user_keys[row.user], change.revision, place, item_keys[row.item], types[row.event], row.value),
+            *(next(times) if row.timestamp is None else row.timestamp, row.id, row.order, row.revenue, row.list),
+        )
+        for place, row in enumerate(new)
+    ]
+    dialect_of(change.connection).execute_many(change.connection, _INSERT, rows)
+    add_counts(change, Counter(types[row.event] for row in new))
+
+
+def _stored_ids(connection: sa.Connection, given: Sequence[Event]) -> set[str]:
+    """Those of the events' ids that the log has already."""
+    dialect, ids = dialect_of(connection), [row.id for row in given if row.id is not None]
+    query = f"SELECT id FROM events WHERE id IN (SELECT value FROM {dialect.texts} AS given)"
+    return {stored for (stored,) in dialect.execute(connection, query, [json.dumps(ids)])} if ids else set()
+
+
+def _without_repeats(given: Sequence[Event], seen_ids: set[str]) -> Iterator[Event]:
+    own_ids = set()
     for row in given:
-        if row.id is None or row.id not in seen:
-            seen.add(row.id)
+        if row.id is None or not (row.id in seen_ids or row.id in own_ids):
+            own_ids.add(row.id)
             yield row
 
 

@@ -33,6 +33,13 @@ class Rating(NamedTuple):
     timestamp: int | None  # None for now
 
 
+class RatingSubmission(NamedTuple):
+    """One request's ratings, which are stored all or not at all."""
+
+    ratings: Sequence[Rating]
+    unknown_items: UnknownItems
+
+
 class StoredRatings(NamedTuple):
     pairs: int
     skipped: list[str]  # the ids of unknown items
