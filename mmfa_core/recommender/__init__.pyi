@@ -1,3 +1,4 @@
+from .data.event_types import event_kind as event_kind
 from .data.event_types import event_weight as event_weight
 from .data.events import Events as Events
 from .data.facts import ItemFacts as ItemFacts
