@@ -1,12 +1,18 @@
 import os
 import uuid
 
+import numba
 import pytest
 import sqlalchemy as sa
 from hypothesis import HealthCheck, settings
 
 from mmfa.store.database import Database
+from mmfa_core.kernels import disk_cache
 from tests.support import unavailable
+
+# One cache for every checkout and install, and for the processes that tests start, so that a kernel is compiled once.
+os.environ.setdefault("NUMBA_CACHE_DIR", str(disk_cache.user_folder()))
+numba.config.reload_config()
 
 settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, max_examples=40, suppress_health_check=list(HealthCheck)

@@ -17,6 +17,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 
+from mmfa_core.kernels.cpu_quota import quota_cores
 from mmfa_core.kernels.disk_cache import KernelCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -32,14 +33,20 @@ _local = threading.local()
 def kernel(function: Function) -> Function:
     """Compile on first use, and cache on disk where any cache folder can be written."""
     compiled = numba.njit(**_OPTIONS, fastmath=set(_FASTMATH))(function)
-    with suppress(OSError, RuntimeError):
+    with suppress(OSError):  # its source is not a file
         compiled._cache = KernelCache(function, repr((_OPTIONS, _FASTMATH)))
     return cast(Function, compiled)
 
 
 def thread_count() -> int:
-    """The cores that this process may use, unless `NUMBA_NUM_THREADS` or `limit_threads` says fewer."""
-    return int(getattr(_local, "limit", None) or numba.config.NUMBA_NUM_THREADS)
+    """The cores that this process may use, unless `NUMBA_NUM_THREADS` or `limit_threads` gives a number."""
+    return getattr(_local, "limit", None) or _default_thread_count()
+
+
+@cache
+def _default_thread_count() -> int:
+    cores = int(numba.config.NUMBA_NUM_THREADS)
+    return cores if "NUMBA_NUM_THREADS" in os.environ else min(cores, quota_cores() or cores)
 
 
 @contextmanager

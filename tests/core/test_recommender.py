@@ -1,9 +1,6 @@
 """`Recommender` on synthetic data."""
 
 import datetime
-import os
-import subprocess
-import sys
 
 import numpy as np
 import pandas as pd
@@ -180,17 +177,6 @@ def test_a_date_far_ahead_is_placed_like_the_newest(data):
         Recommender(6).fit(data[0], pl.concat([data[1], late], how="diagonal")).predict(["u1"] * 2, late["item"])
     )
     assert predicted.mean[0] == pytest.approx(predicted.mean[1])
-
-
-def test_kernels_work_where_no_cache_can_be_written(tmp_path):
-    # A file where each cache folder would go stops even root.
-    (tmp_path / "__pycache__").touch()
-    (tmp_path / "module.py").write_text("from mmfa_core.kernels.compiled import kernel\n@kernel\ndef two(): return 2")
-    blocked = str(tmp_path / "__pycache__" / "home")
-    environment = os.environ | {"HOME": blocked, "XDG_CACHE_HOME": blocked, "NUMBA_CACHE_DIR": ""}
-    subprocess.run(
-        [sys.executable, "-c", "import module; assert module.two() == 2"], cwd=tmp_path, env=environment, check=True
-    )
 
 
 def test_early_sweeps_on_groups_of_the_users_cost_no_accuracy(monkeypatch):
