@@ -9,12 +9,24 @@ class InvalidInputError(AppError):
     status = 422
 
 
+class ForbiddenError(AppError):
+    status = 403
+
+
 class NotFoundError(AppError):
     status = 404
 
 
 class ConflictError(AppError):
     status = 409
+
+
+class TooManyRequestsError(AppError):
+    status = 429
+
+    def __init__(self, detail: str, retry_after: int) -> None:
+        super().__init__(detail)
+        self.retry_after = retry_after  # seconds
 
 
 class MissingExtraError(AppError):

@@ -11,14 +11,15 @@ from importlib.metadata import version
 from typing import Any
 
 from fastapi import FastAPI
-from fastapi.middleware.cors import CORSMiddleware
 from fastapi.openapi.utils import get_openapi
 from threadpoolctl import threadpool_limits
+from uvicorn.middleware.proxy_headers import ProxyHeadersMiddleware
 
 from mmfa.api.gate import Gate, is_open
 from mmfa.api.methods import HeadAsGet
 from mmfa.api.metrics import Observer
 from mmfa.api.problems import MEDIA_TYPE, Problem, handle_errors
+from mmfa.api.public.cors import CrossOrigin
 from mmfa.api.routes import admin, events, health, items, lists, merging, ratings, users
 from mmfa.api.service import Service
 from mmfa.api.settings import ServerSettings
@@ -49,8 +50,10 @@ def create_app(settings: ServerSettings) -> FastAPI:
     app.add_middleware(HeadAsGet)
     app.add_middleware(QueuedWrites, service.writes, grouped=(events.shortcut.path, ratings.shortcut.path))
     app.add_middleware(Gate, settings)
-    if settings.cors_origins:
-        app.add_middleware(CORSMiddleware, settings.cors_origins, ["*"], ["Authorization", "Content-Type"])
+    if settings.cors_origins or (settings.public_token and settings.api_token):
+        app.add_middleware(CrossOrigin, settings.cors_origins)
+    if settings.trusted_proxies:
+        app.add_middleware(ProxyHeadersMiddleware, list(settings.trusted_proxies))  # type: ignore[arg-type]
     app.add_middleware(Observer, service.metrics, settings.access_log)
     return app
 

@@ -15,7 +15,7 @@ from starlette.exceptions import HTTPException
 
 from mmfa.api.methods import allowed_methods
 from mmfa.domain.fields import describe_invalid
-from mmfa.errors import AppError, StorageError
+from mmfa.errors import AppError, StorageError, TooManyRequestsError
 
 MEDIA_TYPE = "application/problem+json"
 _LONGEST_DETAIL = 2_000
@@ -34,12 +34,17 @@ def problem(status: int, detail: str, headers: Mapping[str, str] | None = None) 
     return Response(json.dumps(body | {"detail": detail[:_LONGEST_DETAIL]}), status, headers, MEDIA_TYPE)
 
 
+def problem_of(error: AppError) -> Response:
+    headers = {"Retry-After": str(error.retry_after)} if isinstance(error, TooManyRequestsError) else None
+    return problem(error.status, str(error), headers)
+
+
 def handle_errors(app: FastAPI) -> None:
     async def handle(request: Request, error: Any) -> Response:
         if isinstance(error, StorageError):
             logging.getLogger("mmfa").error("storage failed", extra={"fields": {"cause": str(error)}})
         if isinstance(error, AppError):
-            return problem(error.status, str(error))
+            return problem_of(error)
         if isinstance(error, RequestValidationError):
             return problem(422, describe_invalid(error.errors()))
         if isinstance(error, HTTPException) and error.status_code == 405:

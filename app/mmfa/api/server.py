@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING
 import uvicorn
 from uvicorn.supervisors import Multiprocess
 
-from mmfa.api.settings import ServerSettings, is_loopback
+from mmfa.api.settings import ServerSettings, is_loopback, token_bytes
 from mmfa.domain.scale import RatingScale
 from mmfa.errors import InvalidInputError
 from mmfa.logs import log_as_json
@@ -34,11 +34,24 @@ def check_settings(settings: ServerSettings) -> None:
         raise InvalidInputError(
             f"On {settings.host} anyone could read and change the data: set MMFA_API_TOKEN, or pass --allow-no-token"
         )
-    for name, token in (("MMFA_API_TOKEN", settings.api_token), ("MMFA_ADMIN_TOKEN", settings.admin_token)):
-        if token is not None and not token.get_secret_value().strip():
-            raise InvalidInputError(f"{name} is only spaces")
+    _check_tokens(settings)
     if settings.rating_scale is not None:
         RatingScale.parse(settings.rating_scale)
+
+
+def _check_tokens(settings: ServerSettings) -> None:
+    tokens = {"API": settings.api_token, "ADMIN": settings.admin_token, "PUBLIC": settings.public_token}
+    for name, token in tokens.items():
+        if token is not None and not token_bytes(token):
+            raise InvalidInputError(f"MMFA_{name}_TOKEN is only spaces")
+    if settings.public_token is None:
+        return
+    if settings.api_token is None:
+        raise InvalidInputError("MMFA_PUBLIC_TOKEN needs MMFA_API_TOKEN, which guards the other routes and signs ids")
+    if token_bytes(settings.public_token) in map(token_bytes, (settings.api_token, settings.admin_token)):
+        raise InvalidInputError(
+            "MMFA_PUBLIC_TOKEN stands in pages for anyone to read, so it must differ from the others"
+        )
 
 
 def serve(settings: ServerSettings, announce: Callable[[str], None]) -> None:

@@ -6,7 +6,7 @@ import ipaddress
 from pathlib import Path
 from typing import Annotated, Literal
 
-from pydantic import BeforeValidator, Field, SecretStr
+from pydantic import AfterValidator, BeforeValidator, Field, SecretStr
 from pydantic_settings import NoDecode
 
 from mmfa.settings import StoreSettings
@@ -15,6 +15,10 @@ from mmfa.training.options import TrainingSettings
 
 def _split(value: object) -> object:
     return value.replace(",", " ").split() if isinstance(value, str) else value
+
+
+def _networks(names: tuple[str, ...]) -> tuple[str, ...]:
+    return tuple(str(ipaddress.ip_network(name, strict=False)) for name in names)
 
 
 Names = Annotated[tuple[str, ...], NoDecode, BeforeValidator(_split)]
@@ -26,6 +30,11 @@ class ServerSettings(StoreSettings, TrainingSettings):
     workers: int = Field(1, ge=1, le=256)
     admin_token: SecretStr | None = None
     api_token: SecretStr | None = None
+    public_token: SecretStr | None = None
+    public_events: Names = ("view", "click", "cart")
+    visitor_limit: int = Field(120, ge=1)  # events and lists a minute, under the public token
+    address_limit: int = Field(1200, ge=1)
+    trusted_proxies: Annotated[Names, AfterValidator(_networks)] = ()
     allow_no_token: bool = False
     allowed_hosts: Names = ()
     cors_origins: Names = ()
@@ -35,6 +44,11 @@ class ServerSettings(StoreSettings, TrainingSettings):
     shared_folder: Path | None = None  # for files that workers share; `mmfa serve` makes one
     access_log: bool = False
     log_level: Literal["debug", "info", "warning", "error"] = "info"
+
+
+def token_bytes(token: SecretStr | None) -> bytes:
+    """Empty if it is not set."""
+    return b"" if token is None else token.get_secret_value().strip().encode()
 
 
 def is_loopback(host: str) -> bool:

@@ -20,3 +20,10 @@ LIST_LENGTH = 1_000  # `n`, `exclude` and `candidates`
 CONDITIONS = 50  # in `where`
 CONDITION_LENGTH = 4_000
 OFFSET = 1_000_000
+
+# Of a request under the public token.
+PUBLIC_BODY_BYTES = 2**16  # as much as a browser sends from a closing page
+PUBLIC_BATCH = 100  # events
+PUBLIC_VALUE = 10_000  # of an event
+PUBLIC_LIST_LENGTH = 100
+PUBLIC_OFFSET = 1_000
