@@ -10,6 +10,7 @@ down_revision = "0004"
 def upgrade() -> None:
     _log()
     _aliases()
+    _shelves()
 
 
 def _log() -> None:
@@ -34,3 +35,12 @@ def _aliases() -> None:
         sqlite_with_rowid=False,
     )
     op.create_index("ix_aliases_user_key", "aliases", ["user_key"])
+
+
+def _shelves() -> None:
+    op.create_table(
+        "shelves",
+        sa.Column("name", sa.Text),
+        sa.Column("definition", sa.Text, nullable=False),
+        sa.PrimaryKeyConstraint("name", name="pk_shelves"),
+    )

@@ -29,6 +29,7 @@ from .reranking.binding import BoundRules as BoundRules
 from .reranking.ranking import Ranking as Ranking
 from .reranking.rerank import Rules as Rules
 from .reranking.rerank import rerank as rerank
+from .reranking.written import PinRule as PinRule
 from .reranking.written import Written as Written
 from .reranking.written import WrittenRules as WrittenRules
 from .settings import MOST_FACTORS as MOST_FACTORS

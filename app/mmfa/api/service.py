@@ -24,6 +24,7 @@ from mmfa.serving.batching import ListBatcher
 from mmfa.serving.live import LiveModel
 from mmfa.serving.retraining import Retrainer
 from mmfa.serving.titles import TitleIndex
+from mmfa.shelves.serving import ShelfServer
 from mmfa.store.database import Change, Database
 from mmfa.store.log.events import EventSubmission, StoredEvents, store_submissions
 from mmfa.store.log.ratings import RatingSubmission, StoredRatings, store_ratings
@@ -44,6 +45,10 @@ class Service:
         database = Database(settings.database_url)
         live = LiveModel(database, settings.shared_folder)
         return cls(settings, database, live, ListBatcher(live), Retrainer(database, settings), Metrics(database))
+
+    @cached_property
+    def shelves(self) -> ShelfServer:
+        return ShelfServer(self.live)
 
     @cached_property
     def writes(self) -> WriteQueue:

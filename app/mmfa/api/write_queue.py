@@ -14,7 +14,7 @@ from mmfa.errors import AppError
 from mmfa.store import database
 from mmfa.store.dialects.base import LOCKED
 
-_NEVER_QUEUED = ("/recommend", "/predict", "/admin")  # two that only read, and the operator's
+_NEVER_QUEUED = ("/recommend", "/predict", "/shelves", "/admin")  # those that only read, and the operator's
 
 
 class BusyError(AppError):

@@ -10,6 +10,9 @@ ATTRIBUTE_LIST_LENGTH = 4_096  # tags, or an embedding
 EVENT_TYPES = 1_000
 EVENT_VALUE = 1e30  # either way; the model holds it in single precision
 EVENT_WEIGHT = 100  # either way from 0
+SHELVES = 1_000
+SHELF_NAME_LENGTH = 100
+SHOWN_ATTRIBUTES = 50  # in a shelf's `show`
 
 # Of a request.
 BODY_BYTES = 8 * 2**20
@@ -27,3 +30,4 @@ PUBLIC_BATCH = 100  # events
 PUBLIC_VALUE = 10_000  # of an event
 PUBLIC_LIST_LENGTH = 100
 PUBLIC_OFFSET = 1_000
+SHELVES_A_PAGE = 20

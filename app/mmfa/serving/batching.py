@@ -7,52 +7,44 @@ that are waiting are answered together. None waits for one that has not yet arri
 from __future__ import annotations
 
 import asyncio
-from typing import NamedTuple
+from collections.abc import Awaitable, Callable, Sequence
+from typing import Generic, TypeVar
 
-from mmfa.errors import InvalidInputError
+from mmfa.errors import AppError, InvalidInputError
 from mmfa.serving.lists import Asked, Json, user_lists
 from mmfa.serving.live import LiveModel
 from mmfa.serving.queries import ListQuery
 from mmfa.serving.snapshot import Snapshot
+from mmfa.store.database import Database
 from mmfa.store.log.histories import UserRecord, read_users
+
+Request = TypeVar("Request")
+Answer = TypeVar("Answer")
+Other = TypeVar("Other")
 
 _LISTS_A_BATCH = 16
 _LONGEST_QUICK_LIST, _LONGEST_WITHIN_SHORTLIST = 100, 30
 _MOST_ITEMS_SCORED = 30_000  # which takes some 10 ms
 
 
-class _Request(NamedTuple):
-    user: str
-    query: ListQuery
-    future: asyncio.Future[Json]  # done early if the request is cancelled
+class Batcher(Generic[Request, Answer]):
+    """Hands the waiting requests to `answer`, which gives each one's answer, or the error that is its alone.
 
-    def fail(self, error: Exception) -> None:
-        if not self.future.done():
-            self.future.set_exception(error)
+    A batch is read after its requests have come, so whatever was written before them counts.
+    """
 
-
-class ListBatcher:
-    """A batch is read after its requests have come, so whatever was written before them counts."""
-
-    def __init__(self, live: LiveModel) -> None:
-        self._live = live
-        self._waiting: list[_Request] = []
+    def __init__(
+        self, answer: Callable[[Sequence[Request]], Awaitable[Sequence[Answer | Exception]]], database: Database
+    ) -> None:
+        self._answer = answer
+        self._waiting: list[tuple[Request, asyncio.Future[Answer]]] = []
         self._workers: set[asyncio.Task[None]] = set()
         # While one batch waits for a database server, another is ranked.
-        self._most_workers = 1 if live.database.dialect.is_embedded else 2
+        self._most_workers = 1 if database.dialect.is_embedded else 2
 
-    def is_quick(self, query: ListQuery) -> bool:
-        """Whether the list can be ranked on the event loop, where every other request waits for it."""
-        end, snapshot = query.offset + query.n, self._live.snapshot
-        if query.explain or not query.options.is_plain or end > _LONGEST_QUICK_LIST:
-            return False
-        may_score_all = bool(query.conditions or query.cold or query.exclude) or end > _LONGEST_WITHIN_SHORTLIST
-        return not (may_score_all and snapshot and len(snapshot.catalogue) > _MOST_ITEMS_SCORED)
-
-    async def recommend(self, user: str, query: ListQuery) -> Json:
-        """What `lists.recommend` gives, for a query that `is_quick`."""
-        future: asyncio.Future[Json] = asyncio.get_running_loop().create_future()
-        self._waiting.append(_Request(user, query, future))
+    async def ask(self, request: Request) -> Answer:
+        future: asyncio.Future[Answer] = asyncio.get_running_loop().create_future()
+        self._waiting.append((request, future))
         self._workers = {worker for worker in self._workers if not worker.done()}
         if len(self._workers) < self._most_workers:
             self._workers.add(asyncio.create_task(self._work()))
@@ -65,10 +57,12 @@ class ListBatcher:
             if not batch:  # the other worker took them
                 return
             try:
-                self._answer(batch, *await self._read([request.user for request in batch]))
+                outcomes = await self._answer([request for request, _ in batch])
             except Exception as error:
-                for request in batch:
-                    request.fail(error)
+                outcomes = [error] * len(batch)
+            for (_, future), outcome in zip(batch, outcomes, strict=True):
+                if not future.done():  # it is done early if the request is cancelled
+                    future.set_exception(outcome) if isinstance(outcome, Exception) else future.set_result(outcome)
 
     async def _let_requests_in(self) -> None:
         """Turn the event loop until it brings no more. That also lets the last batch's answers out."""
@@ -78,23 +72,52 @@ class ListBatcher:
             await asyncio.sleep(0)  # in which the sockets are read
             await asyncio.sleep(0)  # in which their requests reach this queue
 
-    def _answer(self, batch: list[_Request], snapshot: Snapshot, records: list[UserRecord]) -> None:
-        valid = []
-        for request, record in zip(batch, records, strict=True):
-            try:
-                valid.append((request, record, Asked(request.user, request.query, snapshot.eligible(request.query))))
-            except InvalidInputError as error:
-                request.fail(error)
-        if valid:
-            requests, own_records, asked = zip(*valid, strict=True)
-            for request, answer in zip(requests, user_lists(self._live, snapshot, own_records, asked), strict=True):
-                if not request.future.done():
-                    request.future.set_result(answer)
 
-    async def _read(self, users: list[str]) -> tuple[Snapshot, list[UserRecord]]:
-        # A read of SQLite never waits, and takes less time than a hand-over to a thread.
-        if self._live.database.dialect.is_embedded:
-            records = read_users(self._live.database, users)
-            if snapshot := self._live.covering(records[0]):
-                return snapshot, records
-        return await asyncio.to_thread(self._live.with_users, users)
+class ListBatcher:
+    """Users' lists, in batches."""
+
+    def __init__(self, live: LiveModel) -> None:
+        self._live = live
+        self._batcher: Batcher[tuple[str, ListQuery], Json] = Batcher(self._answer, live.database)
+
+    def is_quick(self, query: ListQuery) -> bool:
+        return is_quick(query, self._live.snapshot)
+
+    async def recommend(self, user: str, query: ListQuery) -> Json:
+        """What `lists.recommend` gives, for a query that `is_quick`."""
+        return await self._batcher.ask((user, query))
+
+    async def _answer(self, batch: Sequence[tuple[str, ListQuery]]) -> list[Json | AppError]:
+        snapshot, records, _ = await read_batch(self._live, [user for user, _ in batch], lambda: None)
+        outcomes: dict[int, Json | AppError] = {}
+        valid: dict[int, Asked] = {}
+        for place, (user, query) in enumerate(batch):
+            try:
+                valid[place] = Asked(user, query, snapshot.eligible(query))
+            except InvalidInputError as error:
+                outcomes[place] = error
+        if valid:
+            lists = user_lists(self._live, snapshot, [records[place] for place in valid], list(valid.values()))
+            outcomes.update(zip(valid, lists, strict=True))
+        return [outcomes[place] for place in range(len(batch))]
+
+
+def is_quick(query: ListQuery, snapshot: Snapshot | None) -> bool:
+    """Whether the list can be ranked on the event loop, where every other request waits for it."""
+    end = query.offset + query.n
+    if query.explain or not query.options.is_plain or end > _LONGEST_QUICK_LIST:
+        return False
+    may_score_all = bool(query.conditions or query.cold or query.exclude) or end > _LONGEST_WITHIN_SHORTLIST
+    return not (may_score_all and snapshot and len(snapshot.catalogue) > _MOST_ITEMS_SCORED)
+
+
+async def read_batch(
+    live: LiveModel, users: list[str], read_other: Callable[[], Other]
+) -> tuple[Snapshot, list[UserRecord], Other]:
+    """The users' records, a snapshot that is as new, and whatever else the batch needs of the database."""
+    # A read of SQLite never waits, and takes less time than a hand-over to a thread.
+    if live.database.dialect.is_embedded:
+        records = read_users(live.database, users)
+        if snapshot := live.covering(records[0]):
+            return snapshot, records, read_other()
+    return await asyncio.to_thread(lambda: (*live.with_users(users), read_other()))

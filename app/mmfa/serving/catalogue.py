@@ -94,6 +94,11 @@ class Catalogue:
         """What `where` can filter the shown items by; see `AttributeIndex.describe`."""
         return self.index.describe(self.shown)
 
+    @cached_property
+    def derived(self) -> dict[str, Any]:
+        """Where others keep what they have worked out from this catalogue, so that it goes when the catalogue does."""
+        return {}
+
     def commonest_genres(self, count: int) -> list[str]:
         """In the order of the alphabet."""
         return sorted(self.index.commonest_genres(self.present, count))

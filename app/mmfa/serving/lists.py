@@ -19,7 +19,7 @@ from mmfa.store.log.users import changed_user_keys, user_ids, user_keys
 from mmfa.store.models.posteriors import unpack_posteriors
 from mmfa_core.arrays import Floats, Integers, Mask
 from mmfa_core.kernels.integers import parse_integers
-from mmfa_core.recommender import Events, Profile, Ranked, best_first, rank, rank_each, rank_many
+from mmfa_core.recommender import Events, ListOptions, Profile, Ranked, Rules, best_first, rank, rank_each, rank_many
 
 Json = dict[str, Any]
 
@@ -36,6 +36,11 @@ class Asked(NamedTuple):
     query: ListQuery
     eligible: Mask
     skipped: Sequence[str] = ()
+    rules: Rules | None = None  # a shelf's
+
+    @property
+    def options(self) -> ListOptions:
+        return self.query.options if self.rules is None else self.query.options._replace(rules=self.rules)
 
 
 def recommend(live: LiveModel, user: str, query: ListQuery) -> Json:
@@ -131,12 +136,12 @@ def skips(snapshot: Snapshot, query: ItemsQuery, skipped: Sequence[str] = ()) ->
 
 
 def _lists(live: LiveModel, snapshot: Snapshot, profiles: Profile, asked: Sequence[Asked]) -> list[Json]:
-    eligible, options = [own.eligible for own in asked], [own.query.options for own in asked]
+    eligible, options = [own.eligible for own in asked], [own.options for own in asked]
     lengths, ranked = rank_each(snapshot.model, profiles, eligible, options)
     listed = entries(snapshot, ranked.rows, score=ranked.scores, rating=ranked.ratings, sd=ranked.sds)
     answers, is_personal = [], profiles.are_personal()
     for place, (first, last) in enumerate(pairwise(accumulate(lengths.tolist(), initial=0))):
-        (user, query, _, skipped), items = asked[place], listed[first:last]
+        (user, query, _, skipped, _), items = asked[place], listed[first:last]
         if query.explain:
             reasons = explanations(live.database, snapshot, profiles.take(np.array([place])), ranked.rows[first:last])
             items = [item | {"explanation": why} for item, why in zip(items, reasons, strict=True)]

@@ -191,3 +191,10 @@ jobs = sa.Table(
     sa.Column("finished_at", sa.Double),
     sqlite_autoincrement=True,
 )
+
+shelves = sa.Table(
+    "shelves",
+    metadata,
+    sa.Column("name", sa.Text, primary_key=True),
+    sa.Column("definition", sa.Text, nullable=False),  # JSON, kept as text so that a worker sees that it is unchanged
+)

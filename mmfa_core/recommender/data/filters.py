@@ -128,6 +128,15 @@ class AttributeIndex:
             bits &= own
         return np.unpackbits(bits, count=self.length).view(bool)
 
+    def require(self, name: str, among: Mask) -> None:
+        """Raise InputError, naming the nearest, unless one of these rows has the attribute."""
+        try:
+            stored = self.resolve(name)
+        except InputError as error:
+            raise InputError(str(error).removeprefix("where: ")) from None
+        if not (self.matching([Condition(stored, postings.ANY_VALUE)]) & among).any():
+            raise InputError(f"no item has an attribute {name[:200]!r}")
+
     def value_codes(self, name: str) -> ValueCodes:
         """Which items share a value of the attribute. Text is compared as `where` compares it."""
         stored = self.resolve(name)

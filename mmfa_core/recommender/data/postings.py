@@ -48,6 +48,9 @@ class Span(NamedTuple):
     high: float
 
 
+ANY_VALUE = tuple(Span(kind, -math.inf, math.inf) for kind in (LABEL, NUMBER, BOOLEAN))
+
+
 class ValueCodes:
     """One attribute's values for each item, with the distinct values numbered."""
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from mmfa_core.arrays import Mask
 from mmfa_core.errors import InputError
-from mmfa_core.recommender.data.filters import AttributeIndex
+from mmfa_core.recommender.data.filters import AttributeIndex, Condition
 from mmfa_core.recommender.reranking.boosts import Boosts
 from mmfa_core.recommender.reranking.caps import Cap
 from mmfa_core.recommender.reranking.rerank import Pin, Rules
@@ -18,11 +18,13 @@ from mmfa_core.recommender.reranking.written import BoostRule, CapRule, PinRule,
 class BoundRules:
     """Binding reads the whole catalogue, so keep the result for as long as that stays the same.
 
-    A rule whose attribute or item the catalogue lacks does nothing, and `flaws` says why. `row_of` gives an id's row,
-    or raises InputError. Each dict here is keyed by a rule's place in `written`.
+    A rule whose attribute or item the catalogue lacks does nothing, and `flaws` says why. `present` marks the rows that
+    hold an item, and `row_of` gives an id's row or raises InputError. The dicts are keyed by place in `written`.
     """
 
-    def __init__(self, written: Sequence[Rule], index: AttributeIndex, row_of: Callable[[str], int]) -> None:
+    def __init__(
+        self, written: Sequence[Rule], index: AttributeIndex, present: Mask, row_of: Callable[[str], int]
+    ) -> None:
         self.written = written
         self.flaws: dict[int, str] = {}
         self.boosted: dict[int, Mask] = {}
@@ -33,15 +35,18 @@ class BoundRules:
             try:
                 match rule:
                     case BoostRule():
+                        for text in rule.where:
+                            index.require(Condition.parse(text).name, present)
                         self.boosted[place] = index.where(rule.where)
                         multipliers[self.boosted[place]] *= rule.boost
                     case CapRule():
+                        index.require(rule.per, present)
                         self.caps[place] = Cap(rule.at_most, index.value_codes(rule.per))
                     case PinRule():
                         self._pins.append((place, Pin(rule.position, row_of(rule.pin)), rule.period))
             except InputError as error:
                 field = {BoostRule: "where", CapRule: "per", PinRule: "pin"}[type(rule)]
-                self.flaws[place] = f"rules[{place}].{field}: {str(error).removeprefix('where: ')}"
+                self.flaws[place] = f"rules[{place}].{field}: {error}"
         self._boosts = Boosts.of(multipliers) if self.boosted else Boosts()
 
     def at(self, now: float) -> Rules:

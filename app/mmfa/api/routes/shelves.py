@@ -1,0 +1,57 @@
+"""Setting shelves up, and filling them."""
+
+from __future__ import annotations
+
+from typing import Annotated
+
+from fastapi import Path, Query, Request, Response
+
+from mmfa.api import shelf_schemas as schemas
+from mmfa.api.options import answer, json_response
+from mmfa.api.routing import Router
+from mmfa.api.service import ServiceOf
+from mmfa.shelves import editing
+from mmfa.shelves.definition import Occasion, ShelfName
+
+router = Router(tags=["Shelves"])
+
+PathName = Annotated[ShelfName, Path(examples=["home"])]
+
+
+@router.get("/shelves/{name}", response_model=schemas.FilledShelf)
+async def fill_shelf(
+    name: PathName, occasion: Annotated[Occasion, Query()], request: Request, service: ServiceOf
+) -> Response:
+    """The shelf's list for this user, item and basket."""
+    (filled,) = await service.shelves.page([name], occasion)
+    return answer(filled, request, occasion)
+
+
+@router.post("/shelves", response_model=schemas.FilledPage)
+async def fill_page(body: schemas.SentPage, service: ServiceOf) -> Response:
+    """Several shelves with no item twice. An earlier shelf chooses first."""
+    return json_response({"shelves": await service.shelves.page(body.shelves, body)})
+
+
+@router.get("/admin/shelves", response_model=schemas.StoredShelves)
+def list_shelves(service: ServiceOf) -> Response:
+    """All shelves, by name."""
+    return json_response({"shelves": editing.describe_shelves(service.live)})
+
+
+@router.get("/admin/shelves/{name}", response_model=schemas.StoredShelf)
+def read_shelf(name: PathName, service: ServiceOf) -> Response:
+    """The shelf as it can be put back, and the parts of it that do nothing as the catalogue stands."""
+    return json_response(editing.describe_shelf(service.live, name))
+
+
+@router.put("/admin/shelves/{name}", response_model=schemas.StoredShelf)
+def save_shelf(name: PathName, body: schemas.SentShelf, service: ServiceOf) -> Response:
+    """Add or replace a shelf. It counts at once, on every worker."""
+    return json_response(editing.save_shelf(service.live, name, body))
+
+
+@router.delete("/admin/shelves/{name}", status_code=204)
+def delete_shelf(name: PathName, service: ServiceOf) -> None:
+    """Requests for it get 404 from now on."""
+    editing.delete_shelf(service.database, name)

@@ -1,0 +1,1 @@
+"""Shelves: places on a site, each set up once by name, with their recorded lists and experiments."""

@@ -1,0 +1,73 @@
+"""Saving, reading and deleting shelves."""
+
+from __future__ import annotations
+
+import json
+
+import sqlalchemy as sa
+
+from mmfa.domain import limits
+from mmfa.errors import ConflictError, InvalidInputError
+from mmfa.serving.catalogue import Catalogue
+from mmfa.serving.lists import Json
+from mmfa.serving.live import LiveModel
+from mmfa.shelves.bound import BoundShelf
+from mmfa.shelves.definition import Shelf
+from mmfa.store.catalogue.nearest_ids import nearest_item_id
+from mmfa.store.database import Database
+from mmfa.store.shelves import definitions
+from mmfa_core.recommender import PinRule
+
+
+def save_shelf(live: LiveModel, name: str, shelf: Shelf) -> Json:
+    """Add or replace it. The very next request, on any worker, gets the new one."""
+    catalogue = live.catalogue()
+    check_shelf(live.database, shelf, catalogue)
+    with live.database.write_in_turn() as connection:
+        if len({name, *definitions.shelf_names(connection)}) > limits.SHELVES:
+            raise ConflictError(f"There are {limits.SHELVES:,} shelves already, which is the most: delete one first")
+        definitions.write_definition(connection, name, shelf.as_json)
+    return _described(name, shelf, catalogue)
+
+
+def check_shelf(database: Database, shelf: Shelf, catalogue: Catalogue) -> None:
+    """Refuse a shelf that names an attribute or an item that the catalogue lacks, naming the nearest."""
+    bound = BoundShelf.of(shelf, catalogue)
+    for place, flaw in bound.rules.flaws.items():
+        if isinstance(rule := shelf.rules[place], PinRule):
+            with database.read() as connection:
+                nearest = nearest_item_id(connection, rule.pin)
+            raise InvalidInputError(flaw if nearest is None else f"{flaw}; the nearest is {nearest!r}")
+    if bound.flaws:
+        raise InvalidInputError(bound.flaws[0])
+
+
+def stored_shelf(connection: sa.Connection, name: str) -> Shelf:
+    return Shelf.from_json(definitions.get_definition(connection, name))
+
+
+def describe_shelf(live: LiveModel, name: str) -> Json:
+    with live.database.read() as connection:
+        shelf = stored_shelf(connection, name)
+    return _described(name, shelf, live.catalogue())
+
+
+def describe_shelves(live: LiveModel) -> list[Json]:
+    with live.database.read() as connection:
+        stored = definitions.all_definitions(connection)
+    catalogue = live.catalogue()
+    return [_described(name, Shelf.from_json(text), catalogue) for name, text in stored.items()]
+
+
+def delete_shelf(database: Database, name: str) -> None:
+    with database.write_in_turn() as connection:
+        definitions.delete_definition(connection, name)
+
+
+def shelf_warnings(shelf: Shelf, catalogue: Catalogue) -> list[str]:
+    """The parts of a shelf that do nothing as the catalogue stands."""
+    return BoundShelf.of(shelf, catalogue).flaws
+
+
+def _described(name: str, shelf: Shelf, catalogue: Catalogue) -> Json:
+    return {"name": name, **json.loads(shelf.as_json), "warnings": shelf_warnings(shelf, catalogue)}

@@ -1,0 +1,1 @@
+"""Shelves, their recorded lists and their experiments."""
