@@ -30,6 +30,13 @@ MATCHES = {
     "price:<20": [0],
     "price:>=20": [1, 2],
     "price:>2e1": [2],
+    "price:5..20": [0, 1],
+    "price:20..": [1, 2],
+    "price:..19.9": [0],
+    "price:<20|>20": [0, 2],
+    "price:<=5|20": [0, 1],
+    "price:!5..20": [2, 3, 4],
+    "added:2020-02-01..2020-03-01": [2],
     "stock:true": [0],
     "stock:no": [1],
     "tags:b": [0, 1],
@@ -61,12 +68,23 @@ def test_each_form_of_condition(index):
         ("price:", "has no value"),
         ("price:<=cheap", "needs a number"),
         ("price:<=nan", "needs a number"),
+        ("sizes:38-40", "holds numbers, and '38-40' is none; write"),
+        ("sizes:40..38", "the lower first"),
+        ("sizes:>1,<50", "holds numbers"),
+        ("sizes:!=40", "holds numbers"),
+        ("sizes:<big", "holds numbers"),
         ("vector:0.5", "is an embedding"),
     ],
 )
 def test_a_bad_condition_names_its_cause(text, cause):
     with pytest.raises(InputError, match=cause):
         INDEX.where(text)
+
+
+def test_a_label_that_looks_like_a_range_still_matches():
+    index = AttributeIndex.of([ItemFacts(attributes={"ages": text}) for text in ("<18", "18-65", ">65", "1..5")])
+    found = [np.flatnonzero(index.where(f"ages:{text}")).tolist() for text in ("<18|>65", "18-65", "1..5")]
+    assert found == [[0, 2], [1], [3]]
 
 
 ATTRIBUTES = st.fixed_dictionaries({}, optional={"n": st.integers(0, 5), "tags": st.lists(st.sampled_from("abc"))})

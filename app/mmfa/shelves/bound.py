@@ -26,11 +26,11 @@ class BoundShelf:
     def __init__(self, shelf: Shelf, catalogue: Catalogue) -> None:
         self.rules = BoundRules(shelf.rules, catalogue.index, catalogue.present, partial(_row_of, catalogue))
         self.flaws: list[str] = []
-        is_known = partial(self._has_attribute, catalogue)
-        where = [text for text in shelf.query.where if is_known(Condition.parse(text).name, "options.where")]
+        is_usable = partial(self._is_usable, catalogue)
+        where = [text for text in shelf.query.where if is_usable(Condition.parse(text), "options.where")]
         self.query = validated(type(shelf.query), shelf.options | {"where": where})
         self.flaws += self.rules.flaws.values()
-        self._show = [name for name in shelf.show if name in _OWN_FIELDS or is_known(name, "show")]
+        self._show = [name for name in shelf.show if name in _OWN_FIELDS or is_usable(Condition.has(name), "show")]
         self._shown: dict[str, dict[str, Any]] = {}
 
     @classmethod
@@ -63,9 +63,9 @@ class BoundShelf:
         values = {name: getattr(item, name) for name in _OWN_FIELDS} | item.attributes
         return {name: values[name] for name in self._show if values.get(name) is not None}
 
-    def _has_attribute(self, catalogue: Catalogue, name: str, field: str) -> bool:
+    def _is_usable(self, catalogue: Catalogue, condition: Condition, field: str) -> bool:
         try:
-            catalogue.index.require(name, catalogue.present)
+            catalogue.index.check(condition, catalogue.present)
         except InputError as error:
             self.flaws.append(f"{field}: {error}")
             return False

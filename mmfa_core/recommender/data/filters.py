@@ -4,6 +4,8 @@
     colour:red|blue   any of these
     colour:!red|blue  none of these; an item without the attribute passes
     price:<=20        also >=, < and >, against a number or an ISO date
+    price:1..5        from one to the other, both included; either may be left out
+    price:<2|>10      comparisons and ranges can be alternatives, and be negated, as values can
 
 A backslash makes the next of `\\ | : ! < >` plain text. `genres` (or `category`) and `year` stand for the items' genres
 and release year, unless an attribute has that name.
@@ -35,6 +37,7 @@ _VALUES_DESCRIBED = 50
 
 _NAME_AND_REST = re.compile(r"((?:\\.|[^\\:])+):(.*)", re.DOTALL)
 _COMPARISON = re.compile(r"\s*([<>]=?)(.*)", re.DOTALL)
+_LIKE_A_NUMBER = re.compile(r"[\d<>]")
 _VALUE = re.compile(r"(?:\\.?|[^\\|])+", re.DOTALL)
 _ESCAPE = re.compile(r"\\([\\|:!<>])")
 
@@ -45,6 +48,7 @@ class Condition(NamedTuple):
     name: str
     spans: tuple[Span, ...]
     is_negated: bool = False
+    garbled: str | None = None  # a value such as `1-5`, which may be a label but can match no number
 
     @classmethod
     def parse(cls, text: str) -> Condition:
@@ -52,15 +56,25 @@ class Condition(NamedTuple):
         if not (found := _NAME_AND_REST.fullmatch(text)):
             raise InputError(f"where: {text[:100]!r} must be name:value, as in colour:red or price:<=20")
         name, rest = _ESCAPE.sub(r"\1", found[1]), found[2]
-        if compared := _COMPARISON.fullmatch(rest):
-            if spans := postings.spans_compared(compared[1], compared[2]):
-                return cls(name, spans)
-            if "=" in compared[1]:
-                raise InputError(f"where: in {text[:100]!r}, {compared[1]} needs a number or an ISO date after it")
-        values = [_ESCAPE.sub(r"\1", value) for value in _VALUE.findall(rest.removeprefix("!"))]
-        if not values:
+        if (compared := _COMPARISON.fullmatch(rest)) and (spans := postings.spans_compared(*compared.groups())):
+            return cls(name, spans)
+        if not (alternatives := _VALUE.findall(rest.removeprefix("!"))):
             raise InputError(f"where: {text[:100]!r} has no value")
-        return cls(name, postings.spans_equal(values), rest.startswith("!"))
+        # Each is a label as well, since a label may look like anything: an age group is called "<18".
+        spans = postings.spans_equal(_ESCAPE.sub(r"\1", each) for each in alternatives)
+        garbled = None
+        for each in alternatives:
+            spans += (interval := _interval(each))
+            if not interval and compared and "=" in compared[1] and each is alternatives[0]:
+                raise InputError(f"where: in {text[:100]!r}, {compared[1]} needs a number or an ISO date after it")
+            if not interval and not postings.is_number(each) and _LIKE_A_NUMBER.search(each):
+                garbled = each
+        return cls(name, spans, rest.startswith("!"), garbled)
+
+    @classmethod
+    def has(cls, name: str) -> Condition:
+        """Holds for an item with any value of the attribute."""
+        return cls(name, postings.ANY_VALUE)
 
     @classmethod
     def any_genre(cls, genres: Iterable[str]) -> Condition:
@@ -71,6 +85,14 @@ class Condition(NamedTuple):
         """Both are inclusive, and None is no bound."""
         low, high = -np.inf if first_year is None else first_year, np.inf if last_year is None else last_year
         return cls(YEAR, (Span(postings.NUMBER, low, high),))
+
+
+def _interval(text: str) -> tuple[Span, ...]:
+    """The values within a comparison or a range; none if the text is neither."""
+    if compared := _COMPARISON.fullmatch(text):
+        return postings.spans_compared(*compared.groups())
+    first, dots, last = text.partition("..")
+    return postings.spans_between(first.strip(), last.strip()) if dots and not last.startswith(".") else ()
 
 
 @storable("attribute_index")
@@ -128,19 +150,20 @@ class AttributeIndex:
             bits &= own
         return np.unpackbits(bits, count=self.length).view(bool)
 
-    def require(self, name: str, among: Mask) -> None:
-        """Raise InputError, naming the nearest, unless one of these rows has the attribute."""
+    def check(self, condition: Condition, among: Mask) -> None:
+        """Raise InputError if the condition cannot be used, or none of these rows has its attribute."""
         try:
-            stored = self.resolve(name)
+            self.matching([condition])
         except InputError as error:
             raise InputError(str(error).removeprefix("where: ")) from None
-        if not (self.matching([Condition(stored, postings.ANY_VALUE)]) & among).any():
-            raise InputError(f"no item has an attribute {name[:200]!r}")
+        if not (self.matching([Condition.has(condition.name)]) & among).any():
+            raise InputError(f"no item has an attribute {condition.name[:200]!r}")
 
     def value_codes(self, name: str) -> ValueCodes:
         """Which items share a value of the attribute. Text is compared as `where` compares it."""
         stored = self.resolve(name)
-        return self._whole.value_codes(stored, self.length)
+        alone = AttributeIndex(self.length, tuple(segment.only(stored) for segment in self.segments))
+        return alone._whole.value_codes(stored, self.length)
 
     def describe(self, among: Mask) -> list[dict[str, Any]]:
         """For JSON: each attribute that these rows have, the most widely held first, with its values or its range."""
@@ -161,6 +184,11 @@ class AttributeIndex:
 
     def _meeting(self, condition: Condition) -> Mask:
         name, mask = self.resolve(condition.name), np.zeros(self.length, bool)
+        if condition.garbled and all(segment.has_only_numbers(name) for segment in self.segments):
+            raise InputError(
+                f"where: {condition.name[:200]!r} holds numbers, and {condition.garbled[:100]!r} is none;"
+                " write 2.5, <=5, 1..5 (the lower first) or <2|>10"
+            )
         for place, segment in enumerate(self.segments):
             if place:
                 mask[segment.covered] = False

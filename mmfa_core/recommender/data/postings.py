@@ -116,9 +116,18 @@ class Postings:
             return _NO_ROWS
         return found.rows[found.keys.searchsorted(span.low) : found.keys.searchsorted(span.high, "right")]
 
+    def has_only_numbers(self, name: str) -> bool:
+        return not any(len(found.rows) for kind, found in self.fields.get(name, {}).items() if kind != NUMBER)
+
+    def only(self, name: str) -> Postings:
+        """Without the other attributes, which makes merging it quick."""
+        return Postings(self.covered, {name: self.fields.get(name, {})}, {name: {}}, [])
+
     def value_codes(self, name: str, length: int) -> ValueCodes:
         """Every value is of exactly one of these three kinds; the others are second readings of a label."""
-        rows, codes, numbered = [_NO_ROWS], [_NO_ROWS], 0
+        rows: list[Integers] = [_NO_ROWS]
+        codes: list[Integers] = [_NO_ROWS]
+        numbered = 0
         for kind in (LABEL, NUMBER, BOOLEAN):
             if found := self.fields.get(name, {}).get(kind):
                 distinct, own_codes = np.unique(found.keys, return_inverse=True)
@@ -193,6 +202,19 @@ def spans_compared(operator: str, text: str) -> tuple[Span, ...]:
         ">": (math.nextafter(last, math.inf), math.inf),
     }
     return tuple(Span(kind, *bounds[operator]) for kind in kinds)
+
+
+def spans_between(first: str, last: str) -> tuple[Span, ...]:
+    """From one number or date to another, both included. An empty text is no bound; none if they make no range."""
+    lower, upper = spans_compared(">=", first), spans_compared("<=", last)
+    if not first or not last:
+        return lower or upper
+    spans = [Span(low.kind, low.low, high.high) for low in lower for high in upper if low.kind == high.kind]
+    return tuple(span for span in spans if span.low <= span.high)
+
+
+def is_number(text: str) -> bool:
+    return _number(text) is not None
 
 
 def _posting_lists(entries: Iterable[tuple[Any, int]]) -> dict[str, PostingList]:

@@ -36,11 +36,11 @@ class BoundRules:
                 match rule:
                     case BoostRule():
                         for text in rule.where:
-                            index.require(Condition.parse(text).name, present)
+                            index.check(Condition.parse(text), present)
                         self.boosted[place] = index.where(rule.where)
                         multipliers[self.boosted[place]] *= rule.boost
                     case CapRule():
-                        index.require(rule.per, present)
+                        index.check(Condition.has(rule.per), present)
                         self.caps[place] = Cap(rule.at_most, index.value_codes(rule.per))
                     case PinRule():
                         self._pins.append((place, Pin(rule.position, row_of(rule.pin)), rule.period))

@@ -114,7 +114,7 @@ class CapRule(Written):
         return f"at most {self.at_most} per {self.per}"
 
 
-_KINDS = {"boost": BoostRule, "pin": PinRule, "at_most": CapRule}
+_KINDS: dict[str, type[Written]] = {"boost": BoostRule, "pin": PinRule, "at_most": CapRule}
 
 
 def _tag(given: Any) -> str | None:
