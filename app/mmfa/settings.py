@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any, TypeVar
 
-from pydantic import ValidationError
+from pydantic import Field, ValidationError
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
 from mmfa.errors import InvalidInputError
@@ -31,3 +31,4 @@ def read_settings(kind: type[Settings], **flags: Any) -> Settings:
 class StoreSettings(Environment):
     database_url: str = "sqlite:///mmfa.db"
     rating_scale: str | None = None
+    retain_days: float | None = Field(None, gt=0, allow_inf_nan=False)

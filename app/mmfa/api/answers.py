@@ -10,6 +10,7 @@ from pydantic import BaseModel, Field
 class Stored(BaseModel):
     stored: int
     skipped: list[str] = Field([], description="The unknown items whose entries were left out, if there are any")
+    erased: int = Field(0, description="How many were left out because their user was erased for ever, if any were")
 
 
 class StoredEvents(Stored):

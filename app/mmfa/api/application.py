@@ -25,6 +25,7 @@ from mmfa.api.service import Service
 from mmfa.api.settings import ServerSettings
 from mmfa.api.write_queue import QueuedWrites
 from mmfa.errors import AppError
+from mmfa.retention import expire
 from mmfa.serving.lists import warm_up
 from mmfa.store.log.erasure import rewrite_if_erased
 from mmfa.web.pages import add_pages
@@ -33,6 +34,7 @@ from mmfa.web.pages import add_pages
 _WATCH_SECONDS = 1
 _TRUNCATE_LOG_SECONDS = 5
 _REWRITE_SECONDS = 60
+_EXPIRE_SECONDS = 3600
 
 log = logging.getLogger("mmfa")
 
@@ -67,6 +69,7 @@ async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
         _repeat(service.live.look_ahead, _WATCH_SECONDS),
         _repeat(partial(service.database.truncate_log, wait=0.05), _TRUNCATE_LOG_SECONDS),
         _repeat(partial(rewrite_if_erased, service.database), _REWRITE_SECONDS),
+        _repeat(partial(expire, service.database, service.settings.retain_days), _EXPIRE_SECONDS, at_once=True),
     ]
     if interval := service.settings.retrain_interval:
         chores.append(_repeat(partial(service.retrainer.start_if_due, interval), min(interval, _WATCH_SECONDS)))
@@ -82,7 +85,9 @@ async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
         log.info("stopped")
 
 
-async def _repeat(chore: Callable[[], object], seconds: float) -> None:
+async def _repeat(chore: Callable[[], object], seconds: float, at_once: bool = False) -> None:
+    if at_once:
+        await _attempt(chore)
     while True:
         await asyncio.sleep(seconds)
         await _attempt(chore)

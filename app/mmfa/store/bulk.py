@@ -22,6 +22,8 @@ _FRAME_ROWS = 100_000
 _FEWEST_FOR_REBUILD = 100_000
 _VALUES_A_LOOKUP = 100_000
 
+canonical_json = json.JSONEncoder(sort_keys=True).encode
+
 
 def insert_rows(connection: sa.Connection, table: sa.Table, rows: pl.DataFrame) -> None:
     """JSON columns hold JSON as text."""
@@ -89,6 +91,11 @@ def update_rows(
             change.connection.execute(table.update().where(table.c.key == sa.bindparam("target")), updates)
         changed += len(updates)
     return changed
+
+
+def is_same(one: Any, other: Any) -> bool:
+    """Whether two values are alike as JSON, whatever the order of their members. To Python, True equals 1."""
+    return bool(one == other) and canonical_json(one) == canonical_json(other)
 
 
 def merged_attributes(stored: Row | None, given: str, owner: str) -> Row:

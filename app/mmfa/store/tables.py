@@ -51,8 +51,12 @@ aliases = sa.Table(
     metadata,
     sa.Column("id", sa.Text, primary_key=True),
     sa.Column("user_key", sa.Integer, nullable=False, index=True),
+    sa.Column("import_revision", sa.BigInteger),  # if it came with an export
     sqlite_with_rowid=False,
 )
+
+# See log/erased_ids.py.
+erased_ids = sa.Table("erased_ids", metadata, sa.Column("digest", sa.Text, primary_key=True), sqlite_with_rowid=False)
 
 items = sa.Table(
     "items",
@@ -66,6 +70,7 @@ items = sa.Table(
     sa.Column("hidden", sa.Boolean, nullable=False),
     sa.Column("revision", sa.BigInteger, nullable=False, index=True),  # of the last change to its own fields
     sa.Column("rated_revision", sa.BigInteger, nullable=False, server_default="0", index=True),  # and to its ratings
+    sa.Column("hidden_by_sync", sa.Boolean, nullable=False, server_default=sa.false()),  # so a sync may show it again
     sqlite_autoincrement=True,
 )
 
@@ -116,6 +121,7 @@ events = sa.Table(
     sa.Column("order_id", sa.Text),  # the order or visit that it is part of
     sa.Column("revenue", sa.Double),  # the line's money
     sa.Column("list_id", sa.Text),  # the recorded list that led to it
+    sa.Column("completed_revision", sa.BigInteger),  # of a later import that gave it its order and revenue
     sa.Index("ix_events_id", "id", unique=True, sqlite_where=_HAS_ID, postgresql_where=_HAS_ID),
     sqlite_with_rowid=False,
 )
@@ -126,6 +132,39 @@ retractions = sa.Table(
     metadata,
     sa.Column("revision", sa.BigInteger, primary_key=True, autoincrement=False),
     sa.Column("user_key", sa.Integer, primary_key=True, autoincrement=False),
+    sqlite_with_rowid=False,
+)
+
+# These three are the journal that lets an import be undone; see imports/journal.py.
+imports = sa.Table(
+    "imports",
+    metadata,
+    sa.Column("number", sa.Integer, primary_key=True, autoincrement=False),
+    sa.Column("revision", sa.BigInteger, nullable=False),
+    sa.Column("created_at", sa.Double, nullable=False),
+    sa.Column("files", sa.JSON, nullable=False),
+    sa.Column("counts", sa.JSON, nullable=False),
+    sa.Column("undone_at", sa.Double),
+    sa.Column("added_items", sa.LargeBinary),  # NULL once it can no longer be undone, as is the next
+    sa.Column("added_users", sa.LargeBinary),
+)
+overwritten_fields = sa.Table(
+    "overwritten_fields",
+    metadata,
+    sa.Column("subject", sa.Text, primary_key=True),  # "items", "users" or "settings"
+    sa.Column("key", sa.Integer, primary_key=True, autoincrement=False),
+    sa.Column("import_revision", sa.BigInteger, primary_key=True, autoincrement=False),
+    sa.Column("changes", sa.JSON, nullable=False),  # [before, after] by field
+)
+overwritten_ratings = sa.Table(
+    "overwritten_ratings",
+    metadata,
+    sa.Column("user_key", sa.Integer, primary_key=True, autoincrement=False),
+    sa.Column("item_key", sa.Integer, primary_key=True, autoincrement=False),
+    sa.Column("import_revision", sa.BigInteger, primary_key=True, autoincrement=False),
+    sa.Column("rating", sa.Double),
+    sa.Column("timestamp", sa.BigInteger),
+    sa.Column("revision", sa.BigInteger),
     sqlite_with_rowid=False,
 )
 

@@ -10,6 +10,7 @@ from mmfa.api import answers, bodies
 from mmfa.api.feedback_shortcut import feedback_shortcut, stored_response
 from mmfa.api.routing import Router
 from mmfa.api.service import PathId, Service, ServiceOf
+from mmfa.store.log import deletion
 from mmfa.store.log import events as store
 
 router = Router(tags=["Events"])
@@ -29,6 +30,13 @@ async def add_events(
 
 
 shortcut = feedback_shortcut("/events", add_events)
+
+
+@router.delete("/events/{id}", status_code=204)
+def delete_event(id: PathId, service: ServiceOf) -> None:
+    """Take back the event that was sent with this `id`. It is gone from its user's very next list."""
+    with service.database.change() as change:
+        deletion.delete_event(change, id)
 
 
 @router.get("/users/{id}/events", response_model=answers.EventLog)

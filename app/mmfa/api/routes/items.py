@@ -49,11 +49,17 @@ def _change(service: Service, item_id: str, body: item_schemas.ItemFields, *, me
 def add_items(body: Annotated[bodies.OneOrBatch[item_schemas.NewItem], Body()], service: ServiceOf) -> Any:
     """Add one item or a list, all or nothing. The very next request can recommend them."""
     before = service.live.if_any()
-    added = item_writes.add_items(
-        service.live, [item.columns() for item in (body if isinstance(body, list) else [body])]
-    )
+    added = item_writes.add_items(service.live, [item.columns() for item in bodies.as_list(body)])
     written = _written(added, before)
     return json_response({"items": written} if isinstance(body, list) else written[0], 201)
+
+
+@router.put("/items", response_model=item_schemas.WrittenItems)
+def put_items(body: Annotated[bodies.Batch[item_schemas.NewItem], Body()], service: ServiceOf) -> Response:
+    """Replace or add each item of a list, all or nothing. Other items stay as they are."""
+    before = service.live.if_any()
+    stored = item_writes.put_items(service.live, [item.columns() for item in body])
+    return json_response({"items": _written(stored, before)})
 
 
 @router.get("/items", response_model=item_schemas.Items)

@@ -25,7 +25,7 @@ async def add_ratings(
     service: Service = request.app.state.service
     ratings = [store.Rating(entry.user, entry.item, entry.rating, entry.timestamp) for entry in bodies.as_list(body)]
     outcome = await service.rating_writer.submit(store.RatingSubmission(ratings, unknown_items), len(ratings))
-    return stored_response(outcome.pairs, skipped=outcome.skipped)
+    return stored_response(outcome.pairs, skipped=outcome.skipped, erased=outcome.erased)
 
 
 shortcut = feedback_shortcut("/ratings", add_ratings)

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Annotated, Any
+
+from fastapi import Query
 
 from mmfa.api import answers, bodies
 from mmfa.api.routing import Router
@@ -34,9 +36,15 @@ def change_user(id: PathId, body: bodies.UserFields, service: ServiceOf) -> Any:
 
 
 @router.delete("/{id}", status_code=204)
-def delete_user(id: PathId, service: ServiceOf) -> None:
+def delete_user(
+    id: PathId,
+    service: ServiceOf,
+    forever: Annotated[
+        bool, Query(description="Also skip this id's events and ratings in later imports and requests")
+    ] = False,
+) -> None:
     """Erase a user: their ratings, events and attributes, and their posteriors in every model version."""
-    erase_user(service.database, id)
+    erase_user(service.database, id, forever=forever)
 
 
 def _write(service: Service, user: str, body: bodies.UserFields, *, merge: bool) -> Any:

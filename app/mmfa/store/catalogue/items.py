@@ -13,7 +13,7 @@ import sqlalchemy as sa
 from mmfa.errors import ConflictError, NotFoundError
 from mmfa.store import bulk
 from mmfa.store.database import Change
-from mmfa.store.log.feedback import delete_item_feedback
+from mmfa.store.log.deletion import delete_item_feedback
 from mmfa.store.tables import deleted_items, items
 from mmfa_core.arrays import Integers
 from mmfa_core.recommender import ItemFacts, release_year
@@ -93,10 +93,7 @@ def no_such_item(item_id: str) -> NotFoundError:
 
 
 def add_items(change: Change, new: Sequence[Mapping[str, Any]]) -> list[Item]:
-    ids = [item["id"] for item in new]
-    for item_id, count in Counter(ids).items():
-        if count > 1:
-            raise ConflictError(f"id: {item_id!r} is in the list {count} times")
+    ids = _distinct_ids(new)
     for item_id in items_by_id(change.connection, ids):
         raise ConflictError(f"id: item {item_id!r} exists; PUT or PATCH changes it")
     if new:
@@ -105,7 +102,33 @@ def add_items(change: Change, new: Sequence[Mapping[str, Any]]) -> list[Item]:
     return [stored[item_id] for item_id in ids]
 
 
+def put_items(change: Change, given: Sequence[Mapping[str, Any]]) -> list[Item]:
+    """Add or replace each. One that is stored as given keeps its revision, so resending a catalogue costs little."""
+    ids = _distinct_ids(given)
+    stored = items_by_id(change.connection, ids)
+    add_items(change, [item for item in given if item["id"] not in stored])
+    replacements = [
+        {**item, "target": old.key, "revision": change.revision, "hidden_by_sync": False}
+        for item in given
+        if (old := stored.get(item["id"])) and (old.hidden or not bulk.is_same(old.public(), item))
+    ]
+    if replacements:
+        change.connection.execute(items.update().where(items.c.key == sa.bindparam("target")), replacements)
+    stored = items_by_id(change.connection, ids)
+    return [stored[item_id] for item_id in ids]
+
+
+def _distinct_ids(given: Sequence[Mapping[str, Any]]) -> list[str]:
+    ids = [item["id"] for item in given]
+    for item_id, count in Counter(ids).items():
+        if count > 1:
+            raise ConflictError(f"id: {item_id!r} is in the list {count} times")
+    return ids
+
+
 def update_item(change: Change, item_id: str, fields: Mapping[str, Any]) -> Item:
+    if "hidden" in fields:  # it is the owner's choice now, which no sync reverses
+        fields = {**fields, "hidden_by_sync": False}
     change.connection.execute(items.update().where(items.c.id == item_id).values(**fields, revision=change.revision))
     return get_item(change.connection, item_id)
 

@@ -8,10 +8,11 @@ from __future__ import annotations
 
 from contextlib import suppress
 
-from mmfa.errors import StorageError
+from mmfa.errors import NotFoundError, StorageError
 from mmfa.store.database import Change, Database
-from mmfa.store.log.feedback import delete_user_feedback
-from mmfa.store.log.users import drop_user, user_key
+from mmfa.store.log.deletion import delete_user_feedback
+from mmfa.store.log.erased_ids import remember_erased
+from mmfa.store.log.users import drop_user, every_id, user_key, user_keys
 from mmfa.store.preferences import read_preference, write_preference
 
 _WAIT_FOR_READERS_SECONDS = 2
@@ -19,10 +20,10 @@ _LARGEST_REWRITTEN_BYTES = 256 * 2**20  # writers wait for a rewrite, so it may 
 _ERASED_AT, _REWRITTEN_AT = "erased_at_revision", "rewritten_at_revision"
 
 
-def erase_user(database: Database, user: str) -> None:
+def erase_user(database: Database, user: str, *, forever: bool = False) -> None:
     """While a long read such as an export needs the log, it stays, and a server truncates it once that has ended."""
     with database.change() as change:
-        delete_user(change, user)
+        (_delete_user_forever if forever else delete_user)(change, user)
     with suppress(StorageError):
         database.truncate_log(_WAIT_FOR_READERS_SECONDS)
 
@@ -33,6 +34,14 @@ def delete_user(change: Change, user: str) -> None:
     delete_user_feedback(change, key)
     drop_user(change, key)
     write_preference(connection, _ERASED_AT, change.revision)
+
+
+def _delete_user_forever(change: Change, user: str) -> None:
+    """Bar all their ids. An unknown id is barred too: it may have been erased before, or be in tonight's file."""
+    [key] = user_keys(change.connection, [user])
+    remember_erased(change.connection, [user] if key is None else every_id(change.connection, key))
+    with suppress(NotFoundError):
+        delete_user(change, user)
 
 
 def rewrite_if_erased(database: Database) -> None:

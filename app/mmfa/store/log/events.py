@@ -14,6 +14,7 @@ from mmfa.errors import InvalidInputError
 from mmfa.store.catalogue.item_keys import resolve_items
 from mmfa.store.database import Change, clock
 from mmfa.store.dialects import dialect_of
+from mmfa.store.log.erased_ids import erased_among
 from mmfa.store.log.event_types import UNTYPED, add_counts, type_keys
 from mmfa.store.log.users import touch_users, user_key
 from mmfa.store.tables import GUEST, event_types, events, items
@@ -47,6 +48,7 @@ class StoredEvents(NamedTuple):
     stored: int
     repeated: int  # those whose id had been seen before
     skipped: list[str]  # the ids of unknown items
+    erased: int = 0  # those of users who were erased for ever
 
 
 def store_events(change: Change, given: Sequence[Event], unknown_items: UnknownItems = "refuse") -> StoredEvents:
@@ -65,10 +67,12 @@ def store_submissions(change: Change, submissions: Sequence[EventSubmission]) ->
     everything = [row for submission in submissions for row in submission.events]
     seen_ids = _stored_ids(change.connection, everything)
     item_keys, _ = resolve_items(change, (row.item for row in everything), "skip")
+    erased = erased_among(change.connection, (row.user for row in everything if row.user is not None))
     accepted: list[Event] = []
     outcomes: list[StoredEvents | InvalidInputError] = []
     for given, unknown_items in submissions:
-        new, skipped = list(_without_repeats(given, seen_ids)), list[str]()
+        allowed = [row for row in given if row.user not in erased]
+        new, skipped = list(_without_repeats(allowed, seen_ids)), list[str]()
         if unknown := [row.item for row in new if row.item not in item_keys]:
             try:
                 created, skipped = resolve_items(change, unknown, unknown_items)
@@ -79,7 +83,7 @@ def store_submissions(change: Change, submissions: Sequence[EventSubmission]) ->
         known = [row for row in new if row.item in item_keys]
         seen_ids.update(row.id for row in known if row.id is not None)
         accepted += known
-        outcomes.append(StoredEvents(len(known), len(given) - len(new), skipped))
+        outcomes.append(StoredEvents(len(known), len(allowed) - len(new), skipped, len(given) - len(allowed)))
     _append(change, accepted, item_keys)
     return outcomes
 

@@ -7,9 +7,7 @@ from typing import Any
 import numpy as np
 import sqlalchemy as sa
 
-from mmfa.store.database import Change
-from mmfa.store.log.event_types import add_counts, chosen_weights
-from mmfa.store.log.retractions import retract
+from mmfa.store.log.event_types import chosen_weights
 from mmfa.store.tables import GUEST, event_types, events, items, ratings, users
 from mmfa_core.arrays import Floats, Integers
 from mmfa_core.recommender import event_weight
@@ -54,25 +52,3 @@ def feedback_since(connection: sa.Connection, revision: int, most: int) -> tuple
     chosen = chosen_weights(connection)
     weights = [event_weight(row.name or None, chosen) for row in rows]
     return np.array([row.item_key for row in rows], np.int64), np.array(weights, np.float32)
-
-
-def delete_user_feedback(change: Change, user_key: int) -> None:
-    rated = sa.select(ratings.c.item_key).where(ratings.c.user_key == user_key)
-    change.connection.execute(items.update().where(items.c.key.in_(rated)).values(rated_revision=change.revision))
-    _delete(change, "user_key", user_key)
-    retract(change, [user_key])
-
-
-def delete_item_feedback(change: Change, item_key: int) -> None:
-    for table in (ratings, events):
-        concerned = sa.select(table.c.user_key).where(table.c.item_key == item_key)
-        change.connection.execute(users.update().where(users.c.key.in_(concerned)).values(revision=change.revision))
-    retract(change, rater_keys(change.connection, item_key))
-    _delete(change, "item_key", item_key)
-
-
-def _delete(change: Change, column: str, key: int) -> None:
-    by_type = sa.select(events.c.type_key, sa.func.count()).where(events.c[column] == key).group_by(events.c.type_key)
-    add_counts(change, {type_key: -count for type_key, count in change.connection.execute(by_type)})
-    for table in (ratings, events):
-        change.connection.execute(table.delete().where(table.c[column] == key))

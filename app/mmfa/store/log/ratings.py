@@ -15,6 +15,7 @@ from mmfa.store.catalogue.item_keys import resolve_items
 from mmfa.store.catalogue.items import get_item
 from mmfa.store.database import Change, clock
 from mmfa.store.dialects import dialect_of
+from mmfa.store.log.erased_ids import erased_among
 from mmfa.store.log.retractions import retract
 from mmfa.store.log.users import touch_users, user_key
 from mmfa.store.tables import items, ratings
@@ -43,6 +44,7 @@ class RatingSubmission(NamedTuple):
 class StoredRatings(NamedTuple):
     pairs: int
     skipped: list[str]  # the ids of unknown items
+    erased: int = 0  # rows of users who were erased for ever
 
 
 def store_ratings(change: Change, given: Sequence[Rating], unknown_items: UnknownItems = "refuse") -> StoredRatings:
@@ -50,8 +52,10 @@ def store_ratings(change: Change, given: Sequence[Rating], unknown_items: Unknow
 
     One given without a time is the latest, even if the stored one came from a clock that runs ahead.
     """
-    item_keys, skipped = resolve_items(change, (row.item for row in given), unknown_items)
-    known = [row for row in given if row.item in item_keys]
+    erased = erased_among(change.connection, (row.user for row in given))
+    allowed = [row for row in given if row.user not in erased]
+    item_keys, skipped = resolve_items(change, (row.item for row in allowed), unknown_items)
+    known = [row for row in allowed if row.item in item_keys]
     user_keys, now = touch_users(change, [row.user for row in known]), int(clock(change.connection))
     winners = {(user_keys[row.user], item_keys[row.item]): row for row in sorted(known, key=_precedence)}
     rows = [
@@ -60,7 +64,7 @@ def store_ratings(change: Change, given: Sequence[Rating], unknown_items: Unknow
     ]
     dialect_of(change.connection).execute_many(change.connection, UPSERT_RATING, rows)
     _stamp_rated(change, item_keys.values())
-    return StoredRatings(len(rows), skipped)
+    return StoredRatings(len(rows), skipped, len(given) - len(allowed))
 
 
 def user_ratings(connection: sa.Connection, user: str, count: int, offset: int) -> tuple[list[dict[str, Any]], int]:

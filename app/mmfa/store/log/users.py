@@ -11,10 +11,19 @@ import sqlalchemy as sa
 
 from mmfa.domain import limits
 from mmfa.domain.fields import UNREACHABLE_IDS
-from mmfa.errors import InvalidInputError, NotFoundError
+from mmfa.errors import ConflictError, InvalidInputError, NotFoundError
 from mmfa.store.database import Change
 from mmfa.store.dialects import dialect_of
-from mmfa.store.tables import aliases, model_versions, packed_histories, user_posteriors, users
+from mmfa.store.log.erased_ids import erased_among
+from mmfa.store.tables import (
+    aliases,
+    model_versions,
+    overwritten_fields,
+    overwritten_ratings,
+    packed_histories,
+    user_posteriors,
+    users,
+)
 
 # Every id that names a user, with that user's key.
 ANY_ID = sa.union_all(sa.select(users.c.id, users.c.key), sa.select(aliases.c.id, aliases.c.user_key)).subquery()
@@ -67,6 +76,8 @@ def touch_users(change: Change, ids: Collection[str]) -> dict[str, int]:
     if new := [user for user in others if user not in keys]:
         for user in UNREACHABLE_IDS.intersection(new):
             raise InvalidInputError(f"user: {user!r} cannot be an id, since no URL can hold it")
+        for user in erased_among(change.connection, new):
+            raise ConflictError(f"id: user {user!r} was erased for ever")
         add = f"INSERT INTO users (id, revision) SELECT value, ? FROM {dialect.texts} AS given RETURNING id, key"
         keys.update(execute(add, [change.revision, json.dumps(new)]))
     return keys
@@ -82,14 +93,19 @@ def _touch_aliased(change: Change, ids: Sequence[str]) -> dict[str, int]:
     return keys
 
 
-def drop_user(change: Change, key: int) -> None:
-    """Delete a user who has no feedback left, with their aliases and all that was computed from their history."""
-    execute = change.connection.execute
+def drop_users(change: Change, keys: Sequence[int]) -> None:
+    """Delete users who have no feedback left, with their aliases and all else that is kept under their keys."""
+    execute, is_theirs = change.connection.execute, partial(dialect_of(change.connection).among, values=list(keys))
     every_version = user_posteriors.c.version.in_(sa.select(model_versions.c.version))  # so that the index is used
-    execute(user_posteriors.delete().where(every_version, user_posteriors.c.user_key == key))
-    execute(packed_histories.delete().filter_by(user_key=key))
-    execute(aliases.delete().filter_by(user_key=key))
-    execute(users.delete().filter_by(key=key))
+    execute(user_posteriors.delete().where(every_version, is_theirs(user_posteriors.c.user_key)))
+    execute(overwritten_fields.delete().filter_by(subject=users.name).where(is_theirs(overwritten_fields.c.key)))
+    for table in (packed_histories, overwritten_ratings, aliases):
+        execute(table.delete().where(is_theirs(table.c.user_key)))
+    execute(users.delete().where(is_theirs(users.c.key)))
+
+
+def drop_user(change: Change, key: int) -> None:
+    drop_users(change, [key])
 
 
 def read_attributes(connection: sa.Connection, key: int) -> dict[str, Any]:

@@ -1,0 +1,15 @@
+"""Deleting what has grown too old. A server does it every hour, and `mmfa train` before it fits."""
+
+from __future__ import annotations
+
+from mmfa.store.database import Database
+from mmfa.store.log.expiry import delete_older_than, oldest_retained
+
+
+def expire(database: Database, retain_days: float | None) -> int:
+    """Returns how many events were deleted, which without `retain_days` is none."""
+    if retain_days is None:
+        return 0
+    with database.read() as connection:
+        cutoff = oldest_retained(connection, retain_days)
+    return delete_older_than(database, cutoff)
