@@ -23,7 +23,7 @@ from mmfa.store.models.versions import list_versions
 SHARED_FOLDER = "PROMETHEUS_MULTIPROC_DIR"
 _BUCKETS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 1, 5)
 _METHODS = frozenset({*METHODS, "OPTIONS"})
-_HEADERS = [(b"x-content-type-options", b"nosniff"), (b"cache-control", b"no-store")]
+_HEADERS = {b"x-content-type-options": b"nosniff", b"cache-control": b"no-store"}  # unless an answer has its own
 
 
 class Metrics(Collector):
@@ -73,7 +73,7 @@ class Observer:
         def note_status(message: Message) -> Message:
             nonlocal status
             if message["type"] == "http.response.start":
-                status, message["headers"] = message["status"], [*message["headers"], *_HEADERS]
+                status, message["headers"] = message["status"], list((_HEADERS | dict(message["headers"])).items())
             return message
 
         try:

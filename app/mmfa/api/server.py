@@ -8,7 +8,7 @@ import secrets
 import signal
 import socket
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import ExitStack
 from typing import TYPE_CHECKING
 
@@ -54,8 +54,11 @@ def _check_tokens(settings: ServerSettings) -> None:
         )
 
 
-def serve(settings: ServerSettings, announce: Callable[[str], None]) -> None:
-    """Until a signal stops it. Workers are new processes, so they are told everything through the environment."""
+def serve(settings: ServerSettings, announce: Callable[[str], None], pages: Mapping[str, str] | None = None) -> None:
+    """Until a signal stops it. It announces its address, and links to `pages`, which are paths by their titles.
+
+    Workers are new processes, so they are told everything through the environment.
+    """
     check_settings(settings)
     with Database(settings.database_url) as database:  # migrates once, and fails here with a clear message
         os.environ |= {"MMFA_DATABASE_URL": database.url, "MMFA_HOST": settings.host}
@@ -64,7 +67,10 @@ def serve(settings: ServerSettings, announce: Callable[[str], None]) -> None:
     with ExitStack() as stack:
         listener = stack.enter_context(_listen(settings.host, settings.port))
         host = f"[{settings.host}]" if ":" in settings.host else settings.host
-        announce(f"Serving on http://{host}:{listener.getsockname()[1]}")
+        url = f"http://{host}:{listener.getsockname()[1]}"
+        announce(f"Serving on {url}")
+        for title, path in (pages or {}).items():
+            announce(f"{title}: {url}{path}")
         if settings.admin_token is None:
             os.environ["MMFA_ADMIN_TOKEN"] = secrets.token_urlsafe(24)
             announce(f"Admin token, until this server stops: {os.environ['MMFA_ADMIN_TOKEN']}")

@@ -10,6 +10,7 @@ from mmfa.store.tables import preferences
 
 ATTRIBUTE_FAMILIES = "attribute_families"
 EVENT_WEIGHTS = "event_weights"
+IS_DEMO = "demo"
 
 
 def read_preference(connection: sa.Connection, name: str, default: Any = None) -> Any:

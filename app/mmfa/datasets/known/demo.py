@@ -8,22 +8,21 @@ from mmfa.datasets.transfer.importing import import_frames
 from mmfa.errors import ConflictError, MissingExtraError
 from mmfa.store.catalogue.items import count_items
 from mmfa.store.database import Database
-from mmfa.store.preferences import read_preference, write_preference
+from mmfa.store.preferences import IS_DEMO, read_preference, write_preference
 
 SAMPLE_USER = "7"
-_IS_DEMO = "demo"
 
 
 def import_demo(database: Database) -> bool:
     """Into an empty database only, so that nobody's own data is mixed with it. Says whether it had to."""
     with database.read() as connection:
         if count_items(connection):
-            if read_preference(connection, _IS_DEMO):
+            if read_preference(connection, IS_DEMO):
                 return False
             raise ConflictError("This database holds other data: run `mmfa serve`, or give the demo --db demo.db")
     frames = load_demo()
     with database.write() as connection:
-        write_preference(connection, _IS_DEMO, True)
+        write_preference(connection, IS_DEMO, True)
     import_frames(database, *frames)
     return True
 
