@@ -1,74 +1,64 @@
-// Chooses the page by the address, and says what to do when there is nothing to show.
+// Chooses the page by the address. A page is a function of the site and the address's further parts.
 
-import { keepToken } from "./api.js";
-import { card, el, field, form, heading, notice, put, quiet } from "./dom.js";
+import { currentParts, go } from "./base/address.js";
+import { heading, put } from "./base/dom.js";
+import { failure } from "./base/loading.js";
+import { closeSignIn } from "./base/sign-in.js";
+import { loadSite } from "./base/site.js";
+import { offerSignOut } from "./base/tokens.js";
 import { addPage } from "./pages/add.js";
+import { cataloguePage } from "./pages/catalogue.js";
+import { editPage } from "./pages/edit.js";
+import { firstStepsPage } from "./pages/first-steps.js";
 import { itemPage } from "./pages/item.js";
 import { modelsPage } from "./pages/models.js";
 import { trendingPage } from "./pages/trending.js";
 import { tryPage } from "./pages/try.js";
 import { userPage } from "./pages/user.js";
-import { loadSite } from "./site.js";
 
-// "movie" is an older address of an item's page, which bookmarks may hold.
-const PAGES = { try: tryPage, user: userPage, item: itemPage, movie: itemPage, add: addPage, trending: trendingPage, models: modelsPage };
-const TABS = { movie: "item", add: "item" };
+// By the address's first part. `ofOne` is the page for an address that goes on to name something.
+const ROUTES = {
+  try: { page: tryPage },
+  item: { page: cataloguePage, ofOne: itemPage },
+  movie: { page: cataloguePage, ofOne: itemPage, tab: "item" }, // an older address, which bookmarks may hold
+  add: { page: addPage, tab: "item" },
+  edit: { page: cataloguePage, ofOne: editPage, tab: "item" },
+  user: { page: userPage, ofOne: userPage },
+  trending: { page: trendingPage },
+  models: { page: modelsPage, worksWithoutModel: true },
+};
 const main = document.querySelector("main");
+const tabs = document.querySelectorAll("nav a");
 let latest = 0;
 
-function firstSteps(site) {
-  const command = (text) => el("pre", {}, text);
-  if (site.example_user === null) {
-    return [
-      heading("No data yet", "Import events or ratings, train a model, and reload this page."),
-      card("Your own data", command("mmfa import --events events.csv --items items.csv\nmmfa train")),
-      card("Or MovieLens", command("mmfa download ml-latest-small\nmmfa import ml-latest-small.zip\nmmfa train")),
-    ];
-  }
-  return [
-    heading("No model yet", "The data is here. Train a model to get recommendations."),
-    card("Train", el("p", {}, "Press Retrain under ", el("a", { href: "#/models" }, "Model"), ", or run:"), command("mmfa train")),
-  ];
+async function content() {
+  const [asked, id] = currentParts();
+  const name = Object.hasOwn(ROUTES, asked) ? asked : "try";
+  const { page, ofOne = page, tab = name, worksWithoutModel } = ROUTES[name];
+  for (const link of tabs) link.ariaCurrent = link.hash === `#/${tab}` ? "page" : null;
+  const site = await loadSite();
+  if (site.model === null && !worksWithoutModel) return firstStepsPage(site);
+  return id ? ofOne(site, id) : page(site);
 }
 
-function askForToken(isAdmin, wasRefused) {
-  const input = el("input", { type: "password", required: true, autocomplete: "off", pattern: "[ -~]+" });
-  const submit = () => {
-    keepToken(isAdmin, input.value.trim());
-    show(true);
-  };
-  const source = isAdmin ? "It is MMFA_ADMIN_TOKEN, or the one that the server printed when it started." : "It is the server's MMFA_API_TOKEN.";
-  const name = isAdmin ? "Admin token" : "API token";
-  return [
-    heading(`${name} needed`, source),
-    el("section", { class: "card narrow" },
-      wasRefused && notice("The server refused that token."),
-      form(submit, field(name, input), el("button", { class: "primary" }, "Continue")),
-      quiet("It is kept until you close this tab.")),
-  ];
-}
-
-async function show(afterToken = false) {
+async function show() {
   const turn = ++latest;
-  const [, asked, id] = location.hash.split("/");
-  const name = Object.hasOwn(PAGES, asked) ? asked : "try";
-  for (const link of document.querySelectorAll("nav a")) {
-    link.setAttribute("aria-current", link.hash === `#/${TABS[name] ?? name}` ? "page" : "false");
-  }
-  let content;
-  try {
-    const site = await loadSite();
-    const isReady = site.model !== null || name === "models";
-    content = isReady ? await PAGES[name](site, id && decodeURIComponent(id)) : firstSteps(site);
-  } catch (error) {
-    const retry = el("button", { class: "primary", onclick: () => show() }, "Try again");
-    content = error.needsToken ? askForToken(error.needsAdmin, afterToken) : [heading("That did not work"), notice(error.message), retry];
-  }
+  closeSignIn();
+  main.ariaBusy = "true";
+  const nodes = await content().catch((error) => [heading("That did not work"), failure(error, show)]);
   if (turn !== latest) return;
-  put(main, content);
+  const isSamePage = main.dataset.address === location.hash;
+  put(main, nodes, main.querySelector("#sign-in"));
+  main.ariaBusy = null;
+  main.dataset.address = location.hash;
   document.title = `${main.querySelector("h1").textContent} · mmfa`;
-  if (turn > 1) (main.querySelector("input[type=password]") ?? main).focus({ preventScroll: true });
+  if (turn > 1 && !isSamePage) {
+    main.focus({ preventScroll: true });
+    scrollTo(0, 0);
+  }
 }
 
-addEventListener("hashchange", () => show().then(() => scrollTo(0, 0)));
+for (const link of tabs) link.addEventListener("click", () => link.hash && link.hash === location.hash && go(link.hash));
+offerSignOut(document.querySelector("#sign-out"));
+addEventListener("hashchange", show);
 show();

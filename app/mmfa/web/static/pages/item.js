@@ -1,58 +1,64 @@
-// The catalogue, and one item in it.
+// One item: its facts, what can be done to it, and the items and users around it.
 
-import { get, segment } from "../api.js";
-import { card, el, heading, loaded, pager, pairs, renewing } from "../dom.js";
+import { addressOf, go, reopen } from "../base/address.js";
+import { api, get, pathOf } from "../base/api.js";
+import { card, columns, el, heading, linkButton, pairs, row, toolbar, warning } from "../base/dom.js";
+import { actionButton } from "../base/forms.js";
+import { loaded, pagedList } from "../base/loading.js";
+import { announce, confirmed } from "../base/messages.js";
+import { plainName, valueText } from "../base/words.js";
 import { prediction } from "../parts/charts.js";
-import { filters } from "../parts/filters.js";
-import { facts, itemRow, list, nameOf, row, searchBox, valueText, withAttributes } from "../parts/items.js";
+import { facts, itemRow, nameOf, withAttributes } from "../parts/items.js";
 import { catalogueMap } from "../parts/map.js";
-import { plainName } from "../site.js";
 
-const PAGE = 20;
+const PAGE = 6;
 
-export function surroundings(id, site) {
-  const path = `items/${segment(id)}`;
-  const similar = async () => {
-    const items = await withAttributes((await get(`${path}/similar`, { n: 8 })).items, site);
-    const similarity = (item) => el("span", { class: "quiet figure", title: "Similarity" }, item.score.toFixed(2));
-    return list(items.map((item) => itemRow(item, site, similarity(item))), "There are no others.");
-  };
-  const audience = async () => {
-    const { users } = await get(`${path}/audience`, { n: 6 });
-    const link = (user) => el("a", { href: `#/user/${segment(user.id)}` }, `User ${user.id}`);
-    return list(users.map((user) => row(link(user), prediction(user, site))), "Everyone has had it.");
-  };
-  return el("div", { class: "columns" },
-    el("div", {}, card("Similar items", loaded(similar)), card("Likely audience", loaded(audience))),
-    card("On the map", loaded(() => catalogueMap(id, site))));
+function related(id, kind, site, whenEmpty) {
+  return pagedList(kind, PAGE, async (page) => {
+    const items = await withAttributes((await get(pathOf("items", id, kind), page)).items, site);
+    return { rows: items.map((item) => itemRow(item, site)), whenEmpty };
+  }).node;
 }
 
-function catalogue(site) {
-  const results = el("div", { id: "found", tabindex: -1 });
-  const renew = renewing(results, async (offset = 0) => {
-    const { items, total } = await get("items", { q: box.text(), ...controls.query(), n: PAGE, offset });
-    const rows = items.map((item) => itemRow(item, site, item.hidden && el("span", { class: "badge" }, "hidden")));
-    const turn = (next) => renew(next).then(() => results.focus());
-    return [list(rows, "Nothing matches. Try fewer words or filters."), pager(offset, PAGE, total, turn)];
-  });
-  const [box, controls] = [searchBox(() => renew()), filters(site, () => renew())];
-  renew();
-  return [
-    heading("Items", "Open one for its similar items, its likely audience, and its place in the catalogue."),
-    el("div", { class: "columns" },
-      el("div", {}, card("Find", box.node, controls.node), el("p", {}, el("a", { class: "button", href: "#/add" }, "Add an item"))),
-      card("The catalogue", results)),
-  ];
+function audience(id, site) {
+  const link = (user) => el("a", { href: addressOf("user", user.id) }, `User ${user.id}`);
+  return pagedList("audience", PAGE, async (page) => {
+    const { users } = await get(pathOf("items", id, "audience"), page);
+    return { rows: users.map((user) => row(link(user), prediction(user, site))), whenEmpty: "Everyone has had it." };
+  }).node;
+}
+
+function actions(item) {
+  const [path, name] = [pathOf("items", item.id), nameOf(item)];
+  async function toggle() {
+    await api("PATCH", path, { hidden: !item.hidden });
+    announce(item.hidden ? `${name} can be recommended again.` : `${name} is hidden.`);
+    reopen();
+  }
+  async function remove() {
+    const consequence = "Its events and ratings go with it, and this cannot be undone. To keep them, hide it instead.";
+    if (!(await confirmed(`Delete ${name}?`, consequence, "Delete"))) return;
+    await api("DELETE", path);
+    announce(`Deleted ${name}.`);
+    go(addressOf("item"));
+  }
+  return toolbar(
+    linkButton("Edit", addressOf("edit", item.id)),
+    actionButton(item.hidden ? "Unhide" : "Hide", toggle),
+    actionButton("Delete", remove, { class: "danger" }));
 }
 
 export async function itemPage(site, id) {
-  if (id === undefined) return catalogue(site);
-  const item = await get(`items/${segment(id)}`);
+  const item = await get(pathOf("items", id));
   const attributes = Object.entries(item.attributes).map(([name, value]) => [plainName(name), valueText(value)]);
   return [
     heading(nameOf(item)),
     facts({ ...item, attributes: {} }, site),
-    pairs([["Id", item.id], ...(item.hidden ? [["Hidden", "yes"]] : []), ...attributes]),
-    surroundings(id, site),
+    pairs(attributes),
+    actions(item),
+    item.hidden && warning("It is hidden, so it is on no list or shelf. Its events and ratings are kept."),
+    columns(
+      [card("Similar items", related(id, "similar", site, "There are no others.")), card("Likely audience", audience(id, site))],
+      [card("On the map", loaded(() => catalogueMap(id, site)))]),
   ];
 }

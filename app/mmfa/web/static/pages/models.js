@@ -1,57 +1,63 @@
-// The model's versions: the active one's report, retraining and rolling back.
+// The model's versions: which one serves, whether the newest is better, retraining and rolling back.
 
-import { api, get } from "../api.js";
-import { card, dateText, el, heading, notice, put, quiet, table } from "../dom.js";
+import { api, get, pathOf } from "../base/api.js";
+import { badge, card, el, heading, notice, table, toolbar } from "../base/dom.js";
+import { actionButton } from "../base/forms.js";
+import { watched } from "../base/loading.js";
+import { announce } from "../base/messages.js";
+import { timeText } from "../base/words.js";
 import { versionReport } from "../parts/version.js";
 
 const isOpen = (job) => job?.status === "queued" || job?.status === "running";
 
+function progress(job) {
+  const text = `${job.stage}, ${Math.round(100 * job.progress)}%`;
+  return el("div", { class: "progress" }, el("progress", { value: job.progress, "aria-label": "Training" }), text);
+}
+
+function standing({ active, models, job }, retrain) {
+  const [newest] = models;
+  return el("section", { class: "card", id: "standing" },
+    el("p", { class: "verdict" }, active === null ? "No version is active." : `Version ${active} is active.`),
+    newest && el("p", {}, newest.active ? "It is the newest." : `Version ${newest.version} is newer.`),
+    job?.status === "failed" && notice(`The last training failed: ${job.error}`),
+    toolbar(actionButton("Retrain", retrain, { class: "primary", "aria-disabled": isOpen(job) && "true" }), isOpen(job) && progress(job)));
+}
+
+function versionsTable(models, activate) {
+  const counts = {
+    // An early version does not tell ratings from events, and counts both as `ratings`.
+    Ratings: ({ sizes }) => sizes.rated ?? sizes.ratings,
+    Events: ({ sizes }) => sizes.events,
+    Users: ({ sizes }) => sizes.users,
+    Items: ({ sizes }) => sizes.items,
+  };
+  const shown = Object.entries(counts).filter(([, countOf]) => models.some(countOf));
+  const state = ({ version, active }) =>
+    active ? badge("active") : actionButton("Activate", () => activate(version), { "aria-label": `Activate version ${version}` });
+  const rows = models.map((model) => [
+    `${model.version}`, state(model), timeText(model.created_at), model.settings.method,
+    ...shown.map(([, countOf]) => countOf(model)?.toLocaleString()), `${model.figures.seconds.toFixed(1)} s`,
+  ]);
+  return card("Versions", table(["Version", "State", "Trained", "Method", ...shown.map(([name]) => name), "Took"], rows));
+}
+
 export async function modelsPage(site) {
-  const [versions, progress, failure] = [el("div"), el("div", { class: "progress", role: "status" }), el("div")];
-  const retrain = el("button", { class: "primary", onclick: () => act(() => api("POST", "admin/retrain")) }, "Retrain");
-  let isFollowing = false;
-
-  async function act(request) {
-    try {
-      put(failure);
-      await request();
-      if (versions.isConnected) draw(await get("admin/models"));
-    } catch (error) {
-      put(failure, notice(error.message));
-      retrain.disabled = false;
-    }
+  async function retrain() {
+    await api("POST", "admin/retrain");
+    await versions.renew();
   }
-
-  async function follow(job) {
-    while (isOpen(job)) {
-      put(progress, el("progress", { value: job.progress, "aria-label": "Training" }), `${job.stage}, ${Math.round(100 * job.progress)}%`);
-      await new Promise((resolve) => setTimeout(resolve, 500));
-      if (!progress.isConnected) return;
-      job = await get(`admin/jobs/${job.id}`);
-    }
+  async function activate(version) {
+    await api("POST", pathOf("admin", "models", version, "activate"));
+    announce(`Version ${version} is active now.`);
+    await versions.renew();
   }
-
-  function draw({ models, job }) {
-    const action = ({ version, active }) => active
-      ? el("span", { class: "badge" }, "active")
-      : el("button", { "aria-label": `Activate version ${version}`, onclick: () => act(() => api("POST", `admin/models/${version}/activate`)) }, "Activate");
-    const rows = models.map((model) => [
-      `${model.version}`, action(model), dateText(model.created_at), model.settings.method,
-      ...[model.sizes.events ?? model.sizes.ratings, model.sizes.users, model.sizes.items].map((count) => count.toLocaleString()),
-      model.blend?.validation.mmfa?.toFixed(3) ?? "–", `${model.figures.seconds.toFixed(1)} s`,
-    ]);
-    const listing = table(["Version", "State", "Trained", "Method", site.actions.length ? "Events" : "Ratings", "Users", "Items", "NDCG@10", "Time"], rows);
-    put(versions,
-      models.filter((model) => model.active).map((model) => versionReport(model, site)),
-      card("Versions", models.length ? el("div", { class: "unwrapped" }, listing) : quiet("None yet. Press Retrain.")));
-    retrain.disabled = isOpen(job);
-    put(progress, job?.status === "succeeded" && `Job ${job.id} made version ${job.model}.`, job?.status === "failed" && notice(`Job ${job.id} failed: ${job.error}`));
-    if (isOpen(job) && !isFollowing) {
-      isFollowing = true;
-      act(() => follow(job).finally(() => (isFollowing = false)));
-    }
-  }
-
-  draw(await get("admin/models"));
-  return [heading("Model", "The active version keeps serving while a new one trains."), el("div", { class: "inline" }, retrain, progress), failure, versions];
+  const draw = (state) => [
+    standing(state, retrain),
+    state.models.length > 0 && versionsTable(state.models, activate),
+    state.models.filter((model) => model.active).map((model) => versionReport(model, site)),
+  ];
+  const load = () => get("admin/models");
+  const versions = watched(await load(), load, draw, ({ job }) => (isOpen(job) ? 0.5 : 2));
+  return [heading("Model", "The active version keeps serving while a new one trains."), versions.node];
 }

@@ -1,6 +1,6 @@
 // Small charts. Sizes are SVG attributes, since the content security policy allows no inline style.
 
-import { el, svg } from "../dom.js";
+import { el, svg } from "../base/dom.js";
 
 const percent = (share) => `${100 * share}%`;
 

@@ -1,7 +1,8 @@
 // The catalogue on a plane, with one item marked.
 
-import { get, segment } from "../api.js";
-import { el, quiet, svg } from "../dom.js";
+import { addressOf } from "../base/address.js";
+import { get, pathOf } from "../base/api.js";
+import { el, quiet, svg } from "../base/dom.js";
 import { attributeOf, nameOf, withAttributes } from "./items.js";
 
 const [WIDTH, HEIGHT] = [640, 480];
@@ -17,13 +18,13 @@ function colouring(landmarks, name) {
 }
 
 export async function catalogueMap(id, site) {
-  const { item, ...map } = await get(`items/${segment(id)}/map`);
+  const { item, ...map } = await get(pathOf("items", id, "map"));
   const label = site.attributes.find(({ kind }) => kind === "label"); // the most widely held
   const landmarks = label && label.name !== "genres" ? await withAttributes(map.landmarks, site) : map.landmarks;
   const { labels, colourOf } = colouring(landmarks, label?.name);
   const at = ({ x, y }) => ({ cx: WIDTH / 2 + x * (WIDTH / 2 - 24), cy: HEIGHT / 2 - y * (HEIGHT / 2 - 32) });
   const dots = landmarks.map((other) =>
-    svg("a", { href: `#/item/${segment(other.id)}`, tabindex: -1 },
+    svg("a", { href: addressOf("item", other.id), tabindex: -1 },
       svg("circle", { ...at(other), r: 5, class: colourOf(other) }, svg("title", {}, nameOf(other)))));
   const { cx, cy } = at(item);
   const anchor = item.x > 0.4 ? "end" : item.x < -0.4 ? "start" : "middle";

@@ -1,7 +1,7 @@
 // One version of the model: how well it does, what it learned, and how it was trained.
 
-import { card, el, quiet, table } from "../dom.js";
-import { plainName } from "../site.js";
+import { card, columns, el, pairs, quiet, table } from "../base/dom.js";
+import { plainName } from "../base/words.js";
 import { bars, trainingCurve } from "./charts.js";
 
 function baselines({ validation }) {
@@ -34,16 +34,17 @@ function training(version) {
   const reasons = Object.entries(version.tuning?.reasons ?? {}).map(([name, reason]) => quiet(`${name}: ${reason}`));
   return el("details", {},
     el("summary", {}, `How version ${version.version} was trained`),
-    el("div", { class: "columns" },
-      card("Settings and figures", table(["Name", "Value"], [...figures.map(([name, value]) => [plainName(name), text(value)]), ...uses]), reasons),
+    columns(
+      card("Settings and figures", pairs([...figures.map(([name, value]) => [plainName(name), text(value)]), ...uses]), reasons),
       card("Training curve", trainingCurve(version.curve), quiet("The bound on the log-likelihood, for each observation."))));
 }
 
 export function versionReport(version, site) {
   const { blend } = version;
   return [
-    el("div", { class: "columns" },
-      el("div", {}, blend && baselines(blend), eventTypes(site)),
+    el("h2", { class: "section" }, `Version ${version.version} in detail`),
+    columns(
+      [blend && baselines(blend), eventTypes(site)],
       blend ? signals(blend) : quiet("This version ranks by its factors alone: it has no learned blend to show.")),
     training(version),
   ];

@@ -16,9 +16,3 @@ export async function loadSite() {
     actions: types.length || hasStars ? types.map((type) => type.name) : [null],
   };
 }
-
-// "add_to_cart" and "unitPrice" become "Add to cart" and "Unit price".
-export function plainName(name) {
-  const words = name.replaceAll("_", " ").replace(/(?<=\p{Ll})\p{Lu}(?=\p{Ll})/gu, (letter) => ` ${letter.toLowerCase()}`);
-  return words.charAt(0).toUpperCase() + words.slice(1);
-}
