@@ -1,8 +1,8 @@
 // The demo's shop. Its shelves and events go through mmfa.js, as any site's would.
 // The demo has no tokens, so this page also plays the site's server: it merges at login, and reads the history.
 
-import { api, get, segment } from "../api.js";
-import { el, put } from "../dom.js";
+import { api, get, pathOf } from "../base/api.js";
+import { el, put } from "../base/dom.js";
 
 const byId = (id) => document.getElementById(id);
 const mmfa = await new Promise((resolve) => (window.mmfaReady ??= []).push(resolve));
@@ -13,7 +13,7 @@ const visitor = () => `visitor-${mmfa.visitorKey}`;
 
 async function showPage() {
   const item = decodeURIComponent(location.hash.slice(1));
-  byId("film").textContent = item ? (await get(`items/${segment(item)}`)).title : welcome;
+  byId("film").textContent = item ? (await get(pathOf("items", item))).title : welcome;
   if (item) {
     byId("similar").dataset.mmfaShelf = "demo-similar";
     await mmfa.track("view", item);
@@ -26,7 +26,7 @@ async function showPage() {
 }
 
 async function logIn(name) {
-  await api("POST", `users/${segment(name)}/merge`, { from: visitor() });
+  await api("POST", pathOf("users", name, "merge"), { from: visitor() });
   customer = name;
   await mmfa.login(name);
 }
@@ -38,7 +38,7 @@ async function logOut() {
 
 async function showHistory() {
   const user = customer ?? visitor();
-  const { events } = await get(`users/${segment(user)}/events`, { n: 12 }).catch((error) => {
+  const { events } = await get(pathOf("users", user, "events"), { n: 12 }).catch((error) => {
     if (error.status === 404) return { events: [] }; // a user begins with their first event
     throw error;
   });
