@@ -1,6 +1,9 @@
 from .data.event_types import event_kind as event_kind
 from .data.event_types import event_weight as event_weight
 from .data.events import Events as Events
+from .data.events import no_codes as no_codes
+from .data.events import order_codes as order_codes
+from .data.events import type_code as type_code
 from .data.facts import ItemFacts as ItemFacts
 from .data.facts import release_year as release_year
 from .data.filters import AttributeIndex as AttributeIndex

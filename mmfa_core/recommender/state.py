@@ -14,7 +14,7 @@ from mmfa_core.archive import File, load_archive, save_archive
 from mmfa_core.arrays import Array, Integers, Mask
 from mmfa_core.errors import InputError
 from mmfa_core.recommender import stored
-from mmfa_core.recommender.data.events import Events
+from mmfa_core.recommender.data.events import Events, filled_columns
 from mmfa_core.recommender.data.facts import ItemFacts
 from mmfa_core.recommender.data.filters import AttributeIndex
 from mmfa_core.recommender.data.ids import UNKNOWN, Ids
@@ -108,8 +108,9 @@ class FittedState:
         users, items = (
             Ids(pl.Series(header[key]["ids"], dtype=pl.String), header[key]["type"]) for key in ("users", "items")
         )
-        columns = {name: arrays[f"events.{name}"] for name in _EVENT_ARRAYS}
-        events = Events(**columns, attributes=np.array(header["user_attributes"], object))
+        saved = {name: arrays[f"events.{name}"] for name in Events.BY_ENTRY if f"events.{name}" in arrays}
+        columns = filled_columns(saved["items"], saved)  # an older file has no types or orders
+        events = Events(arrays["events.starts"], **columns, attributes=np.array(header["user_attributes"], object))
         facts = [ItemFacts(**fields) for fields in header["item_facts"]]
         # Compiled code checks no bounds, so parts that disagree must not reach it.
         if not (

@@ -16,7 +16,7 @@ from mmfa.serving.live import LiveModel
 from mmfa.serving.queries import ListQuery
 from mmfa.serving.snapshot import Snapshot
 from mmfa.store.database import Database
-from mmfa.store.log.histories import UserRecord, read_users
+from mmfa.store.log.histories import UserRecord
 
 Request = TypeVar("Request")
 Answer = TypeVar("Answer")
@@ -117,7 +117,7 @@ async def read_batch(
     """The users' records, a snapshot that is as new, and whatever else the batch needs of the database."""
     # A read of SQLite never waits, and takes less time than a hand-over to a thread.
     if live.database.dialect.is_embedded:
-        records = read_users(live.database, users)
+        records = live.read_users(users)
         if snapshot := live.covering(records[0]):
             return snapshot, records, read_other()
     return await asyncio.to_thread(lambda: (*live.with_users(users), read_other()))

@@ -31,13 +31,13 @@ log = logging.getLogger("mmfa")
 
 
 class LiveModel:
-    """The active model version. Workers that are given the same `folder` share its memory."""
+    """The active model version, or else `version`. Workers that are given the same `folder` share its memory."""
 
-    def __init__(self, database: Database, folder: Path | None = None) -> None:
-        self.database = database
+    def __init__(self, database: Database, folder: Path | None = None, version: int | None = None) -> None:
+        self.database, self._pinned = database, version
         self.snapshot: Snapshot | None = None
         self.trend = Trend(database)
-        self._mapped = MappedSnapshots(folder)
+        self._mapped = MappedSnapshots(folder if version is None else None)
         self._upcoming: Snapshot | None = None
         self._untrained: tuple[int, Catalogue] | None = None
         self._renewal = threading.Lock()
@@ -65,10 +65,17 @@ class LiveModel:
     def with_users(self, users: Sequence[str]) -> tuple[Snapshot, list[UserRecord]]:
         """The users' records, and a snapshot that is at least as new."""
         while True:
-            records = read_users(self.database, users)
+            records = self.read_users(users)
             snapshot = self.covering(records[0]) or self._renew()
             if snapshot.version == records[0].active_version:  # otherwise it was swapped just now
                 return snapshot, records
+
+    def read_users(self, users: Sequence[str]) -> list[UserRecord]:
+        """Their records, as if this model's version were the active one."""
+        records = read_users(self.database, users)
+        if self._pinned in (None, records[0].active_version):
+            return records
+        return [record._replace(active_version=self._pinned, posterior=None) for record in records]
 
     def covering(self, record: UserRecord) -> Snapshot | None:
         """The snapshot, unless it lacks something that was written before the record was read. It never waits."""
@@ -102,8 +109,8 @@ class LiveModel:
 
     def _renew(self, *, with_step: bool = False) -> Snapshot:
         with self._renewal, self.database.read() as connection:
-            revision, version = read_state(connection)
-            if version is None:
+            revision, active = read_state(connection)
+            if (version := self._pinned or active) is None:
                 raise NoModelError
             snapshot = before = self.snapshot
             if snapshot is None or snapshot.version != version:

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+import zlib
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -20,6 +21,16 @@ _USERS_A_TASK = 2048
 _LONGEST_INSERTION = 200
 _NO_TIME = -1e18
 _TICK = 1e-3  # seconds between events that come with an order but no times
+_COLUMNS = {  # each one's type, and its value where nothing is known
+    "items": (np.int32, 0),
+    "ratings": (np.float32, np.nan),
+    "times": (np.float64, np.nan),
+    "weights": (np.float32, 1),
+    "values": (np.float32, np.nan),
+    "types": (np.int32, 0),
+    "orders": (np.int32, 0),
+}
+_ZERO = bytes(4)
 
 
 @dataclass(frozen=True)
@@ -31,9 +42,11 @@ class Events(Ragged):
     times: Floats  # (events,) float64, seconds since 1970; NaN where unknown
     weights: Floats  # (events,) float32: of its type (see `event_weight`); 1 for a rating
     values: Floats  # (events,) float32: a quantity, plays or seconds; NaN where there is none
+    types: Integers  # (events,) int32: see `type_code`
+    orders: Integers  # (events,) int32: see `order_codes`
     attributes: Array  # (users,) of objects: each user's attributes as a mapping, or None
 
-    BY_ENTRY = ("items", "ratings", "times", "weights", "values")
+    BY_ENTRY = tuple(_COLUMNS)
     BY_USER = ("attributes",)
 
     @classmethod
@@ -43,25 +56,23 @@ class Events(Ragged):
         items: Integers,
         user_count: int,
         *,
-        ratings: Floats | None = None,
-        times: Floats | None = None,
-        weights: Floats | None = None,
-        values: Floats | None = None,
         attributes: Sequence[Mapping[str, Any] | None] | None = None,
+        **columns: Array | None,
     ) -> Events:
         """From events in any order; `users` are numbers below `user_count`. Events of weight 0 are left out.
 
-        A user's events of one time are put in the order of their items, and then keep the order that they came in.
+        `columns` are any of the other fields. A user's events of one time are put in the order of their items, and then
+        keep the order that they came in.
         """
         starts, order = group_order(np.require(users, np.int32, "W"), user_count)
-        items = np.require(items, np.int32, "W")
-        times = np.full(len(items), np.nan) if times is None else np.require(times, np.float64, "W")
-        order = _sorted(starts, times, items, order)
-        columns: Iterator[Any] = parallel_map(
-            lambda given: given if given is None else np.take(given, order), (items, ratings, times, weights, values)
-        )
-        items, ratings, times, weights, values = columns
-        events = replace(cls._unsorted(items, user_count, ratings, times, weights, values, attributes), starts=starts)
+        given = {name: column for name, column in columns.items() if column is not None}
+        given = filled_columns(np.require(items, np.int32, "W"), given)
+        order = _sorted(starts, np.require(given["times"], np.float64, "W"), given["items"], order)
+        in_order = parallel_map(lambda column: _picked(column, order), given.values())
+        by_user = np.full(user_count, None, object)
+        if attributes is not None:
+            by_user[:] = attributes
+        events = cls(starts, **dict(zip(given, in_order, strict=True)), attributes=by_user)
         return events if events.weights.all() else events.keep(events.weights != 0)
 
     @classmethod
@@ -69,24 +80,17 @@ class Events(Ragged):
         """One user who has done nothing yet."""
         return cls.of_entries(np.zeros(0), np.zeros(0), 1, attributes=[attributes])
 
-    def followed_by(
-        self,
-        items: Integers,
-        *,
-        ratings: Floats | None = None,
-        times: Floats | None = None,
-        weights: Floats | None = None,
-        values: Floats | None = None,
-        now: float = 0.0,
-    ) -> Events:
+    def followed_by(self, items: Integers, *, now: float = 0.0, **columns: Array) -> Events:
         """This one user with more events, the oldest first. Those with no time follow the others, from `now` on."""
-        more = self._unsorted(items, 1, ratings, times, weights, values, None)
-        latest = np.fmax.reduce(np.concatenate([self.times, more.times]), initial=now)
-        filled = np.where(np.isnan(more.times), latest + _TICK * np.arange(1, len(more.times) + 1), more.times)
-        more = replace(more, times=filled)
-        columns = {name: np.append(getattr(self, name), getattr(more, name)) for name in self.BY_ENTRY}
-        items = columns.pop("items")
-        return self.of_entries(np.zeros(len(items)), items, 1, attributes=list(self.attributes), **columns)
+        more = filled_columns(items, columns)
+        more["times"] = in_turn(more["times"], np.fmax.reduce(self.times, initial=now))
+        joined = {name: np.append(getattr(self, name), more[name]) for name in self.BY_ENTRY}
+        items = joined.pop("items")
+        return self.of_entries(np.zeros(len(items)), items, 1, attributes=list(self.attributes), **joined)
+
+    def select(self, starts: Integers, entries: Array | slice, users: Array | slice = slice(None)) -> Self:
+        columns = {name: _picked(getattr(self, name), entries) for name in self.BY_ENTRY}
+        return type(self)(starts, **columns, attributes=self.attributes[users])
 
     def in_order(self) -> Events:
         """With each user's events sorted by time, and then by item."""
@@ -119,32 +123,49 @@ class Events(Ragged):
         """The users in an order that depends on their events alone."""
         return self.take(np.argsort(self.hash_fractions()))
 
-    @classmethod
-    def _unsorted(
-        cls,
-        items: Integers,
-        user_count: int,
-        ratings: Floats | None,
-        times: Floats | None,
-        weights: Floats | None,
-        values: Floats | None,
-        attributes: Sequence[Mapping[str, Any] | None] | None,
-    ) -> Events:
-        def column(given: Floats | None, default: float, dtype: type) -> Floats:
-            return np.full(len(items), default, dtype) if given is None else np.asarray(given, dtype)
 
-        by_user = np.full(user_count, None, object)
-        if attributes is not None:
-            by_user[:] = attributes
-        return cls(
-            np.zeros(user_count + 1, np.int64),
-            np.asarray(items, np.int32),
-            column(ratings, np.nan, np.float32),
-            column(times, np.nan, np.float64),
-            column(weights, 1, np.float32),
-            column(values, np.nan, np.float32),
-            by_user,
-        )
+def type_code(name: str | None) -> int:
+    """A number for a type of event, whatever its case, which is the same in every process. 0 stands for no type."""
+    return _code(name.strip().casefold()) if name else 0
+
+
+def order_codes(ids: Iterable[str | None]) -> Integers:
+    """Likewise for the ids of orders. They only have to tell apart orders that lie close together in the log."""
+    return np.array([_code(text) if text else 0 for text in ids], np.int32)
+
+
+def filled_columns(items: Integers, given: Mapping[str, Array]) -> dict[str, Array]:
+    """All the columns of `Events`, from those that are known."""
+    if unknown := given.keys() - _COLUMNS.keys():
+        raise TypeError(f"events have no column {min(unknown)!r}")
+    given, columns = {**given, "items": items}, {}
+    for name, (dtype, default) in _COLUMNS.items():
+        if name in given:
+            columns[name] = np.asarray(given[name], dtype)
+        else:
+            columns[name] = no_codes(len(items)) if default == 0 else np.full(len(items), default, dtype)
+    return columns
+
+
+def in_turn(times: Floats, now: float) -> Floats:
+    """With the unknown times filled in, so that they follow `now` and all the known ones, in their own order."""
+    latest = np.fmax.reduce(times, initial=now)
+    return np.where(np.isnan(times), latest + _TICK * np.arange(1, len(times) + 1), times)
+
+
+def no_codes(length: int) -> Integers:
+    """A column of zeros that takes no memory, since most logs have no types or no orders."""
+    return np.ndarray((length,), np.int32, _ZERO, strides=(0,))
+
+
+def _picked(column: Array, entries: Array | slice) -> Array:
+    if isinstance(entries, slice):
+        return column[entries]
+    return no_codes(len(entries)) if column.strides == (0,) and len(column) else column.take(entries)
+
+
+def _code(text: str) -> int:
+    return zlib.crc32(text.encode(errors="replace")) >> 1 or 1
 
 
 def _sorted(starts: Integers, times: Floats, items: Integers, order: Integers) -> Integers:

@@ -21,7 +21,7 @@ from mmfa.store.preferences import EVENT_WEIGHTS
 from mmfa.store.tables import users
 from mmfa_core.arrays import Array, Floats, Integers
 from mmfa_core.kernels.integers import parse_integers
-from mmfa_core.recommender import Events, event_weight
+from mmfa_core.recommender import Events, event_weight, no_codes, type_code
 
 # Whole numbers are the quickest to print and to parse, and exact: so half stars, and microseconds.
 _RATING_STEPS, _TIME_STEPS = 2, 1_000_000
@@ -128,13 +128,16 @@ def _as_events(histories: Sequence[_History], rows: Integers) -> Events:
     starts, entries = unpack(_packed(histories))
     types, numbers, is_rating = entries["type"], entries["number"], entries["type"] == RATING
     known = next((history for history in histories if history.type_names), _History())
+    weights, codes = meanings_by_type(known.type_names, known.chosen_weights)
     events = Events(
         starts,
         items=rows.take(entries["item"], mode="clip"),
         ratings=np.where(is_rating, numbers, _NO_NUMBER),
         times=entries["time"].copy(),
-        weights=_weights_by_type(known.type_names, known.chosen_weights).take(types),
+        weights=weights.take(types),
         values=np.where(is_rating, _NO_NUMBER, numbers),
+        types=codes.take(types) if codes.any() else no_codes(len(types)),
+        orders=no_codes(len(types)),  # only the live signals and training need them, and read them apart
         attributes=np.array([_attributes(history) for history in histories], object),
     )
     return events.keep((events.items >= 0) & (events.weights != 0)).in_order()
@@ -169,9 +172,11 @@ def _numbers(text: str) -> Array:
 
 
 @lru_cache(maxsize=4)
-def _weights_by_type(type_names: str | None, chosen_weights: str | None) -> Floats:
+def meanings_by_type(type_names: str | None, chosen_weights: str | None) -> tuple[Floats, Integers]:
+    """The weight and the code of each type of event, by its key. The arguments are JSON."""
     names, chosen = json.loads(type_names or "{}"), json.loads(chosen_weights or "{}")
     weights = np.ones(max(map(int, names), default=RATING) + 1, np.float32)
+    codes = np.zeros(len(weights), np.int32)
     for key, name in names.items():
-        weights[int(key)] = event_weight(name or None, chosen)
-    return weights
+        weights[int(key)], codes[int(key)] = event_weight(name or None, chosen), type_code(name)
+    return weights, codes
