@@ -40,8 +40,8 @@ def test_each_id_gets_the_row_of_its_text(given_ids):
 def test_many_ids_of_any_type_are_numbered_alike(dtype):
     numbers = pl.Series(np.random.default_rng(0).integers(5000, size=100_000))
     ids, rows = Ids.numbering(numbers.cast(pl.String).cast(dtype), "id")
-    assert ids.texts.gather(rows).equals(numbers.cast(pl.String))
-    assert ids.texts.is_unique().all()
+    assert pl.Series(ids.as_list).gather(rows).equals(numbers.cast(pl.String))
+    assert len(set(ids.as_list)) == len(ids)
 
 
 def test_a_pair_keeps_all_its_events_but_only_its_latest_rating():

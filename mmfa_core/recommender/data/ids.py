@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable
 from functools import cached_property
 from itertools import count
 from numbers import Integral
@@ -22,12 +21,15 @@ _FIRST_TABLE_SIZE = 1024  # a power of two
 _ROWS_A_CHECK = 1 << 16
 
 
-@dataclass(frozen=True)
 class Ids:
-    """The id of each row."""
+    """The id of each row. `type_name` is that of the Polars type that the caller gave them in, if they were numbers.
 
-    texts: pl.Series
-    type_name: str = "String"  # of the Polars type that the caller gave them in, if they were numbers
+    An `Ids` never changes. `extended` gives a longer one that shares its `_Index`, and so costs by the ids given.
+    """
+
+    def __init__(self, texts: pl.Series, type_name: str = "String") -> None:
+        self.type_name = type_name
+        self._index, self._count = _Index(texts), len(texts)
 
     @classmethod
     def numbering(cls, column: pl.Series, what: str, more: pl.Series | None = None) -> tuple[Ids, Integers]:
@@ -36,16 +38,15 @@ class Ids:
         texts = (distinct if more is None else pl.concat([distinct, ids_as_text(more, what)])).unique().sort()
         given = [column] if more is None else [column, more]
         _renumber(codes, texts.search_sorted(distinct).to_numpy().astype(np.int32))
-        return cls(texts, _type_name(given)), codes
+        return cls(texts, _type_name(ids.dtype for ids in given if len(ids))), codes
 
     def __len__(self) -> int:
-        return len(self.texts)
+        return self._count
 
     def rows_of(self, ids: Iterable[Any] | str | int, what: str) -> Integers:
         """The row of each id, or `UNKNOWN`."""
-        if isinstance(ids, str | Integral):
-            return np.array([self._rows.get(str(ids), UNKNOWN)])
-        return np.array([self._rows.get(text, UNKNOWN) for text in ids_as_text(as_series(ids), what).to_list()], int)
+        texts = [str(ids)] if isinstance(ids, str | Integral) else ids_as_text(as_series(ids), what).to_list()
+        return np.array(self._rows_of_texts(texts), int)
 
     def as_given(self, rows: Integers) -> pl.Series:
         """The ids of these rows, in the caller's type."""
@@ -53,28 +54,72 @@ class Ids:
 
     def extended(self, ids: pl.Series, what: str) -> Ids:
         """With the unknown ones among `ids` in the next rows."""
-        new = ids.filter(self.rows_of(ids, what) == UNKNOWN)
-        return Ids(pl.concat([self.texts, ids_as_text(new, what)]), _type_name([self._typed, new]))
+        return self.numbering_more(ids, what)[0]
 
-    @cached_property
+    def numbering_more(self, ids: pl.Series, what: str) -> tuple[Ids, Integers]:
+        """(these ids, with the unknown ones among `ids` in the next rows; the row of each of `ids`)."""
+        texts, longer = ids_as_text(ids, what).to_list(), self
+        rows = self._rows_of_texts(texts)
+        if UNKNOWN in rows:
+            new = dict.fromkeys(text for text, row in zip(texts, rows, strict=True) if row == UNKNOWN)
+            longer = self._followed_by(list(new), ids.dtype)
+            rows = longer._rows_of_texts(texts)
+        return longer, np.array(rows, np.int32)
+
+    @property
     def as_list(self) -> list[str]:
-        return self.texts.to_list()
+        """To be read at once and not kept, since it grows when these ids are extended."""
+        texts = self._index.texts
+        return texts if len(texts) == self._count else texts[: self._count]
 
-    @cached_property
-    def _rows(self) -> dict[str, int]:
-        return {text: row for row, text in enumerate(self.as_list)}
+    def _rows_of_texts(self, texts: Iterable[str]) -> list[int]:
+        rows, end = self._index.rows, self._count
+        return [row if (row := rows.get(text, end)) < end else UNKNOWN for text in texts]
+
+    def _followed_by(self, new: list[str], dtype: pl.DataType) -> Ids:
+        longer = Ids.__new__(Ids)
+        longer.type_name = _type_name([getattr(pl, self.type_name)(), dtype] if self._count else [dtype])
+        is_longest = len(self._index.texts) == self._count  # if not, the next rows of the index are another's
+        longer._index = self._index if is_longest else _Index(pl.Series(self.as_list, dtype=pl.String))
+        longer._index.append(new)
+        longer._count = self._count + len(new)
+        return longer
 
     @cached_property
     def _typed(self) -> pl.Series:
-        return self.texts.cast(getattr(pl, self.type_name))
+        first = self._index.first
+        added = self.as_list[len(first) :] if self._count > len(first) else []
+        return pl.concat([first, pl.Series(added, dtype=pl.String)]).cast(getattr(pl, self.type_name))
 
 
-def _type_name(columns: Sequence[pl.Series]) -> str:
-    """The numeric type that holds all these ids, or text if any is not a number."""
-    held = [column for column in columns if len(column)]
-    if not held or not all(column.dtype.is_integer() or column.dtype.is_float() for column in held):
+class _Index:
+    """Ids by row and rows by id, to which ids are only ever appended. Python's own objects are made on first use."""
+
+    def __init__(self, first: pl.Series) -> None:
+        self.first = first
+
+    @cached_property
+    def texts(self) -> list[str]:
+        return self.first.to_list()
+
+    @cached_property
+    def rows(self) -> dict[str, int]:
+        return {text: row for row, text in enumerate(self.texts)}
+
+    def append(self, new: list[str]) -> None:
+        self.rows.update(zip(new, count(len(self.texts))))
+        self.texts.extend(new)
+
+
+def _type_name(dtypes: Iterable[pl.DataType]) -> str:
+    """The numeric type that holds ids of all these types, or text if any is not a number."""
+    distinct = set(dtypes)
+    if not distinct or not all(dtype.is_integer() or dtype.is_float() for dtype in distinct):
         return "String"
-    name = str(pl.concat([column.clear().to_frame("id") for column in held], how="vertical_relaxed").dtypes[0])
+    if len(distinct) > 1:
+        empty_columns = [pl.DataFrame(schema={"id": dtype}) for dtype in distinct]
+        distinct = set(pl.concat(empty_columns, how="vertical_relaxed").dtypes)
+    name = str(distinct.pop())
     return "String" if name.endswith("128") else name  # NumPy and pandas have no such integers
 
 
