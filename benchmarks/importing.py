@@ -16,7 +16,8 @@ import numpy as np
 import polars as pl
 
 from benchmarks.measuring import MMFA, Run, print_table, run_measured
-from mmfa_core.column_names import EVENT_COLUMNS, match_columns
+from mmfa_core.column_names import EVENT_COLUMNS
+from mmfa_core.reading.matching import match_columns
 
 _COPIES = 10
 _BATCH_ROWS = 1_000_000

@@ -3,11 +3,8 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Collection, Mapping, Sequence
-
-import polars as pl
-
-from mmfa_core.errors import InputError
+from collections.abc import Mapping, Sequence
+from functools import cache, lru_cache
 
 IGNORE = "ignore"  # the family of a column that is left out
 FEWEST_TO_JUDGE = 20  # values, below which nearly every column is all distinct
@@ -18,8 +15,6 @@ DECLARED_TYPE = re.compile(r":(token_seq|float_seq|token|float|string|str|int|in
 UsualNames = Mapping[str, Sequence[str]]
 
 _ID_NAME = re.compile(r"(?:^|[_\W])(?i:id|uuid|sku|isbn|ean|url)$|[a-z](?:Id|ID)$")
-_SAMPLE_ROWS = 1_000
-_EARLIEST_TIME = 19_000_101  # as a date without separators; as a duration, 220 days of seconds
 
 
 def _compounds(starts: str, ends: str) -> str:
@@ -27,35 +22,80 @@ def _compounds(starts: str, ends: str) -> str:
 
 
 _ID = "id no number key code"
-_PEOPLE = "user customer client member account visitor viewer reader reviewer shopper buyer person profile player"
+_PEOPLE = "user customer member account viewer reader reviewer shopper buyer person profile player"
 _THINGS = "item movie product film book article song track video show anime game content listing recipe"
 _MORE_THINGS = "stock goods prod sku variant business restaurant hotel venue place poi app news post course job offer"
 _ACTS = "event order invoice purchase transaction trans sale click view visit watch play listen rating review action"
 _DONE = "ordered purchased paid clicked viewed visited watched played listened reviewed occurred read added"
+_ORDERS = "order invoice transaction basket receipt bill ticket cart checkout"
+_VISITS = (
+    "sessionid",
+    "session",
+    "usersession",
+    "usersessionid",
+    "gasessionid",
+    "visitid",
+    "idvisit",
+    "searchid",
+    "srchid",
+)
+_VISITORS = (
+    *_compounds("anonymous userpseudo visitor client distinct fullvisitor domainuser cookie device guest", _ID).split(),
+    *("idvisitor", "visitor", "client"),
+)
 _USER = (
     "user userid",
-    f"{_compounds(_PEOPLE, _ID)} uid",
-    f"{_PEOPLE} username login",
-    "email sessionid",
-    *_compounds("cust household listener student subscriber steam distinct anonymous userpseudo", _ID).split(),
+    f"{_compounds(_PEOPLE, _ID)} {_compounds('id', _PEOPLE)} uid",
+    _compounds("client visitor", _ID),
+    f"{_PEOPLE} client visitor username login",
+    "email",
+    *_compounds("cust household listener student subscriber steam", _ID).split(),
+    *_VISITORS,
     *_compounds("customer buyer billing user", "email name").split(),
+    *_VISITS,
 )
-_ITEM = ("itemid", f"{_compounds(_THINGS, _ID)} iid sku asin isbn")
+_ITEM = ("itemid", f"{_compounds(_THINGS, _ID)} {_compounds('id', _THINGS)} iid", "sku asin isbn")
 _MORE_ITEMS = (_compounds(_MORE_THINGS, _ID), "lineitemsku productsku itemsku", "parentasin", "ean", "upc", "barcode")
 _MUSIC = ("albumid", "artistid")
 _TITLE = _compounds(_THINGS, "title name")
 _LINE_TITLE = (*_TITLE.split(), "lineitemname", "productdescription", "itemdescription", "description")
 _DURATIONS = ("watchtime", "playtime", "listentime", "viewtime", "visittime", "time")  # or times, as the cells show
-_VAGUE_EVENT = ("action", "behavior", "behaviour", "interaction", "activity", "feedback", "type")
-_EVENT_WORD = (
-    r"(?i)view|click|cart|basket|purchas|buy|bought|order|sale|like|watch|play|listen|read|visit|rating|return|refund"
-    r"|wish|save|share|star|fav|skip|download|install|^pv$"
+
+LINE_TITLE_NAMES = ("title", *_LINE_TITLE)  # of an item, in a log of events
+ITEM_LIST_NAMES = (
+    *_compounds(f"{_THINGS} sku lineitem", "s ids list idlist").split(),
+    *("basket", "cart", "lines", "contents", "sequence", "history"),
+)
+PRODUCT_ID_NAMES = frozenset(" ".join([*_ITEM[1:], *_MORE_ITEMS]).split())
+ITEM_ID_NAMES = PRODUCT_ID_NAMES | {"itemid", "aid", *_THINGS.split()}
+PERSON_ID_NAMES = frozenset(" ".join([*_USER[:3], *_VISITORS, *_VISITS]).split()) - {"client", "uid"}
+SURE_EVENT_NAMES = (
+    "event",
+    *_compounds("event feedback action behavior behaviour interaction activity", "type name").split(),
+)
+VAGUE_EVENT_NAMES = ("action", "eventaction", "behavior", "behaviour", "interaction", "activity", "feedback", "type")
+VAGUE_ORDER_NAMES = ("order", "id", "name")
+PLAIN_VALUE_NAMES = ("value", "eventvalue")
+QUANTITY_NAMES = (
+    *("quantity", "qty", "lineitemquantity", "quantityordered", "qtyordered", "orderquantity", "itemquantity"),
+    *("productquantity", "productqty", "units"),
+)
+COUNT_NAMES = (
+    *("count", "counts", "cnt", "plays", "listens", "views", "clicks"),
+    *_compounds("play listen view click purchase visit watch", "count counts").split(),
+    *_compounds("num total times", "plays played listens views clicks purchases visits").split(),
+)
+REVENUE_NAMES = (
+    *("revenue", "itemrevenue", "linerevenue", "productnetrevenue", "salesvalue", "salesamount", "sales"),
+    *_compounds("line lineitem row", "total amount").split(),
 )
 
-QUANTITY_NAMES = ("quantity", "qty", "lineitemquantity", "quantityordered", "orderquantity", "itemquantity", "units")
 EVENT_COLUMNS: UsualNames = {
     "user": _USER,
-    "item": (*_ITEM, "item", _THINGS, *_MORE_ITEMS, "title", *_MUSIC, *_LINE_TITLE, "album", "artist", "artistname"),
+    "item": (
+        *(*_ITEM, "item", _THINGS, *_MORE_ITEMS, "aid", *ITEM_LIST_NAMES),
+        *("title", *_MUSIC, *_LINE_TITLE, "album", "artist", "artistname"),
+    ),
     "rating": (
         "rating",
         "ratings stars star starrating userrating ratingvalue bookrating movierating reviewscore reviewrating",
@@ -70,21 +110,31 @@ EVENT_COLUMNS: UsualNames = {
         *_compounds(_ACTS, "timestamp datetime date time ts dt").split(),
         *_compounds(_DONE, "at on date").split(),
         *_compounds("date", _DONE).split(),
-        *("orderpurchasetimestamp", "timestampms", "starttime", "endtime", "tdat"),
+        *("orderpurchasetimestamp", "timestampms", "starttime", "endtime", "tdat", "dateadd", "timestamps"),
     ),
-    "event": (
-        "event",
-        *_compounds("event feedback action behavior behaviour interaction activity", "type name").split(),
-        *_VAGUE_EVENT,
-    ),
+    "event": (*SURE_EVENT_NAMES, *VAGUE_EVENT_NAMES),
     "value": (
-        *("value", "eventvalue", *QUANTITY_NAMES, "count", "counts", "cnt", "plays", "listens", "views", "clicks"),
-        *_compounds("play listen view click purchase visit watch", "count counts").split(),
-        *_compounds("num total times", "plays played listens views clicks purchases visits").split(),
+        *(*PLAIN_VALUE_NAMES, *QUANTITY_NAMES, *COUNT_NAMES),
         *_compounds("hours minutes seconds ms time", "played watched listened spent").split(),
         *("hours", "playhours", "minutes", "seconds", "duration", "playtimeforever", "watchduration", "dwelltime"),
         *(*_DURATIONS, "purchases", "visits", "frequency", "weight", "strength", "amount"),
     ),
+    "label": (
+        *("label", "target", "y", "clk", "clickbool", "interaction", "interacted", "feedback", "response", "reward"),
+        *(
+            name
+            for act in ("click clicked", "view viewed", "watch watched", "play played", "read", "purchase purchased")
+            for name in (*act.split(), *_compounds("is has was", act).split())
+        ),
+        *("bought", "booked", "converted", "conversion", "accepted", "chosen", "selected", "outcome"),
+    ),
+    "order": (
+        *_compounds(_ORDERS, _ID).split(),
+        *("idorder", "order", "invoice", "transaction", "basket", "receipt", *_VISITS, "visit", "id", "name"),
+    ),
+    "revenue": REVENUE_NAMES,
+    "price": ("unitprice", "price", "itemprice", "lineitemprice", "productprice", "salesprice", "unitpricetaxincl"),
+    "visitor": _VISITORS,
 }
 ITEM_COLUMNS: UsualNames = {
     "item": (*_ITEM, "id", "item", _THINGS, "handle", *_MORE_ITEMS, *_MUSIC),
@@ -97,59 +147,30 @@ ITEM_COLUMNS: UsualNames = {
     ),
     "genres": ("genres genre", "categories category"),
 }
-USER_COLUMNS: UsualNames = {"user": (*_USER[:2], "id", *_USER[2:])}
-LINE_TITLE_NAMES = ("title", *_LINE_TITLE)  # of an item, in a log of events
+USER_COLUMNS: UsualNames = {"user": (*_USER[:3], "id", *_USER[3:])}
 
 
-class AmbiguousColumnsError(InputError):
-    """Two columns have equally good names for one role."""
-
-    def __init__(self, role: str, names: Sequence[str]) -> None:
-        super().__init__(f"both {names[0]!r} and {names[1]!r} could be the {role}")
-        self.role = role
-
-
-def match_columns(frame: pl.DataFrame, usual_names: UsualNames, taken: Collection[str] = ()) -> dict[str, str]:
-    """The column of each role that has one, such as `{"user": "Customer ID", "item": "sku"}`.
-
-    No column gets two roles, and those in `taken` get none. Where a name has several meanings, the first rows decide.
-    If every row is rated, a column such as `type` or `count` describes the item, and is no event or value.
-    """
-    free: dict[str, list[str]] = {}
-    for name in frame.columns:
-        if name not in taken:
-            free.setdefault(name_key(name), []).append(name)
-    matched: dict[str, str] = {}
-    for role, ranks in usual_names.items():
-        for rank in ranks:
-            named = [name for key in rank.split() for name in free.get(key, ()) if name not in matched.values()]
-            found = [name for name in named if _can_be(role, frame[name].head(_SAMPLE_ROWS).drop_nulls())]
-            if "rating" in matched and "event" not in matched and not frame[matched["rating"]].has_nulls():
-                found = [name for name in found if role != "value" and name_key(name) not in _VAGUE_EVENT]
-            if len(found) > 1:
-                raise AmbiguousColumnsError(role, sorted(found, key=frame.columns.index))
-            if found:
-                matched[role] = found[0]
-                break
-    return matched
-
-
+@lru_cache(maxsize=4096)
 def name_key(name: str) -> str:
     """`User ID`, `user_id`, `userId` and `user_id:token` are one name, and so are `Rating` and `Rating (1-5)`."""
     return re.sub(r"\(.*?\)|[\W_]+", "", DECLARED_TYPE.sub("", name[:200].lower()))
 
 
-def holds_times(cells: pl.Series) -> bool:
-    """Whether the cells are mostly dates, or numbers too large for a count or a duration."""
-    text = _text(cells)
-    is_time = (text.cast(pl.Float64, strict=False) >= _EARLIEST_TIME) | text.str.contains(r"\d[-/. ]\w+[-/., ]+\d\d")
-    return 2 * is_time.sum() > len(text)
+@lru_cache(maxsize=4096)
+def path_keys(name: str) -> tuple[str, ...]:
+    """The names that a path into a nested record may stand for: `cart.items.id` gives `itemid` and `id`.
+
+    A name such as `Ship.Date` is no path, but R's way to write a space.
+    """
+    parent, _, leaf = name.rpartition(".")
+    if not parent or not leaf[:1].isalpha() or (leaf.istitle() and leaf.isalpha()) or " " in name:
+        return ()
+    return name_key(parent.rpartition(".")[2]).removesuffix("s") + name_key(leaf), name_key(leaf)
 
 
-def holds_event_types(cells: pl.Series) -> bool:
-    """Whether the cells are short labels, among them a usual type of event such as `view` or `purchase`."""
-    text = _text(cells)
-    return bool(text.str.contains(_EVENT_WORD).any() and text.str.contains(r"^\w+(?:[ :.-]\w+){0,2}$").all())
+@cache
+def of_rank(rank: str) -> frozenset[str]:
+    return frozenset(rank.split())
 
 
 def looks_like_id_name(name: str) -> bool:
@@ -158,28 +179,3 @@ def looks_like_id_name(name: str) -> bool:
 
 def is_nearly_all_distinct(distinct: int, values: int) -> bool:
     return distinct > 0.9 * values
-
-
-def _can_be(role: str, cells: pl.Series) -> bool:
-    key = name_key(cells.name)
-    if role == "event" and key in _VAGUE_EVENT:  # a film's type is no event
-        return holds_event_types(cells)
-    if role == "timestamp" and key == "time":  # 12.5 is hours played
-        return holds_times(cells) or not _text(cells).str.contains(r"^\d{1,4}[.,]\d*[1-9]").any()
-    if (
-        role == "timestamp"
-        and key.endswith("time")
-        and not key.endswith(("datetime", "eventtime", "unixtime", "unixreviewtime"))
-    ):
-        return holds_times(cells)
-    if role == "value" and key not in ("value", "eventvalue", *QUANTITY_NAMES):
-        return not holds_times(cells) and bool(_text(cells).str.contains(r"^[-+\d.,eE ]+$").any())
-    if role == "release_date" and key in ("published", "released"):  # in a shop, a state
-        return cells.is_empty() or bool(_text(cells).str.contains(r"\d\d").any())
-    return True
-
-
-def _text(cells: pl.Series) -> pl.Series:
-    if cells.dtype.is_nested() or cells.dtype in (pl.Object, pl.Duration, pl.Binary):
-        return pl.Series(map(str, cells.drop_nulls()), dtype=pl.String)
-    return cells.drop_nulls().cast(pl.String)

@@ -11,6 +11,7 @@ from .data.filters import Condition as Condition
 from .data.input_facts import Described as Described
 from .data.inputs import Inputs as Inputs
 from .data.inputs import numbered_inputs as numbered_inputs
+from .data.log_frames import AS_STORED as AS_STORED
 from .data.shards import EventShard as EventShard
 from .factors.similarity import best_first as best_first
 from .factors.vectors import Room as Room

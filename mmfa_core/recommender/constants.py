@@ -8,7 +8,7 @@ Each is marked with where it came from:
     budget      Bounds time or memory. More would be as accurate, or more so.
     guess       A plausible value, with no record of a comparison with others.
 
-Block sizes and guards against rounding stay beside their code. The weights of event types are in `data.event_types`,
+Block sizes and guards against rounding stay beside their code. The weights of event types are in `mmfa_core.reading`,
 and those of a blend that cannot be learned are each signal's `fixed_weights`; all of these are guesses.
 """
 

@@ -1,6 +1,7 @@
 """How frames and matrices become events and facts."""
 
 import datetime
+import json
 from decimal import Decimal
 
 import numpy as np
@@ -12,9 +13,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from mmfa import InputError
-from mmfa_core.recommender import Settings
+from mmfa_core.recommender import Settings, type_code
 from mmfa_core.recommender.data.ids import Ids
-from mmfa_core.recommender.data.inputs import read_inputs
+from mmfa_core.recommender.data.inputs import GUEST, read_inputs, read_more
 
 
 def events_of(columns, **options):
@@ -164,3 +165,31 @@ def test_a_sparse_matrix_is_values_by_row_and_column_number(kind):
 def test_two_columns_that_could_be_the_user_are_named():
     with pytest.raises(InputError, match="both 'customer_id' and 'member_id' could be the user"):
         read_inputs(pl.DataFrame({"customer_id": [1], "member_id": [2], "item": [3]}))
+
+
+ORDER_LINES = {
+    "InvoiceNo": ["1", "1", "2", "2", "C3"],
+    "StockCode": ["jug", "kite", "jug", "mat", "kite"],
+    "Description": ["Tin jug", "Kite", "Tin jug", "Mat", "Kite"],
+    "Quantity": [6, 2, 1, 1, -2],
+    "CustomerID": [7.0, 7.0, None, None, 7.0],
+}
+
+
+def test_order_lines_keep_their_orders_and_those_of_guests():
+    inputs = read_inputs(pd.DataFrame(ORDER_LINES))
+    assert (inputs.users.as_list, inputs.items.as_list) == (["7"], ["jug", "kite", "mat"])
+    assert inputs.events.types.tolist() == [type_code(name) for name in ("purchase", "purchase", "return")]
+    first, second, returned = inputs.events.orders
+    assert 0 != first == second != returned
+    assert (inputs.guests.starts.tolist(), inputs.guests.items.tolist()) == ([0, 2], [0, 2])
+
+
+def test_further_events_are_read_as_the_first_were_and_extend_the_ids():
+    inputs = read_inputs(pl.DataFrame(ORDER_LINES))
+    frame = pl.DataFrame([("4", "pan", "Pan", 1, None), ("5", "jug", None, -1, 8)], list(ORDER_LINES), orient="row")
+    for rows in (frame, frame[:, ::-1]):
+        more = read_more(rows, inputs.users, inputs.items, Settings(), json.loads(json.dumps(inputs.layout)))
+        assert (more.user_rows.tolist(), more.item_rows.tolist(), more.titles) == ([GUEST, 1], [3, 0], {3: "Pan"})
+        assert (more.weights.tolist(), more.values.tolist()) == ([1, -0.5], [1, 1])
+        assert (more.users.as_list, inputs.users.as_list) == (["7", "8"], ["7"])

@@ -70,7 +70,7 @@ def run(
     if subject.frames.events.is_empty():
         raise InvalidInputError(f"There are no ratings in {subject.name}: name a folder or a file, or import some")
     settings = replace(settings, attributes=subject.families, event_weights=subject.event_weights)
-    users, items, log, facts = subject.inputs
+    users, items, log, facts, *_ = subject.inputs
     is_unrated = np.isnan(log.ratings)
     times = log.times[is_unrated & ~np.isnan(log.times)]
     usual = ["warm", "cold", "time"] if len(times) and times.min() < times.max() else ["warm", "cold"]

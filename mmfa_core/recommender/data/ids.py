@@ -19,6 +19,7 @@ UNKNOWN = -1
 
 _FIRST_TABLE_SIZE = 1024  # a power of two
 _ROWS_A_CHECK = 1 << 16
+_FEW_ROWS = 1_000  # for which a dict is faster than a call of Polars
 
 
 class Ids:
@@ -109,6 +110,16 @@ class _Index:
     def append(self, new: list[str]) -> None:
         self.rows.update(zip(new, count(len(self.texts))))
         self.texts.extend(new)
+
+
+def distinct_texts(texts: pl.Series) -> tuple[list[str | None], Integers]:
+    """The distinct cells, in any order, and each cell's place among them. An empty cell and a null are None."""
+    if len(texts) <= _FEW_ROWS:
+        seen: dict[str | None, int] = {}
+        places = np.array([seen.setdefault(text or None, len(seen)) for text in texts.to_list()], np.int32)
+        return list(seen), places
+    distinct, places = _factorize(texts.fill_null(""), texts.name)
+    return [text or None for text in distinct.to_list()], places
 
 
 def _type_name(dtypes: Iterable[pl.DataType]) -> str:

@@ -41,7 +41,7 @@ def read_items(
 
     An item keeps those of its `earlier` facts for which the frame has no column.
     """
-    roles = Roles(as_polars(items, "items"), "items", ITEM_COLUMNS, ["item"], attribute_names)
+    roles = Roles.find(as_polars(items, "items"), "items", ITEM_COLUMNS, ["item"], attribute_names)
     ids = _distinct_ids(roles, "item")
     read: dict[str, Any] = {
         "title": roles.optional("title", _titles),
@@ -64,7 +64,7 @@ def read_items(
 
 
 def read_users(users: Any) -> Described[Attributes]:
-    roles = Roles(as_polars(users, "users"), "users", USER_COLUMNS, ["user"])
+    roles = Roles.find(as_polars(users, "users"), "users", USER_COLUMNS, ["user"])
     ids = _distinct_ids(roles, "user")
     return Described(roles["user"], dict(zip(ids, _attributes(roles.others, len(ids)), strict=True)))
 

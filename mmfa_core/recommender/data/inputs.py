@@ -9,25 +9,19 @@ import numpy as np
 import polars as pl
 import scipy.sparse as sp
 
-from mmfa_core.arrays import Floats, Integers, Mask
-from mmfa_core.column_names import EVENT_COLUMNS, LINE_TITLE_NAMES
+from mmfa_core.arrays import Array, Floats, Integers, Mask
 from mmfa_core.errors import InputError
-from mmfa_core.frames import as_polars, as_series, as_text, is_frame
+from mmfa_core.frames import as_polars, as_series, is_frame
 from mmfa_core.kernels.compiled import kernel, parallel_map
-from mmfa_core.recommender.data.event_types import event_weight
-from mmfa_core.recommender.data.events import Events
+from mmfa_core.recommender.data.events import Events, filled_columns
 from mmfa_core.recommender.data.facts import ItemFacts
 from mmfa_core.recommender.data.ids import UNKNOWN, Ids
 from mmfa_core.recommender.data.input_facts import Attributes, Described, read_items, read_users
-from mmfa_core.recommender.data.roles import Roles
+from mmfa_core.recommender.data.log_frames import AS_STORED, SavedLayout, commonest_titles, read_log, read_own_log
 from mmfa_core.recommender.settings import Settings
-from mmfa_core.times.columns import TimeReader
-from mmfa_core.times.dates import AmbiguousDateError
-from mmfa_core.times.epoch import to_seconds
 
-_LOG_COLUMNS = {**EVENT_COLUMNS, "line_title": LINE_TITLE_NAMES}
-_LARGEST_NUMBER = 1e15
-_PLAIN_SECONDS = 1e8, 1e11  # where the largest time of a column lies, the column can mean nothing but seconds
+GUEST = -1  # the user row of an event that has an order but no user
+
 _DEFAULTS = Settings()
 _NO_FACTS = ItemFacts(attributes={})  # the default attributes would stop joblib from pickling a recommender
 
@@ -39,6 +33,24 @@ class Inputs(NamedTuple):
     items: Ids
     events: Events
     facts: list[ItemFacts]
+    guests: Events | None = None  # the orders that have no user, each in the place of one user
+    layout: SavedLayout | None = None  # how the frame was read, for `read_more`
+
+
+class MoreEvents(NamedTuple):
+    """Events in the order of a frame's rows, without those of weight 0. Arrays are (events,), as in `Events`."""
+
+    users: Ids  # the earlier ones, and then the new
+    items: Ids
+    user_rows: Integers  # or `GUEST`
+    item_rows: Integers
+    ratings: Floats
+    times: Floats
+    weights: Floats
+    values: Floats
+    orders: Integers
+    types: Integers
+    titles: dict[int, str]  # by item row, where the frame has them
 
 
 def read_inputs(events: Any, items: Any = None, users: Any = None, settings: Settings = _DEFAULTS) -> Inputs:
@@ -48,25 +60,52 @@ def read_inputs(events: Any, items: Any = None, users: Any = None, settings: Set
     if sp.issparse(events):
         facts = _with_numbers(facts, events.shape[-1], "item", "column")
         events, attributes = _entries(events), _with_numbers(attributes, events.shape[0], "user", "row")
-    return numbered_inputs(as_polars(events, "events"), facts, attributes, settings)
+    return numbered_inputs(as_polars(events, "events"), facts, attributes, settings, layout=None)
 
 
 def numbered_inputs(
-    events: pl.DataFrame, items: Described[ItemFacts], users: Described[Attributes], settings: Settings = _DEFAULTS
+    events: pl.DataFrame,
+    items: Described[ItemFacts],
+    users: Described[Attributes],
+    settings: Settings = _DEFAULTS,
+    layout: SavedLayout | None = AS_STORED,
 ) -> Inputs:
     """The items and users are those of the events, and those that are only described."""
-    roles = Roles(events, "events", _LOG_COLUMNS, ["user", "item"])
+    log = read_log(events, settings, layout)
+    assert log.users is not None
+    is_guest = log.users.is_null().to_numpy() if log.users.has_nulls() else None
     (user_ids, user_rows), (item_ids, item_rows) = parallel_map(
-        lambda role: Ids.numbering(roles[role], f"events: {role}", (users if role == "user" else items).ids),
-        ["user", "item"],
+        lambda arguments: Ids.numbering(*arguments),
+        [(log.users.drop_nulls(), "events: user", users.ids), (log.items, "events: item", items.ids)],
     )
-    attributes = [users.by_id.get(user) or None for user in user_ids.as_list] if users.by_id else None
-    columns = _event_columns(roles, settings)
-    log = Events.of_entries(user_rows, item_rows, len(user_ids), attributes=attributes, **columns)
     facts = [items.by_id.get(item, _NO_FACTS) for item in item_ids.as_list]
-    if "line_title" in roles:
-        _add_titles(facts, item_rows, roles["line_title"])
-    return Inputs(user_ids, item_ids, _with_latest_ratings(log) if "ratings" in columns else log, facts)
+    for row, title in ({} if log.titles is None else commonest_titles(item_rows, log.titles)).items():
+        facts[row] = facts[row]._replace(title=facts[row].title or title)
+
+    columns, guests = log.columns, None
+    if is_guest is not None:
+        guests = _by_order(item_rows[is_guest], _among(columns, is_guest))
+        item_rows, columns = item_rows[~is_guest], _among(columns, ~is_guest)
+    attributes = [users.by_id.get(user) or None for user in user_ids.as_list] if users.by_id else None
+    known = Events.of_entries(user_rows, item_rows, len(user_ids), attributes=attributes, **columns)
+    known = _with_latest_ratings(known) if "ratings" in columns else known
+    return Inputs(user_ids, item_ids, known, facts, guests, log.layout)
+
+
+def read_more(frame: Any, users: Ids, items: Ids, settings: Settings, layout: SavedLayout | None = None) -> MoreEvents:
+    """Further events, at the cost of the rows given. `layout` is `Inputs.layout`, or `AS_STORED`."""
+    log = read_log(as_polars(frame, "events"), settings, layout)
+    assert log.users is not None
+    items, item_rows = items.numbering_more(log.items, "events: item")
+    users, user_rows = users.numbering_more(log.users.drop_nulls(), "events: user")
+    if log.users.has_nulls():
+        named_rows, user_rows = user_rows, np.full(len(item_rows), GUEST, np.int32)
+        user_rows[log.users.is_not_null().to_numpy()] = named_rows
+    titles = {} if log.titles is None else commonest_titles(item_rows, log.titles)
+    columns = filled_columns(item_rows, log.columns)
+    counts = columns["weights"] != 0
+    kept = _among(columns, counts)
+    return MoreEvents(users, items, user_rows[counts], kept.pop("items"), **kept, titles=titles)
 
 
 def read_history(history: Any, items: Ids, user: Events, settings: Settings, now: float | None) -> Events:
@@ -76,16 +115,23 @@ def read_history(history: Any, items: Ids, user: Events, settings: Settings, now
     """
     if not is_frame(history):
         history = as_series([history] if isinstance(history, str | int) else history).to_frame("item")
-    usual = {role: names for role, names in EVENT_COLUMNS.items() if role != "user"}
-    roles = Roles(as_polars(history, "history"), "history", usual, ["item"])
-    rows = items.rows_of(roles["item"], "history: item")
-    is_known = rows != UNKNOWN
-    rows, columns = rows[is_known], {name: cells[is_known] for name, cells in _event_columns(roles, settings).items()}
+    given = read_own_log(as_polars(history, "history"), settings)
+    rows = items.rows_of(given.items, "history: item")
+    rows, columns = rows[rows != UNKNOWN], _among(given.columns, rows != UNKNOWN)
     if now is None:
         log = Events.of_entries(np.zeros(len(rows)), rows, 1, attributes=list(user.attributes), **columns)
     else:
         log = Events.of_none(user.attributes[0]).followed_by(rows, **columns, now=now)
     return _with_latest_ratings(log)
+
+
+def _among(columns: Mapping[str, Array], is_kept: Mask) -> dict[str, Array]:
+    return {name: cells[is_kept] for name, cells in columns.items()}
+
+
+def _by_order(item_rows: Integers, columns: Mapping[str, Array]) -> Events:
+    orders, places = np.unique(columns["orders"], return_inverse=True)
+    return Events.of_entries(places, item_rows, len(orders), attributes=None, **columns)
 
 
 def _entries(matrix: Any) -> pl.DataFrame:
@@ -104,76 +150,6 @@ def _with_numbers(described: Described[Any], count: int, what: str, axis: str) -
         if not (text.isdecimal() and text == str(int(text)) and len(text) < 19):
             raise InputError(f"{what}s: beside a sparse matrix, an id is the number of a {axis} from 0, not {text!r}")
     return described._replace(ids=pl.concat([pl.int_range(count, eager=True), described.ids.cast(pl.Int64)]))
-
-
-def _event_columns(roles: Roles, settings: Settings) -> dict[str, Any]:
-    """The keyword arguments of `Events.of_entries` that the frame has, with the meaning that they have in a file."""
-    ratings, values = roles.optional("rating", _numbers), roles.optional("value", _numbers)
-    times = roles.optional("timestamp", _seconds) if settings.time else None
-    types, weights = roles.optional("event", _event_types), None
-    if types is not None:
-        weights = _weights(types, settings.event_weights)
-        is_rating = types.str.to_lowercase().eq_missing("rating").to_numpy()
-        if values is not None and is_rating.any():
-            ratings = np.where(is_rating & ~np.isnan(values), values, np.nan if ratings is None else ratings)
-    elif values is not None and (is_return := values < 0).any():
-        weights = np.where(is_return, event_weight("return", settings.event_weights), 1)
-    if ratings is not None and weights is not None:
-        weights = np.where(np.isnan(ratings), weights, 1)
-    if values is not None:
-        values = np.abs(values if ratings is None else np.where(np.isnan(ratings), values, np.nan))
-    columns = {"ratings": ratings, "times": times, "weights": weights, "values": values}
-    return {name: cells for name, cells in columns.items() if cells is not None}
-
-
-def _weights(types: pl.Series, chosen: Mapping[str, float]) -> Floats:
-    names, rows = Ids.numbering(types.fill_null(""), "event")
-    return np.array([event_weight(name.strip() or None, chosen) for name in names.as_list], np.float32).take(rows)
-
-
-def _event_types(column: pl.Series) -> pl.Series:
-    if column.dtype.is_nested():
-        raise InputError("it holds lists, and a type of event is text")
-    return as_text(column)
-
-
-def _numbers(column: pl.Series) -> Floats:
-    given = column if column.dtype.is_numeric() or column.dtype == pl.Boolean else as_text(column)
-    numbers = given.cast(pl.Float32, strict=False)
-    wrong = (given.is_not_null() & numbers.is_null()) | (numbers.fill_nan(None).abs() > _LARGEST_NUMBER)
-    if wrong.any():
-        row = wrong.arg_true()[0]
-        raise InputError(f"{column.name} is {given[row]!r} in row {row}; it must be a finite number, or missing")
-    return numbers.to_numpy()
-
-
-def _seconds(column: pl.Series) -> Floats:
-    """Seconds since 1970, with NaN where there is no time."""
-    if column.dtype.is_numeric():
-        numbers = column.cast(pl.Float64).to_numpy()
-        lowest, highest = np.fmin.reduce(numbers, initial=np.inf), np.fmax.reduce(numbers, initial=-np.inf)
-        if lowest >= 0 and _PLAIN_SECONDS[0] <= highest < _PLAIN_SECONDS[1]:
-            return numbers
-    elif not column.dtype.is_temporal() or column.dtype in (pl.Duration, pl.Time):
-        column = as_text(column)
-    try:
-        times, unread = TimeReader().timestamps(column)
-    except AmbiguousDateError as error:
-        raise InputError(f"{error}; parse it first, or write it as 2024-03-02") from None
-    if unread.any():
-        row = unread.arg_true()[0]
-        raise InputError(f"{column[row]!r} in row {row} is not a time such as 2024-03-02T10:00:00Z")
-    return to_seconds(times).to_numpy()
-
-
-def _add_titles(facts: list[ItemFacts], rows: Integers, titles: pl.Series) -> None:
-    """An item without a title takes the commonest that its events have, as the lines of an order often do."""
-    counts = pl.DataFrame({"row": rows, "title": as_text(titles).str.strip_chars()}).group_by("row", "title").len()
-    best = (
-        counts.filter(pl.col("title") != "").sort("len", "title", descending=[True, False]).unique("row", keep="first")
-    )
-    for row, title in best["row", "title"].iter_rows():
-        facts[row] = facts[row]._replace(title=facts[row].title or title)
 
 
 def _with_latest_ratings(log: Events) -> Events:

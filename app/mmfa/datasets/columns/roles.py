@@ -10,15 +10,8 @@ import polars as pl
 from mmfa.errors import InvalidInputError
 from mmfa.files.options import ReadOptions
 from mmfa.files.reading import Reading, column_names
-from mmfa_core.column_names import (
-    EVENT_COLUMNS,
-    ITEM_COLUMNS,
-    USER_COLUMNS,
-    AmbiguousColumnsError,
-    UsualNames,
-    match_columns,
-    name_key,
-)
+from mmfa_core.column_names import EVENT_COLUMNS, ITEM_COLUMNS, USER_COLUMNS, UsualNames, name_key
+from mmfa_core.reading.matching import AmbiguousColumnsError, match_columns
 
 
 @dataclass(frozen=True)
@@ -56,7 +49,7 @@ class Roles:
                 assigned[role] = name
         open_roles = {role: ranks for role, ranks in self.usual_names.items() if role not in {*assigned, *declined}}
         try:
-            assigned |= match_columns(sample, open_roles, assigned.values())
+            assigned = match_columns(sample, open_roles, assigned)
         except AmbiguousColumnsError as error:
             raise reading.error(f"{error}. Choose with --column {error.role}=NAME") from None
         for role in self.required:
@@ -74,11 +67,12 @@ class Roles:
         return {role: column for role, column in matches if column}
 
 
-FEEDBACK_ROLES = Roles(EVENT_COLUMNS, ("user", "item")).also(title=())
+_LOG = {role: EVENT_COLUMNS[role] for role in ("user", "item", "rating", "timestamp", "event", "value")}
+FEEDBACK_ROLES = Roles(_LOG, ("user", "item")).also(title=())
 # What Letterboxd, IMDb, Goodreads and the like give a member: the items are described beside the ratings.
 PERSONAL_ROLES = Roles(
     {
-        **EVENT_COLUMNS,
+        **_LOG,
         "item": ("bookid", "const", "letterboxduri", "spotifytrackuri trackuri", *EVENT_COLUMNS["item"][:2], "id"),
         "title": ITEM_COLUMNS["title"],
         "release_date": ("releasedate", "year releaseyear", "originalpublicationyear", "yearpublished"),

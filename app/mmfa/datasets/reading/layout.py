@@ -13,7 +13,8 @@ from mmfa.errors import InvalidInputError
 from mmfa.files.options import ReadOptions
 from mmfa.files.reading import Table, column_names
 from mmfa.files.records import UNQUOTED_SEPARATOR
-from mmfa_core.column_names import LINE_TITLE_NAMES, QUANTITY_NAMES, holds_event_types, holds_times, name_key
+from mmfa_core.column_names import LINE_TITLE_NAMES, QUANTITY_NAMES, name_key
+from mmfa_core.reading.evidence import holds_event_types, holds_times
 
 _ORDER_NAMES = ("invoice", "order", "transaction", "receipt", "basket", "lineitem", "unitprice", "price", "salesprice")
 

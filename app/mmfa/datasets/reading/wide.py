@@ -10,7 +10,7 @@ from mmfa.datasets.columns.cells import as_text, non_numbers, without_missing
 from mmfa.datasets.columns.roles import FEEDBACK_ROLES, find_column
 from mmfa.datasets.reading.ratings import without_unrated
 from mmfa.files.reading import LINE, Table, column_names
-from mmfa_core.column_names import holds_times
+from mmfa_core.reading.evidence import holds_times
 
 _WIDEST_LOG = 4  # user, item, rating and time
 
