@@ -31,8 +31,13 @@ from .ranking.related import similar_items as similar_items
 from .ranking.shortlist import may_repeat as may_repeat
 from .reranking.binding import BoundRules as BoundRules
 from .reranking.ranking import Ranking as Ranking
+from .reranking.ranking import without as without
+from .reranking.rerank import NO_RULES as NO_RULES
 from .reranking.rerank import Rules as Rules
 from .reranking.rerank import rerank as rerank
+from .reranking.twins import Twins as Twins
+from .reranking.twins import UnsoldTwins as UnsoldTwins
+from .reranking.written import BoostRule as BoostRule
 from .reranking.written import PinRule as PinRule
 from .reranking.written import Written as Written
 from .reranking.written import WrittenRules as WrittenRules

@@ -167,7 +167,9 @@ class Recommender:
         """
         state, options = self._state, _list_options(n, repeats, diversity, explore, seed, cold_slots)
         profile = state.model.profile(state.events_of(user, history))
-        ranked = rank(state.model, profile, state.eligible(candidates, where, exclude), options)
+        ranked = rank(
+            state.model, profile, state.eligible(candidates, where, exclude), options._replace(twins=state.twins)
+        )
         entries = zip(*(column.tolist() for column in ranked), strict=True)
         return [Recommendation(state.items.as_list[row], *numbers) for row, *numbers in entries]
 
@@ -205,7 +207,9 @@ class Recommender:
             ids = as_series([users] if isinstance(users, str | Integral) else users)
             ids = ids_as_text(ids, "users") if ids.dtype in (pl.Object, pl.Null) else ids
             events = state.events.take(state.user_rows(ids, "users"))
-        lengths, ranked = rank_many(state.model, events, state.eligible(candidates, where, exclude), options)
+        lengths, ranked = rank_many(
+            state.model, events, state.eligible(candidates, where, exclude), options._replace(twins=state.twins)
+        )
         owners = np.repeat(np.arange(len(ids)), lengths)
         ranks = np.arange(len(owners)) - (np.cumsum(lengths) - lengths)[owners] + 1
         lists = pl.DataFrame(

@@ -23,6 +23,7 @@ from mmfa_core.recommender.data.inputs import Inputs, read_history
 from mmfa_core.recommender.data.shards import EventShard
 from mmfa_core.recommender.fit import fit_model
 from mmfa_core.recommender.model import FittedModel
+from mmfa_core.recommender.reranking.twins import Twins, UnsoldTwins
 from mmfa_core.recommender.settings import Settings
 
 FORMAT = 1  # of the saved file around the model, which has a format number of its own
@@ -66,6 +67,7 @@ class FittedState:
         mask = np.ones(len(self.items), bool) if candidates is None else self._among(candidates, "candidates")
         if where is not None:
             mask &= self._index.where(where)
+        mask = self.twins.beside(mask)
         return mask if exclude is None else mask & ~self._among(exclude, "exclude")
 
     def with_items(self, frame: Any) -> FittedState:
@@ -125,6 +127,11 @@ class FittedState:
         rows, mask = self.items.rows_of(ids, what), np.zeros(len(self.items), bool)
         mask[rows[rows != UNKNOWN]] = True
         return mask
+
+    @cached_property
+    def twins(self) -> UnsoldTwins:
+        keys = Twins.keys_of(zip(self.items.as_list, (facts.title for facts in self.facts), strict=True))
+        return Twins().with_keys(np.arange(len(keys)), keys).unsold(self.model.cold, np.ones(len(keys), bool))
 
     @cached_property
     def _index(self) -> AttributeIndex:

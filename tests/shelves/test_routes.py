@@ -109,3 +109,58 @@ def test_a_shelf_outlives_its_attribute_and_its_pinned_item(shop):
     warnings = shop.get("/admin/shelves/home").json()["warnings"]
     parts = ["options.where", "rules[0].pin", "rules[1].per", "rules[2].where", "show"]
     assert [warning.partition(":")[0] for warning in warnings] == parts
+
+
+def test_a_preview_marks_each_rules_effect_and_saves_nothing(shop):
+    plain = ids(shop, "/recommend/c1", n=4)
+    rules = [
+        {"pin": "p599", "position": 2, "from": "2040-03-01", "until": "2040-03-08"},
+        {"boost": 1e6, "where": ["price:300.5"]},
+        {"boost": 1e-6, "where": [f"price:{int(plain[0][1:]) + 1.5}"]},
+    ]
+
+    def preview(at):
+        body = {"shelf": {"options": {"n": 4}, "rules": rules}, "user": "c1", "at": at}
+        return shop.post("/admin/shelves/preview", json=body).json()
+
+    during = preview("2040-03-01")
+    marks = [(e["id"], e["was"], [rule["rule"] for rule in e["explanation"]["rules"]]) for e in during["items"]]
+    assert marks == [("p299", None, [1]), ("p599", None, [0]), (plain[1], 2, []), (plain[2], 3, [])]
+    changes = [[[entry["id"] for entry in effect[way]] for way in ("added", "removed")] for effect in during["effects"]]
+    assert changes == [[["p599"], [plain[3]]], [["p299"], [plain[3]]], [[plain[2]], [plain[0]]]]
+    for at in ("2040-02-29T23:59:59", "2040-03-08"):
+        assert [entry["id"] for entry in preview(at)["items"]] == ["p299", *plain[1:]]
+    assert shop.get("/admin/shelves").json() == {"shelves": []}
+
+
+def test_an_explanation_names_the_cap_that_made_room(shop):
+    put(shop, rules=[{"at_most": 1, "per": "colour"}])
+    plain = ids(shop, "/recommend/c1", n=600)
+    entries = listed(shop, "/shelves/home", user="c1", explain=True)
+    named = [[rule["description"] for rule in entry["explanation"]["rules"]] for entry in entries]
+    has_risen = [plain.index(entry["id"]) > place for place, entry in enumerate(entries)]
+    assert any(has_risen)
+    assert named == [["at most 1 per colour"] * risen for risen in has_risen]
+
+
+def test_an_unknown_item_empties_one_shelf_of_a_page(shop):
+    put(shop, "alike", kind="similar")
+    put(shop, "home")
+    alike, home = shop.post("/shelves", json={"shelves": ["alike", "home"], "item": "new"}).json()["shelves"]
+    assert (alike["items"], alike["skipped"], len(home["items"])) == ([], ["new"], 10)
+    assert [shop.get(f"/shelves/alike{query}").status_code for query in ("?item=new", "")] == [404, 422]
+
+
+def test_an_unsold_twin_is_offered_neither_beside_nor_after_its_original(shop):
+    bought = shop.get("/users/c1/events").json()["events"][0]["item"]
+    twin, title = bought.upper(), shop.get(f"/items/{bought}").json()["title"]
+    shop.post("/items", json=[{"id": twin, "title": title.upper()}, {"id": "namesake", "title": title}])
+    put(shop, kind="similar", rules=[{"pin": twin}], options={"where": ["colour:!red|green|blue|white"]})
+    for path in ("/recommend/c1", "/recommend/c2", "/trending", f"/items/{bought}/similar"):
+        assert ids(shop, path, cold="only", n=1000).count("namesake") == 1
+        assert twin not in ids(shop, path, n=1000)
+    assert ids(shop, "/shelves/home", item=bought) == ["namesake"]
+    shop.patch(f"/items/{bought}", json={"hidden": True})
+    assert [twin in ids(shop, f"/recommend/{user}", n=1000) for user in ("c1", "stranger")] == [False, True]
+    shop.patch(f"/items/{twin}", json={"title": "Another thing"})
+    assert twin in ids(shop, "/recommend/c1", n=1000)

@@ -4,26 +4,13 @@ from __future__ import annotations
 
 from typing import Any
 
-from pydantic import BaseModel, ConfigDict, Field, model_validator
+from pydantic import BaseModel, Field
 
 from mmfa.api.bodies import strictly
 from mmfa.api.list_schemas import Remarks, ShownItem
 from mmfa.domain import limits
-from mmfa.shelves.definition import Occasion, Shelf, ShelfName
-
-_EXAMPLE: dict[str, Any] = {"kind": "recommend", "options": {"n": 8}, "rules": [{"pin": "1", "position": 1}]}
-
-
-class SentShelf(Shelf):
-    model_config = ConfigDict(json_schema_extra={"examples": [_EXAMPLE]})
-
-    @model_validator(mode="before")
-    @classmethod
-    def _without_what_reading_adds(cls, given: Any) -> Any:
-        """So that a shelf can be read, changed and put back."""
-        if isinstance(given, dict):
-            return {field: value for field, value in given.items() if field not in ("name", "warnings")}
-        return given
+from mmfa.shelves.definition import Occasion, SentShelf, ShelfName
+from mmfa.shelves.preview import PreviewOccasion
 
 
 class StoredShelf(BaseModel):
@@ -60,3 +47,33 @@ class FilledShelf(Remarks):
 
 class FilledPage(BaseModel):
     shelves: list[FilledShelf]
+
+
+class SentPreview(PreviewOccasion):
+    model_config = strictly({"shelf": {"rules": [{"pin": "1"}]}, "user": "42"})
+
+    shelf: SentShelf
+
+
+class NamedItem(BaseModel):
+    id: str
+    title: str | None
+
+
+class Effect(BaseModel):
+    rule: int = Field(description="Its place in `rules`, from 0")
+    description: str
+    added: list[NamedItem] = Field(description="On the page only because of this rule")
+    removed: list[NamedItem] = Field(description="Off the page only because of it")
+
+
+class PreviewEntry(ShelfEntry):
+    was: int | None = Field(description="Its place on the page without any rule, from 1; null if it was not on it")
+
+
+class Preview(Remarks):
+    user: str | None
+    model: int
+    items: list[PreviewEntry]
+    effects: list[Effect]
+    warnings: list[str]

@@ -9,7 +9,7 @@ import sys
 
 import typer
 
-from mmfa.cli import backup, data, evaluation, events, serving, tables, training
+from mmfa.cli import backup, data, evaluation, events, serving, shelves, tables, training
 from mmfa.cli.common import notices
 from mmfa.errors import AppError
 from mmfa_core.errors import FitError, InputError
@@ -35,6 +35,7 @@ cli.command("evaluate")(evaluation.evaluate)
 cli.command("trending")(serving.trending)
 cli.command("serve")(serving.serve)
 cli.command("backup")(backup.back_up_database)
+cli.add_typer(shelves.cli, name="shelves")
 cli.add_typer(tables.cli, name="table")
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -15,7 +15,7 @@ from mmfa.serving.queries import Filters
 from mmfa.store.catalogue.items import Item, no_such_item
 from mmfa_core.arrays import Integers, Mask
 from mmfa_core.errors import InputError
-from mmfa_core.recommender import AttributeIndex
+from mmfa_core.recommender import AttributeIndex, Twins
 from mmfa_core.storable import storable
 
 
@@ -29,6 +29,7 @@ class Catalogue:
     shown: Mask  # (items,): present, and not hidden
     listings: Listings
     index: AttributeIndex
+    twins: Twins = field(default_factory=Twins)
 
     @classmethod
     def of(cls, batches: Iterable[Sequence[Item]], first_keys: Integers) -> Catalogue:
@@ -37,10 +38,16 @@ class Catalogue:
         rows_by_key[first_keys] = np.arange(len(first_keys))
         empty, builder = np.zeros(len(first_keys), bool), ListingsBuilder()
         catalogue = cls(rows_by_key, empty, empty, ListingsBuilder().finish(0), AttributeIndex(len(first_keys)))
+        all_rows, twin_keys = [np.zeros(0, np.int32)], [Twins.keys_of([])]
         for items in batches:
             catalogue, rows = catalogue._indexed(items)
             builder.add(rows, items)
-        return replace(catalogue, listings=builder.finish(len(catalogue)), index=catalogue.index.compacted())
+            all_rows.append(rows)
+            twin_keys.append(Twins.keys_of((item.id, item.title) for item in items))
+        twins = Twins().with_keys(np.concatenate(all_rows), np.concatenate(twin_keys))
+        return replace(
+            catalogue, listings=builder.finish(len(catalogue)), index=catalogue.index.compacted(), twins=twins
+        )
 
     def __len__(self) -> int:
         return len(self.present)
@@ -71,7 +78,8 @@ class Catalogue:
             return self
         catalogue, rows = self._indexed(items)
         self.listings.update(rows, items)
-        return catalogue
+        keys = Twins.keys_of((item.id, item.title) for item in items)
+        return replace(catalogue, twins=self.twins.with_keys(rows, keys))
 
     def without(self, keys: Sequence[int]) -> Catalogue:
         rows = self.rows_of_keys(keys)
@@ -95,7 +103,7 @@ class Catalogue:
         return self.index.describe(self.shown)
 
     @cached_property
-    def derived(self) -> dict[str, Any]:
+    def derived(self) -> dict[object, Any]:
         """Where others keep what they have worked out from this catalogue, so that it goes when the catalogue does."""
         return {}
 

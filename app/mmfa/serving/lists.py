@@ -19,7 +19,7 @@ from mmfa.store.log.users import changed_user_keys, user_ids, user_keys
 from mmfa.store.models.posteriors import unpack_posteriors
 from mmfa_core.arrays import Floats, Integers, Mask
 from mmfa_core.kernels.integers import parse_integers
-from mmfa_core.recommender import Events, ListOptions, Profile, Ranked, Rules, best_first, rank, rank_each, rank_many
+from mmfa_core.recommender import NO_RULES, Events, Profile, Ranked, Rules, best_first, rank, rank_each, rank_many
 
 Json = dict[str, Any]
 
@@ -36,11 +36,7 @@ class Asked(NamedTuple):
     query: ListQuery
     eligible: Mask
     skipped: Sequence[str] = ()
-    rules: Rules | None = None  # a shelf's
-
-    @property
-    def options(self) -> ListOptions:
-        return self.query.options if self.rules is None else self.query.options._replace(rules=self.rules)
+    rules: Rules = NO_RULES  # a shelf's
 
 
 def recommend(live: LiveModel, user: str, query: ListQuery) -> Json:
@@ -101,7 +97,7 @@ def all_lists(live: LiveModel, query: ListQuery) -> Iterator[pl.DataFrame]:
         with live.database.read() as connection:
             ids = user_ids(connection, keys)
         users = pl.Series([ids.get(key) for key in keys], dtype=pl.String)  # None for one erased meanwhile
-        lengths, ranked = rank_many(snapshot.model, events, eligible, query.options)
+        lengths, ranked = rank_many(snapshot.model, events, eligible, query.options._replace(twins=snapshot.twins))
         yield _as_frame(snapshot, users, lengths, ranked, query.offset).drop_nulls("user")
 
 
@@ -136,7 +132,8 @@ def skips(snapshot: Snapshot, query: ItemsQuery, skipped: Sequence[str] = ()) ->
 
 
 def _lists(live: LiveModel, snapshot: Snapshot, profiles: Profile, asked: Sequence[Asked]) -> list[Json]:
-    eligible, options = [own.eligible for own in asked], [own.options for own in asked]
+    eligible, twins = [own.eligible for own in asked], snapshot.twins
+    options = [own.query.options._replace(rules=own.rules, twins=twins) for own in asked]
     lengths, ranked = rank_each(snapshot.model, profiles, eligible, options)
     listed = entries(snapshot, ranked.rows, score=ranked.scores, rating=ranked.ratings, sd=ranked.sds)
     answers, is_personal = [], profiles.are_personal()

@@ -19,7 +19,7 @@ from mmfa.store.log.histories import read_histories
 from mmfa.store.models.versions import load_version
 from mmfa_core.arrays import Integers, Mask
 from mmfa_core.modalities.feedback.population import USERS_A_BLOCK
-from mmfa_core.recommender import Events, FittedModel
+from mmfa_core.recommender import Events, FittedModel, UnsoldTwins
 from mmfa_core.storable import storable
 
 FIRST_RATINGS = 100  # that a cold item learns from
@@ -56,10 +56,19 @@ class Snapshot:
 
     def eligible(self, query: ItemsQuery) -> Mask:
         """(items,): those that a list may hold. Do not write to it."""
-        eligible = self.catalogue.filtered(self.catalogue.shown, query)
+        eligible = self.twins.beside(self.catalogue.filtered(self.catalogue.shown, query))
         if query.cold:
             eligible = eligible & (self.model.cold if query.cold == "only" else ~self.model.cold)
         return eligible & ~self.catalogue.mask_of(query.exclude) if query.exclude else eligible
+
+    @property
+    def twins(self) -> UnsoldTwins:
+        """Kept with the catalogue, which outlives many snapshots: an item stays cold until the next version."""
+        twins: UnsoldTwins | None = self.catalogue.derived.get(UnsoldTwins)
+        if twins is None:
+            twins = self.catalogue.twins.unsold(self.model.cold, self.catalogue.present)
+            self.catalogue.derived[UnsoldTwins] = twins
+        return twins
 
     def is_touched_by(self, changes: ItemChanges) -> bool:
         """Feedback on a warm item, which is what most writes are, leaves a snapshot as it is."""

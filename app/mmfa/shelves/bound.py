@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+import random
 from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
 from mmfa.domain import limits
 from mmfa.domain.fields import validated
+from mmfa.errors import ForbiddenError
 from mmfa.serving.catalogue import Catalogue
-from mmfa.serving.queries import ItemsQuery
+from mmfa.serving.queries import Filters, ItemsQuery
 from mmfa.shelves.definition import Occasion, Shelf
 from mmfa.store.catalogue.items import Item, items_by_id
 from mmfa.store.database import Database
@@ -28,9 +30,11 @@ class BoundShelf:
         self.flaws: list[str] = []
         is_usable = partial(self._is_usable, catalogue)
         where = [text for text in shelf.query.where if is_usable(Condition.parse(text), "options.where")]
-        self.query = validated(type(shelf.query), shelf.options | {"where": where})
+        self._options = shelf.options | {"where": where}
+        self.query = validated(type(shelf.query), self._options)
         self.flaws += self.rules.flaws.values()
         self._show = [name for name in shelf.show if name in _OWN_FIELDS or is_usable(Condition.has(name), "show")]
+        self._filterable = {name for name in self._show if name not in _OWN_FIELDS or catalogue.index.has(name)}
         self._shown: dict[str, dict[str, Any]] = {}
 
     @classmethod
@@ -44,11 +48,20 @@ class BoundShelf:
         return bound
 
     def query_for(self, occasion: Occasion) -> ItemsQuery:
-        """The shelf's options, with the page that the request asks for."""
-        asked = {name: value for name in ("n", "offset") if (value := getattr(occasion, name)) is not None}
+        """The shelf's options, with what the request changes and adds."""
+        if occasion.is_public:
+            self._check_public(occasion)
+        asked: dict[str, Any] = {}
+        if occasion.n is not None:
+            asked["n"] = occasion.n
+        if occasion.offset is not None:
+            asked["offset"] = occasion.offset
+        if occasion.where:
+            asked["where"] = self.query.where + occasion.where
         if occasion.explain:
-            asked["explain"] = True
-        return validated(type(self.query), self.query.model_dump() | asked) if asked else self.query
+            # A rule's effect is found by filling the shelf twice, so both times must explore alike.
+            asked |= {"explain": True, "seed": self._options.get("seed", random.getrandbits(32))}
+        return validated(type(self.query), self._options | asked) if asked else self.query
 
     def shown_attributes(self, database: Database, ids: Sequence[str]) -> list[dict[str, Any]]:
         """For each item, those of the attributes in `show` that it has."""
@@ -58,6 +71,14 @@ class BoundShelf:
                 known |= {item.id: self._shown_of(item) for item in items_by_id(connection, missing).values()}
         self._shown = known
         return [known.get(item, {}) for item in ids]
+
+    def _check_public(self, occasion: Occasion) -> None:
+        """A filter gives an attribute's values away, one guess at a time, and its error message gives names away."""
+        if occasion.explain:
+            raise ForbiddenError("explain: the public token cannot ask for it")
+        for condition in Filters(where=occasion.where).conditions:
+            if condition.name not in self._filterable:
+                raise ForbiddenError("where: the public token can filter only by the attributes in the shelf's `show`")
 
     def _shown_of(self, item: Item) -> dict[str, Any]:
         values = {name: getattr(item, name) for name in _OWN_FIELDS} | item.attributes

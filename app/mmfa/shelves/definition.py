@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from functools import cached_property, lru_cache
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
-from pydantic import AfterValidator, BaseModel, Field, ValidationError, field_validator
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError, field_validator, model_validator
 
 from mmfa.domain import limits
 from mmfa.domain.fields import Id, Name, describe_invalid
@@ -80,6 +80,19 @@ class Shelf(Written):
         return options
 
 
+class SentShelf(Shelf):
+    """A shelf as it is saved. What reading one adds is passed over, so that it can be changed and put back."""
+
+    model_config = ConfigDict(json_schema_extra={"examples": [{"options": {"n": 8}, "rules": [{"pin": "1"}]}]})
+
+    @model_validator(mode="before")
+    @classmethod
+    def _without_what_reading_adds(cls, given: Any) -> Any:
+        if isinstance(given, dict):
+            return {field: value for field, value in given.items() if field not in ("name", "warnings")}
+        return given
+
+
 class Occasion(BaseModel):
     """Who sees a shelf, and beside what."""
 
@@ -93,3 +106,13 @@ class Occasion(BaseModel):
     n: int | None = Field(None, ge=1, le=limits.LIST_LENGTH, description="In place of the shelf's")
     offset: int | None = Field(None, ge=0, le=limits.OFFSET, description="How many entries come before the page")
     explain: bool = Field(False, description="Says why each item is there, and which rules moved it")
+
+    is_public: ClassVar[bool] = False
+
+    def as_public(self) -> Occasion:
+        """The same, asked with the public token: it may then learn nothing of what the shelf does not show."""
+        return _PublicOccasion.model_construct(**{name: getattr(self, name) for name in Occasion.model_fields})
+
+
+class _PublicOccasion(Occasion):
+    is_public: ClassVar[bool] = True

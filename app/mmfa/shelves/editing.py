@@ -5,22 +5,29 @@ from __future__ import annotations
 import json
 
 import sqlalchemy as sa
+from pydantic import BaseModel
 
 from mmfa.domain import limits
+from mmfa.domain.fields import validated
 from mmfa.errors import ConflictError, InvalidInputError
 from mmfa.serving.catalogue import Catalogue
 from mmfa.serving.lists import Json
 from mmfa.serving.live import LiveModel
 from mmfa.shelves.bound import BoundShelf
-from mmfa.shelves.definition import Shelf
+from mmfa.shelves.definition import Shelf, ShelfName
 from mmfa.store.catalogue.nearest_ids import nearest_item_id
 from mmfa.store.database import Database
 from mmfa.store.shelves import definitions
 from mmfa_core.recommender import PinRule
 
 
+class _Named(BaseModel):
+    name: ShelfName
+
+
 def save_shelf(live: LiveModel, name: str, shelf: Shelf) -> Json:
     """Add or replace it. The very next request, on any worker, gets the new one."""
+    validated(_Named, {"name": name})
     catalogue = live.catalogue()
     check_shelf(live.database, shelf, catalogue)
     with live.database.write_in_turn() as connection:

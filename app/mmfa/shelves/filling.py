@@ -5,16 +5,18 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from mmfa.domain.fields import validated
 from mmfa.errors import InvalidInputError
 from mmfa.serving.lists import Asked, Json, entries, skips, user_lists
 from mmfa.serving.live import LiveModel
-from mmfa.serving.queries import Filters, ItemsQuery, ListQuery
+from mmfa.serving.queries import ItemsQuery, ListQuery
 from mmfa.serving.snapshot import Snapshot
 from mmfa.shelves.bound import BoundShelf
 from mmfa.shelves.definition import Occasion, Shelf
+from mmfa.shelves.effects import Refill, name_rules
 from mmfa.store.log.histories import UserRecord, events_of
 from mmfa_core.arrays import Mask
-from mmfa_core.recommender import Ranking, Rules, may_repeat, rerank, similar_items
+from mmfa_core.recommender import Ranking, Rules, may_repeat, rerank, similar_items, without
 
 
 class Slot(NamedTuple):
@@ -40,33 +42,46 @@ class Plan(NamedTuple):
 def plan(snapshot: Snapshot, slot: Slot) -> Plan:
     """Whatever is wrong with a request is raised here, so that it spoils no other in its batch."""
     catalogue, occasion = snapshot.catalogue, slot.occasion
-    if slot.shelf.kind == "similar":
-        if occasion.item is None:
-            raise InvalidInputError("item: a shelf of similar items needs one")
-        catalogue.row_of(occasion.item)
+    if slot.shelf.kind == "similar" and occasion.item is None:
+        raise InvalidInputError("item: a shelf of similar items needs one")
     bound = BoundShelf.of(slot.shelf, catalogue)
     query = bound.query_for(occasion)
     eligible = snapshot.eligible(query)
-    if occasion.where:
-        eligible = catalogue.filtered(eligible, Filters(where=occasion.where))
     if left_out := [*occasion.exclude, *occasion.basket, *slot.taken, *filter(None, [occasion.item])]:
-        eligible = eligible & ~catalogue.mask_of(left_out)
+        rows = catalogue.rows_of(left_out)
+        eligible = snapshot.twins.after(without(eligible, rows[rows >= 0]), rows)
     return Plan(slot, bound, query, eligible, bound.rules.at(slot.now))
 
 
 def fill(live: LiveModel, snapshot: Snapshot, plans: Sequence[Plan]) -> list[Json]:
-    """Each plan's list, in the usual answer of its kind. Users' lists are ranked together, which is the quickest."""
-    personal = [each for each in plans if each.slot.shelf.kind == "recommend"]
-    ranked = iter(_user_lists(live, snapshot, personal) if personal else ())
-    answers = [
-        next(ranked) if each.slot.shelf.kind == "recommend" else _item_list(live, snapshot, each) for each in plans
-    ]
-    for each, answer in zip(plans, answers, strict=True):
-        if each.slot.shelf.show:
-            shown = each.bound.shown_attributes(live.database, [entry["id"] for entry in answer["items"]])
+    """Each plan's list, in the usual answer of its kind."""
+    answers = _lists(live, snapshot, plans)
+    for planned, answer in zip(plans, answers, strict=True):
+        if planned.slot.shelf.show:
+            shown = planned.bound.shown_attributes(live.database, [entry["id"] for entry in answer["items"]])
             for entry, attributes in zip(answer["items"], shown, strict=True):
                 entry["attributes"] = attributes
+        if planned.slot.occasion.explain or planned.slot.shelf.options.get("explain"):
+            rows = snapshot.catalogue.rows_of([entry["id"] for entry in answer["items"]]).tolist()
+            name_rules(answer["items"], rows, planned.bound.rules, planned.slot.now, refiller(live, snapshot, planned))
     return answers
+
+
+def refiller(live: LiveModel, snapshot: Snapshot, planned: Plan) -> Refill:
+    """Gives the plan's entries under other rules, without the explanations that take so long."""
+    query = validated(type(planned.query), planned.query.model_dump(exclude={"explain"}))
+
+    def refill(rules: Rules) -> list[Json]:
+        return list(_lists(live, snapshot, [planned._replace(query=query, rules=rules)])[0]["items"])
+
+    return refill
+
+
+def _lists(live: LiveModel, snapshot: Snapshot, plans: Sequence[Plan]) -> list[Json]:
+    """Users' lists are ranked together, which is the quickest."""
+    personal = [each for each in plans if each.slot.shelf.kind == "recommend"]
+    ranked = iter(_user_lists(live, snapshot, personal) if personal else ())
+    return [next(ranked) if each.slot.shelf.kind == "recommend" else _item_list(live, snapshot, each) for each in plans]
 
 
 def _user_lists(live: LiveModel, snapshot: Snapshot, plans: Sequence[Plan]) -> list[Json]:
@@ -81,15 +96,18 @@ def _item_list(live: LiveModel, snapshot: Snapshot, planned: Plan) -> Json:
     """A list that is the same for all users, but for what this one disliked."""
     slot, _, query, eligible, rules = planned
     model, item = snapshot.model, slot.occasion.item
+    about = {"user": slot.occasion.user, "model": snapshot.version}
     if slot.record.key is not None:
         profile = model.profile(events_of([slot.record], snapshot.catalogue.rows_by_key))
-        eligible = eligible.copy()
-        eligible[profile.interactions.items[~may_repeat(profile)]] = False
+        had = profile.interactions.items
+        eligible = snapshot.twins.after(without(eligible, had[~may_repeat(profile)]), had)
     if slot.shelf.kind == "similar" and item is not None:
-        row = snapshot.catalogue.row_of(item)
-        ranking, about = Ranking(lambda among, count: similar_items(model, row, among, count)), {"item": item}
+        about["item"], row = item, int(snapshot.catalogue.rows_of([item])[0])
+        if row < 0:  # its page may be up before mmfa has been told of it, which must not fail the page's other shelves
+            return about | {"items": []} | skips(snapshot, query, [item])
+        ranking = Ranking(lambda among, count: similar_items(model, row, among, count))
     else:
-        ranking, about = Ranking.by(live.trend.scores(snapshot)), {}
+        ranking = Ranking.by(live.trend.scores(snapshot))
     rows, scores = rerank(model.factors, ranking, eligible, query.offset + query.n, rules)
     items = entries(snapshot, rows[query.offset :], score=scores[query.offset :])
-    return {"user": slot.occasion.user, **about, "model": snapshot.version, "items": items} | skips(snapshot, query)
+    return about | {"items": items} | skips(snapshot, query)

@@ -7,7 +7,7 @@ import time
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from mmfa.errors import AppError
+from mmfa.errors import AppError, NotFoundError
 from mmfa.serving.batching import Batcher, is_quick, read_batch
 from mmfa.serving.lists import Json
 from mmfa.serving.live import NOBODY, LiveModel
@@ -75,6 +75,8 @@ class ShelfServer:
 
     def _finish(self, request: _Request, outcome: _Outcome) -> Json:
         """In a thread."""
+        if outcome.slot is None and request.occasion.is_public:
+            raise NotFoundError(f"name: there is no shelf {request.name!r}")
         if outcome.slot is None:
             with self._live.database.read() as connection:
                 raise no_such_shelf(connection, request.name)

@@ -150,6 +150,10 @@ class AttributeIndex:
             bits &= own
         return np.unpackbits(bits, count=self.length).view(bool)
 
+    def has(self, name: str) -> bool:
+        """Whether `where` takes this name."""
+        return name in self._names()
+
     def check(self, condition: Condition, among: Mask) -> None:
         """Raise InputError if the condition cannot be used, or none of these rows has its attribute."""
         try:

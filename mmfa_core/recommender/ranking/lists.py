@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +21,7 @@ from mmfa_core.recommender.ranking.shortlist import may_repeat
 from mmfa_core.recommender.reranking.exploration import thompson_sample
 from mmfa_core.recommender.reranking.ranking import Ranking, Scored
 from mmfa_core.recommender.reranking.rerank import NO_RULES, Rules, rerank
+from mmfa_core.recommender.reranking.twins import UnsoldTwins
 
 _USERS_A_BATCH = 128
 
@@ -33,6 +35,7 @@ class ListOptions(NamedTuple):
     seed: int | None = None
     repeats: bool = False  # what the user has had may be offered again, unless they disliked it
     rules: Rules = NO_RULES
+    twins: UnsoldTwins = UnsoldTwins()  # those of what the user has had are left out
 
     @property
     def is_plain(self) -> bool:
@@ -60,6 +63,7 @@ def rank_each(
     Each user has their own `eligible` and `options`. Those who can be are ranked together, which is the quickest.
     """
     if len(options) == 1 or all(not own.explore and own.repeats == options[0].repeats for own in options):
+        eligible = _without_twins_of_own(profiles, eligible, options)
         is_by_score = all(own.is_plain and own.rules is NO_RULES for own in options)
         return (_plain_lists if is_by_score else _reranked_lists)(model, profiles, eligible, options)
     users = np.arange(len(options))
@@ -125,6 +129,16 @@ def _rankings(model: FittedModel, profiles: Profile, eligible: Sequence[Mask], r
     for user, ceiling in enumerate(np.exp(shortlists.thresholds).tolist()):
         rows, scores, _ = heads.of(user)
         yield Ranking(partial(best, user), Scored(rows, scores), ceiling)
+
+
+def _without_twins_of_own(
+    profiles: Profile, eligible: Sequence[Mask], options: Sequence[ListOptions]
+) -> Sequence[Mask]:
+    if not any(len(own.twins.rows) for own in options):
+        return eligible
+    pairs = profiles.interactions
+    spans = zip(options, eligible, pairwise(pairs.starts.tolist()), strict=True)
+    return [own.twins.after(mask, pairs.items[first:last]) for own, mask, (first, last) in spans]
 
 
 def _without_own_pins(options: ListOptions, profiles: Profile, user: int) -> Rules:

@@ -4,8 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 
-import numpy as np
-
 from mmfa_core.arrays import Mask
 from mmfa_core.errors import InputError
 from mmfa_core.recommender.data.filters import AttributeIndex, Condition
@@ -29,8 +27,8 @@ class BoundRules:
         self.flaws: dict[int, str] = {}
         self.boosted: dict[int, Mask] = {}
         self.caps: dict[int, Cap] = {}
+        self._multipliers: dict[int, float] = {}
         self._pins: list[tuple[int, Pin, tuple[float, float]]] = []
-        multipliers = np.ones(index.length)
         for place, rule in enumerate(written):
             try:
                 match rule:
@@ -38,7 +36,7 @@ class BoundRules:
                         for text in rule.where:
                             index.check(Condition.parse(text), present)
                         self.boosted[place] = index.where(rule.where)
-                        multipliers[self.boosted[place]] *= rule.boost
+                        self._multipliers[place] = rule.boost
                     case CapRule():
                         index.check(Condition.has(rule.per), present)
                         self.caps[place] = Cap(rule.at_most, index.value_codes(rule.per))
@@ -47,11 +45,13 @@ class BoundRules:
             except InputError as error:
                 field = {BoostRule: "where", CapRule: "per", PinRule: "pin"}[type(rule)]
                 self.flaws[place] = f"rules[{place}].{field}: {error}"
-        self._boosts = Boosts.of(multipliers) if self.boosted else Boosts()
+        self._boosts = self._boosts_without(None)
 
-    def at(self, now: float) -> Rules:
-        """The rules that are in force at a moment, in seconds since 1970."""
-        return Rules(self._boosts, _by_position(list(self.pins_at(now).values())), list(self.caps.values()))
+    def at(self, now: float, *, without: int | None = None) -> Rules:
+        """The rules that are in force at a moment, in seconds since 1970; or all of those but one."""
+        boosts = self._boosts_without(without) if without in self.boosted else self._boosts
+        pins = [pin for place, pin in self.pins_at(now).items() if place != without]
+        return Rules(boosts, _by_position(pins), [cap for place, cap in self.caps.items() if place != without])
 
     def pins_at(self, now: float) -> dict[int, Pin]:
         """Of two pins of one item, the earlier rule counts."""
@@ -61,10 +61,10 @@ class BoundRules:
                 pins[place] = pin
         return pins
 
-    def moving(self, row: int, now: float) -> list[int]:
-        """The places of the rules that put an entry where it is: its pin, or else its boosts."""
-        pinned = [place for place, pin in self.pins_at(now).items() if pin.row == row]
-        return pinned or [place for place, items in self.boosted.items() if items[row]]
+    def _boosts_without(self, left_out: int | None) -> Boosts:
+        return Boosts.of(
+            [(items, self._multipliers[place]) for place, items in self.boosted.items() if place != left_out]
+        )
 
 
 def _by_position(pins: list[Pin]) -> list[Pin]:

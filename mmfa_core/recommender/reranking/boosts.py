@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mmfa_core.arrays import Floats, Integers, Mask
+from mmfa_core.arrays import Integers, Mask
 from mmfa_core.recommender.reranking.ranking import Ranking, Scored, without
 
 
@@ -18,10 +18,15 @@ class Boosts(NamedTuple):
     tiers: Integers | None = None  # (items,); None if there is only one
 
     @classmethod
-    def of(cls, multipliers: Floats) -> Boosts:
-        """From every item's multiplier."""
-        negated, tiers = np.unique(-multipliers, return_inverse=True)
-        return cls((-negated).tolist(), tiers.astype(np.min_scalar_type(len(negated)))) if len(tiers) else cls()
+    def of(cls, boosts: Sequence[tuple[Mask, float]]) -> Boosts:
+        """From each boost's items and multiplier. An item that several boost gets their product."""
+        if not boosts:
+            return cls()
+        products = np.ones(len(boosts[0][0]))
+        for items, multiplier in boosts:
+            products[items] *= multiplier
+        negated = np.unique(-products)
+        return cls((-negated).tolist(), negated.searchsorted(-products).astype(np.min_scalar_type(len(negated))))
 
     def applied(self, items: Scored) -> Scored:
         """The same items by their boosted scores, with ties to the lower row."""

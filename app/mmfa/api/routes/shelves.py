@@ -11,7 +11,9 @@ from mmfa.api.options import answer, json_response
 from mmfa.api.routing import Router
 from mmfa.api.service import ServiceOf
 from mmfa.shelves import editing
-from mmfa.shelves.definition import Occasion, ShelfName
+from mmfa.shelves.definition import Occasion, SentShelf, ShelfName
+from mmfa.shelves.preview import preview
+from mmfa.store.catalogue.items import no_such_item
 
 router = Router(tags=["Shelves"])
 
@@ -24,6 +26,8 @@ async def fill_shelf(
 ) -> Response:
     """The shelf's list for this user, item and basket."""
     (filled,) = await service.shelves.page([name], occasion)
+    if occasion.item in filled.get("skipped", ()) and "item" in filled:
+        raise no_such_item(filled["item"])
     return answer(filled, request, occasion)
 
 
@@ -39,6 +43,12 @@ def list_shelves(service: ServiceOf) -> Response:
     return json_response({"shelves": editing.describe_shelves(service.live)})
 
 
+@router.post("/admin/shelves/preview", response_model=schemas.Preview)
+def preview_shelf(body: schemas.SentPreview, service: ServiceOf) -> Response:
+    """What a shelf would show, with each rule's effect marked. Nothing is saved or recorded."""
+    return json_response(preview(service.live, body.shelf, body))
+
+
 @router.get("/admin/shelves/{name}", response_model=schemas.StoredShelf)
 def read_shelf(name: PathName, service: ServiceOf) -> Response:
     """The shelf as it can be put back, and the parts of it that do nothing as the catalogue stands."""
@@ -46,7 +56,7 @@ def read_shelf(name: PathName, service: ServiceOf) -> Response:
 
 
 @router.put("/admin/shelves/{name}", response_model=schemas.StoredShelf)
-def save_shelf(name: PathName, body: schemas.SentShelf, service: ServiceOf) -> Response:
+def save_shelf(name: PathName, body: SentShelf, service: ServiceOf) -> Response:
     """Add or replace a shelf. It counts at once, on every worker."""
     return json_response(editing.save_shelf(service.live, name, body))
 
