@@ -10,6 +10,9 @@ import httpx
 import psutil
 import pytest
 
+from mmfa.api.settings import ServerSettings
+from mmfa.errors import InvalidInputError
+from mmfa.settings import read_settings
 from mmfa.store import tables
 from mmfa.store.database import Database
 from mmfa.store.models import jobs
@@ -141,3 +144,11 @@ def test_a_job_that_is_slow_to_start_is_not_given_up_and_keeps_the_active_choice
     eventually(lambda: client.get("/admin/models").json()["job"]["finished_at"], 300)
     settings = client.get("/admin/models").json()["models"][0]["settings"]
     assert (settings["factors"], settings["time"]) == (3, False)
+
+
+def test_the_port_that_kubernetes_sets_for_a_service_called_mmfa_is_passed_over(monkeypatch):
+    monkeypatch.setenv("MMFA_PORT", "tcp://10.96.0.7:80")
+    assert [read_settings(ServerSettings, port=flag).port for flag in (None, 9000)] == [8000, 9000]
+    monkeypatch.setenv("MMFA_PORT", "eighty")
+    with pytest.raises(InvalidInputError, match="MMFA_PORT"):
+        read_settings(ServerSettings)

@@ -1,8 +1,10 @@
 """What a worker does to stay current without holding up its lists, and what workers share."""
 
 import asyncio
+import socket
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 
 import psutil
 import pytest
@@ -133,10 +135,18 @@ def test_a_worker_that_cannot_write_the_file_does_without(database, tmp_path):
 
 @pytest.mark.skipif(not psutil.LINUX, reason="it reads /proc")
 @pytest.mark.parametrize("database_url", ["sqlite"], indirect=True)
-def test_a_servers_workers_map_the_same_file(database):
+def test_a_servers_workers_map_the_same_file_and_end_when_it_is_killed(database):
     fill(database)
     with Server(database.url, "--workers", "2") as server:
         eventually(lambda: server.log.count('"event": "ready"') == 2)
         children = psutil.Process(server.process.pid).children()
         files = [each.path for child in children for each in child.memory_maps() if each.path.endswith(".snapshot")]
-    assert (len(files), len(set(files))) == (2, 1)
+        assert (len(files), len(set(files))) == (2, 1)
+        server.process.kill()
+        try:
+            eventually(lambda: server.log.count('"event": "stopped"') == 2, 30)
+            socket.create_server(("127.0.0.1", server.client.base_url.port)).close()
+        finally:
+            for child in children:
+                with suppress(psutil.NoSuchProcess):
+                    child.kill()

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import gc
+import multiprocessing
 import os
 import secrets
 import signal
 import socket
 import sys
+import threading
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack
 from typing import TYPE_CHECKING
@@ -82,6 +84,7 @@ def serve(settings: ServerSettings, announce: Callable[[str], None], pages: Mapp
 
 
 def worker_app() -> FastAPI:
+    threading.Thread(target=_stop_with_parent, daemon=True).start()
     from mmfa.api.application import create_app
 
     settings = read_settings(ServerSettings)
@@ -90,6 +93,13 @@ def worker_app() -> FastAPI:
     gc.freeze()  # a full collection of all that was imported would stop every thread for a tenth of a second
     sys.setswitchinterval(0.001)  # beside a busy thread, a list waits this long each time it takes back Python's lock
     return app
+
+
+def _stop_with_parent() -> None:
+    """A worker that outlived a killed server would keep the port from the next one."""
+    if parent := multiprocessing.parent_process():
+        parent.join()
+        os.kill(os.getpid(), signal.SIGTERM)
 
 
 def _listen(host: str, port: int) -> socket.socket:

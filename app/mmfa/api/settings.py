@@ -12,6 +12,13 @@ from pydantic_settings import NoDecode
 from mmfa.settings import StoreSettings
 from mmfa.training.options import TrainingSettings
 
+_DEFAULT_PORT = 8000
+
+
+def _unless_service_link(port: object) -> object:
+    """Beside a Service called mmfa, Kubernetes sets `MMFA_PORT=tcp://10.0.0.1:80`. That port is not the pod's own."""
+    return _DEFAULT_PORT if isinstance(port, str) and port.startswith("tcp://") else port
+
 
 def _split(value: object) -> object:
     return value.replace(",", " ").split() if isinstance(value, str) else value
@@ -26,7 +33,7 @@ Names = Annotated[tuple[str, ...], NoDecode, BeforeValidator(_split)]
 
 class ServerSettings(StoreSettings, TrainingSettings):
     host: str = "127.0.0.1"
-    port: int = Field(8000, ge=0, le=65535)
+    port: Annotated[int, BeforeValidator(_unless_service_link)] = Field(_DEFAULT_PORT, ge=0, le=65535)
     workers: int = Field(1, ge=1, le=256)
     admin_token: SecretStr | None = None
     api_token: SecretStr | None = None
