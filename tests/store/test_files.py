@@ -32,9 +32,9 @@ def database(sqlite_url):
 
 def test_the_log_is_given_back_after_a_large_write_while_another_process_stays_connected(database, tmp_path):
     with Database(database.url) as importer, importer.change() as change:
-        store_events(change, [Event("ann", "mug", id=f"{n:0200}") for n in range(5000)], "create")
+        store_events(change, [Event("ann", "mug", id=f"{n:0200}") for n in range(12_000)], "create")
     assert (tmp_path / "mmfa.db-wal").stat().st_size == 0
-    assert count(database, tables.events) == 5000
+    assert count(database, tables.events) == 12_000
 
 
 def test_a_rewrite_takes_the_copies_that_moving_rows_left_in_pages(database, tmp_path):

@@ -27,7 +27,7 @@ from mmfa.api.write_queue import QueuedWrites
 from mmfa.errors import AppError
 from mmfa.retention import expire
 from mmfa.serving.lists import warm_up
-from mmfa.store.log.erasure import rewrite_if_erased
+from mmfa.store.log.erasure import LogCleaner, rewrite_if_erased
 from mmfa.web.pages import add_pages
 
 # How often each chore runs.
@@ -67,7 +67,7 @@ async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
     await _attempt(partial(warm_up, service.live))
     chores = [
         _repeat(service.live.look_ahead, _WATCH_SECONDS),
-        _repeat(partial(service.database.truncate_log, wait=0.05), _TRUNCATE_LOG_SECONDS),
+        _repeat(LogCleaner(service.database).truncate_if_erased, _TRUNCATE_LOG_SECONDS),
         _repeat(partial(rewrite_if_erased, service.database), _REWRITE_SECONDS),
         _repeat(partial(expire, service.database, service.settings.retain_days), _EXPIRE_SECONDS, at_once=True),
     ]

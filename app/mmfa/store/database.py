@@ -13,7 +13,7 @@ import sqlalchemy as sa
 from mmfa.errors import InvalidInputError, StorageError
 from mmfa.store import schema
 from mmfa.store.dialects import dialect_named, dialect_of
-from mmfa.store.dialects.base import unavailable
+from mmfa.store.dialects.base import LOCKED, unavailable
 from mmfa.store.tables import state
 
 LOCK_WAIT_SECONDS = 15
@@ -43,6 +43,8 @@ class Database:
             raise StorageError(f"The database at {self.engine.url.database} holds none of mmfa's tables")
         if create and not schema.is_current(found):
             with self.write() as connection:
+                if found is None:
+                    self.dialect.check_new(connection)
                 schema.migrate(connection)
 
     def __enter__(self) -> Self:
@@ -55,8 +57,9 @@ class Database:
         while self._kept:
             self._kept.pop().close()
         self.engine.dispose()
-        with suppress(StorageError):
-            self.truncate_log(wait=0)
+        if self.dialect.is_log_long(self.engine):  # after an import, a server would keep the file until its next write
+            with suppress(StorageError):
+                self.truncate_log(wait=0)
 
     @contextmanager
     def read(self) -> Iterator[sa.Connection]:
@@ -72,6 +75,9 @@ class Database:
         with self._clear_errors(), self.engine.begin() as connection:
             connection.exec_driver_sql(self.dialect.begin(True, LOCK_WAIT_SECONDS))
             yield connection
+        if self.dialect.is_log_long(self.engine):
+            with suppress(StorageError), self._clear_errors():  # the write is durable, whatever becomes of this
+                self.dialect.checkpoint(self.engine)
 
     @contextmanager
     def write_in_turn(self) -> Iterator[sa.Connection]:
@@ -130,15 +136,18 @@ class Database:
 
     @contextmanager
     def _clear_errors(self) -> Iterator[None]:
-        """Turn the driver's failures into a `StorageError` that names the cause."""
+        """Turn the driver's failures into errors that name the cause."""
         try:
             yield
         except sa.exc.TimeoutError as error:
             raise StorageError(unavailable(error)) from error
         except (sa.exc.DBAPIError, self.engine.dialect.loaded_dbapi.Error) as error:
-            if message := self.dialect.failure(getattr(error, "orig", error)):
-                raise StorageError(message) from error
-            raise
+            failure = self.dialect.failure(getattr(error, "orig", error))
+            if failure is None:
+                raise
+            if str(failure) == LOCKED:
+                self.dialect.end_frozen_writes(self.engine)
+            raise failure from error
 
 
 def _parse_url(text: str) -> sa.URL:

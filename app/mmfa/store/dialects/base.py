@@ -11,6 +11,8 @@ from typing import Any
 import polars as pl
 import sqlalchemy as sa
 
+from mmfa.errors import AppError
+
 LOCKED = "The database is locked by another writer, such as an import: try again when it has finished"
 FULL = "The database or its disk is full: free some space and try again"
 
@@ -39,6 +41,10 @@ class Dialect(ABC):
         """Its connections begin no transaction by themselves, so that a lone statement takes one round trip."""
 
     @abstractmethod
+    def check_new(self, connection: sa.Connection) -> None:
+        """Raise `StorageError` if the tables should not be created in this database."""
+
+    @abstractmethod
     def begin(self, writes: bool, lock_wait: float) -> str:
         """The SQL that begins a write, or a read of one consistent snapshot."""
 
@@ -47,7 +53,11 @@ class Dialect(ABC):
         """Keep other processes from migrating until this write transaction ends."""
 
     @abstractmethod
-    def failure(self, error: BaseException) -> str | None:
+    def end_frozen_writes(self, engine: sa.Engine) -> None:
+        """Roll back the writes of those of our processes that have long been silent in the middle of one."""
+
+    @abstractmethod
+    def failure(self, error: BaseException) -> AppError | None:
         """What to tell the user of a driver's error, by its code. None if the statement itself is at fault."""
 
     @abstractmethod
@@ -104,6 +114,14 @@ class Dialect(ABC):
         """Create an index after a bulk load."""
 
     # Files
+
+    @abstractmethod
+    def is_log_long(self, engine: sa.Engine) -> bool:
+        """Whether the write-ahead log is due for a checkpoint."""
+
+    @abstractmethod
+    def checkpoint(self, engine: sa.Engine) -> None:
+        """Copy the write-ahead log into the database, so that its space is used again."""
 
     @abstractmethod
     def truncate_log(self, engine: sa.Engine, wait: float) -> bool:

@@ -7,6 +7,7 @@ import sqlite3
 import time
 from collections.abc import Sequence
 from contextlib import closing
+from functools import lru_cache
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -14,16 +15,18 @@ from typing import Any
 import polars as pl
 import sqlalchemy as sa
 
-from mmfa.errors import InvalidInputError, StorageError
-from mmfa.store.dialects.base import FULL, LOCKED, Dialect, unavailable
+from mmfa.errors import AppError, InvalidInputError, StorageError
+from mmfa.store.dialects import sqlite_log
+from mmfa.store.dialects.base import FULL, LOCKED, Dialect, driver_connection, unavailable
 
+_OLDEST_VERSION = (3, 35)  # the first with RETURNING
 _VALUES_A_STATEMENT = 999  # the fewest that any build of SQLite allows
 _PRAGMAS = (
     "journal_mode = WAL",
     "synchronous = FULL",  # an acknowledged write survives a power cut
     "foreign_keys = ON",
     "secure_delete = ON",  # deleted rows are overwritten
-    f"journal_size_limit = {8 * 2**20}",  # twice the size at which SQLite begins its log anew
+    *sqlite_log.PRAGMAS,
 )
 _FAILURES = {sqlite3.SQLITE_BUSY: LOCKED, sqlite3.SQLITE_LOCKED: LOCKED, sqlite3.SQLITE_FULL: FULL}
 _UNAVAILABLE = {
@@ -45,6 +48,7 @@ class Sqlite(Dialect):
     def create_engine(self, url: sa.URL, lock_wait: float, create: bool) -> sa.Engine:
         if url.database is None or url.database in ("", ":memory:"):
             raise InvalidInputError("The database must be a file, since training and serving share it")
+        _check_library()
         path = Path(url.database).expanduser().absolute()  # other processes are given this URL
         if not create and not path.is_file():
             raise StorageError(f"There is no database at {path}")
@@ -57,15 +61,22 @@ class Sqlite(Dialect):
         sa.event.listen(engine, "connect", _prepare)
         return engine
 
+    def check_new(self, connection: sa.Connection) -> None:
+        """A new file is made as we need it."""
+
     def begin(self, writes: bool, lock_wait: float) -> str:
         return "BEGIN IMMEDIATE" if writes else "BEGIN"
 
     def lock_schema(self, connection: sa.Connection) -> None:
         """A write transaction holds the only lock already."""
 
-    def failure(self, error: BaseException) -> str | None:
+    def end_frozen_writes(self, engine: sa.Engine) -> None:
+        """The lock is the operating system's, which frees it only when its process ends."""
+
+    def failure(self, error: BaseException) -> AppError | None:
         code = getattr(error, "sqlite_errorcode", 0) & 0xFF  # the rest of an extended code is detail
-        return unavailable(error) if code in _UNAVAILABLE else _FAILURES.get(code)
+        message = unavailable(error) if code in _UNAVAILABLE else _FAILURES.get(code)
+        return StorageError(message) if message else None
 
     def clock(self, connection: sa.Connection) -> float:
         return time.time()
@@ -107,18 +118,18 @@ class Sqlite(Dialect):
         connection.exec_driver_sql("PRAGMA threads = 2")  # for the sort
         index.create(connection)
 
+    def is_log_long(self, engine: sa.Engine) -> bool:
+        return sqlite_log.log_bytes(_file(engine)) > sqlite_log.LOG_BYTES
+
+    def checkpoint(self, engine: sa.Engine) -> None:
+        with engine.connect() as guard, engine.connect() as copier:
+            sqlite_log.checkpoint(driver_connection(guard), driver_connection(copier))
+
     def truncate_log(self, engine: sa.Engine, wait: float) -> bool:
-        path = Path(str(engine.url.database)).resolve()  # SQLite keeps the log beside the file that a link leads to
-        log = Path(f"{path}-wal")
-        if not log.exists() or log.stat().st_size == 0:
-            return True
-        with closing(sqlite3.connect(path, timeout=wait)) as connection:
-            connection.execute("PRAGMA wal_checkpoint(PASSIVE)")  # most of the work, without keeping writers out
-            is_busy, *_ = connection.execute("PRAGMA wal_checkpoint(TRUNCATE)").fetchone()
-        return not is_busy
+        return sqlite_log.truncate(_file(engine), wait)
 
     def rewrite(self, engine: sa.Engine, largest_bytes: int) -> bool:
-        if Path(str(engine.url.database)).stat().st_size > largest_bytes:
+        if _file(engine).stat().st_size > largest_bytes:
             return False
         with engine.connect() as connection:
             connection.exec_driver_sql("VACUUM")
@@ -127,6 +138,28 @@ class Sqlite(Dialect):
     def copy_to(self, engine: sa.Engine, target: Path) -> None:
         with engine.connect() as connection:  # unlike the backup API, this does not start over at each write
             connection.exec_driver_sql("VACUUM INTO ?", (str(target.absolute()),))
+
+
+def _file(engine: sa.Engine) -> Path:
+    return _resolved(str(engine.url.database))
+
+
+@lru_cache(maxsize=8)
+def _resolved(path: str) -> Path:
+    """SQLite keeps the log beside the file that a link leads to."""
+    return Path(path).resolve()
+
+
+def _check_library() -> None:
+    """Python uses whichever SQLite it was built with, and before 3.38 JSON was an option."""
+    found, remedy = f"This Python has SQLite {sqlite3.sqlite_version}", "use a newer Python build, or PostgreSQL"
+    if sqlite3.sqlite_version_info < _OLDEST_VERSION:
+        raise StorageError(f"{found}, and mmfa needs 3.35 or later: {remedy}")
+    with closing(sqlite3.connect(":memory:")) as connection:
+        try:
+            connection.execute("SELECT json_group_object(key, value) FROM json_each('{}')")
+        except sqlite3.OperationalError:
+            raise StorageError(f"{found} without its JSON functions: {remedy}") from None
 
 
 def _prepare(connection: sqlite3.Connection, record: object) -> None:

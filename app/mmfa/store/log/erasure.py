@@ -44,11 +44,29 @@ def _delete_user_forever(change: Change, user: str) -> None:
         delete_user(change, user)
 
 
+class LogCleaner:
+    """Empties the log after an erasure that could not, because a long read still needed it."""
+
+    def __init__(self, database: Database) -> None:
+        self._database = database
+        self._cleaned: list[object] = [None, None]
+
+    def truncate_if_erased(self) -> None:
+        marks = _marks(self._database)
+        if marks != self._cleaned and self._database.truncate_log(wait=0.05):
+            self._cleaned = marks
+
+
 def rewrite_if_erased(database: Database) -> None:
     """Rewrite the file if a user has been erased since that was last done, and it is small enough."""
-    with database.read() as connection:
-        erased, rewritten = (read_preference(connection, name) for name in (_ERASED_AT, _REWRITTEN_AT))
+    erased, rewritten = _marks(database)
     if erased != rewritten and database.rewrite(_LARGEST_REWRITTEN_BYTES):
         with database.write() as connection:
             write_preference(connection, _REWRITTEN_AT, erased)
         database.truncate_log(_WAIT_FOR_READERS_SECONDS)
+
+
+def _marks(database: Database) -> list[object]:
+    """The revisions of the latest erasure, and of the latest one that the file has been rewritten for."""
+    with database.read() as connection:
+        return [read_preference(connection, name) for name in (_ERASED_AT, _REWRITTEN_AT)]
