@@ -3,10 +3,15 @@
 import json
 import os
 import shutil
+import socket
 import sqlite3
 import subprocess
 import sys
+import time
 from contextlib import closing
+from dataclasses import replace
+from functools import cache
+from types import SimpleNamespace
 
 import numpy as np
 import polars as pl
@@ -14,17 +19,25 @@ import pytest
 
 from mmfa import Recommender
 from mmfa_core.errors import InputError
-from mmfa_core.recommender.side import embedding_cache, sentence_encoder
-from mmfa_core.recommender.side.sentence_encoder import embed
+from mmfa_core.recommender.data.facts import ItemFacts
+from mmfa_core.recommender.side import embedding_cache, encoder_files, sentence_encoder
+from mmfa_core.recommender.side.sentence_encoder import SentenceEncoder, encoder_as_fitted, encoder_to_fit
+from mmfa_core.recommender.side.text import TextReader
+from mmfa_core.storable import flatten, restore
 from tests.support import unavailable
 
 MODEL = "Xenova/all-MiniLM-L6-v2"
+load = cache(encoder_to_fit)
+
+
+def embed(name, *arguments):
+    return load(name).embed(*arguments)
 
 
 @pytest.fixture(scope="module")
 def model_folder():
     try:
-        return sentence_encoder._from_hub(MODEL)
+        return encoder_files.find_files(MODEL, None, 600).folder
     except InputError as error:
         unavailable(str(error))
 
@@ -39,10 +52,8 @@ def cache_file(model_folder, tmp_path, monkeypatch):
 def encoded(monkeypatch):
     """Every text that the model is run on, in order."""
     embed(MODEL, [])
-    seen, encode = [], sentence_encoder._Encoder.encode
-    monkeypatch.setattr(
-        sentence_encoder._Encoder, "encode", lambda self, texts: seen.extend(texts) or encode(self, texts)
-    )
+    seen, encode = [], SentenceEncoder.encode
+    monkeypatch.setattr(SentenceEncoder, "encode", lambda self, texts: seen.extend(texts) or encode(self, texts))
     return seen
 
 
@@ -89,7 +100,7 @@ def test_a_folder_has_its_own_pooling_which_ignores_padding(model_folder, tmp_pa
 
 def test_processes_share_the_cache_and_need_no_network(encoded):
     texts = [f"plate {n}" for n in range(70)]
-    script = f"from {sentence_encoder.__name__} import embed; embed({MODEL!r}, {texts!r})"
+    script = f"from {sentence_encoder.__name__} import *; encoder_to_fit({MODEL!r}).embed({texts!r})"
     # Nothing listens on port 0, so any request would fail.
     environment = os.environ | {"HF_ENDPOINT": "http://127.0.0.1:0"}
     writers = [subprocess.Popen([sys.executable, "-c", script], env=environment) for _ in range(2)]
@@ -149,3 +160,96 @@ print(model.recommend_many([0, 1], 1, [102, 103])["item"].to_list())"""
     done = subprocess.run([sys.executable, "-c", program, tmp_path / "saved"], capture_output=True, text=True)
     assert done.stdout.strip() == "[102, 103]", done.stderr
     assert "by their words alone" in done.stderr
+
+
+def test_a_pooling_that_is_assumed_is_said_and_a_layer_that_would_be_skipped_is_refused(model_folder, tmp_path, caplog):
+    folder = copy_of(model_folder, tmp_path / "model", {})
+    modules = [{"type": f"sentence_transformers.models.{kind}"} for kind in ("Transformer", "Pooling", "Normalize")]
+    (tmp_path / "model" / "modules.json").write_text(json.dumps(modules))
+    encoder_to_fit(folder)
+    assert "the mean of its tokens" in caplog.text
+    (tmp_path / "model" / "modules.json").write_text(json.dumps([*modules, {"type": "models.Dense"}]))
+    with pytest.raises(InputError, match=r"layers that its ONNX file lacks: Dense\."):
+        encoder_to_fit(folder)
+
+
+def test_an_encoder_that_has_changed_since_the_fit_is_not_used(model_folder, tmp_path, monkeypatch, caplog):
+    folder = copy_of(model_folder, tmp_path / "model", {"pooling_mode": "mean"})
+    items = [ItemFacts(title=title) for title in ("a sofa", "a violin", "a tax return")]
+    reader, texts = TextReader.fit(items, [], folder, lambda share: None)
+    reader = restore(*flatten(reader))
+    np.testing.assert_allclose(reader.read(items).encoded, texts.encoded, atol=1e-5)
+
+    (tmp_path / "model" / "1_Pooling" / "config.json").write_text('{"pooling_mode": "cls"}')
+    monkeypatch.setattr(sentence_encoder, "_loaded", {})  # as in a new process
+    assert not reader.read(items).encoded.any()
+    assert "has changed since the fit" in caplog.text
+    # An earlier release noted no version.
+    assert replace(reader, encoder_version=None).read(items).encoded.any()
+    with pytest.raises(InputError, match="has changed since the fit"):
+        encoder_as_fitted(folder, None, width=768)
+
+
+def test_a_model_of_the_hub_is_pinned_to_its_commit(model_folder, tmp_path, monkeypatch):
+    version = load(MODEL).version
+    repository = tmp_path / "hub" / model_folder.parents[1].name
+    for folder in ("refs", "snapshots"):
+        (repository / folder).mkdir(parents=True)
+    (repository / "snapshots" / version.revision).symlink_to(model_folder)
+    copy_of(model_folder, repository / "snapshots" / ("f" * 40), {"pooling_mode": "cls"})
+    (repository / "refs" / "main").write_text("f" * 40)
+    monkeypatch.setattr("huggingface_hub.constants.HF_HUB_CACHE", str(tmp_path / "hub"))
+    monkeypatch.setattr(sentence_encoder, "_loaded", {})
+    assert encoder_as_fitted(MODEL, version, 384).version == version
+    assert encoder_to_fit(MODEL).version.revision == "f" * 40
+
+
+def test_a_silent_hub_is_asked_once_and_waited_for_once(tmp_path):
+    program = f"""from {sentence_encoder.__package__} import sentence_encoder
+sentence_encoder.PATIENCE_TO_PLACE = 0.5
+for _ in range(100):
+    try:
+        sentence_encoder.encoder_as_fitted("our/model", None, 384)
+    except ValueError as error:
+        print(error)
+input()"""
+    with socket.create_server(("127.0.0.1", 0)) as hub:
+        environment = {"HF_ENDPOINT": f"http://127.0.0.1:{hub.getsockname()[1]}", "HF_HOME": str(tmp_path)}
+        pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+        with subprocess.Popen([sys.executable, "-c", program], env=environment, **pipes) as process:
+            hub.settimeout(120)
+            with hub.accept()[0]:
+                answers, _ = process.communicate("\n", timeout=40)
+        assert answers.count("has not ended after 0.5 seconds") == 100
+        hub.setblocking(False)
+        with pytest.raises(BlockingIOError):
+            hub.accept()
+
+
+def test_files_that_failed_to_load_are_read_again_only_after_a_while(model_folder, tmp_path, monkeypatch):
+    folder = copy_of(model_folder, tmp_path / "model", {"pooling_mode": "odd"})
+    for pooling in ("odd", "mean"):
+        (tmp_path / "model" / "1_Pooling" / "config.json").write_text(json.dumps({"pooling_mode": pooling}))
+        with pytest.raises(InputError, match="its pooling is 'odd'"):
+            encoder_as_fitted(folder, None, 384)
+    later = time.monotonic() + encoder_files.RETRY_SECONDS
+    monkeypatch.setattr(sentence_encoder, "time", SimpleNamespace(monotonic=lambda: later))
+    assert encoder_as_fitted(folder, None, 384).embed(["a"]).any()
+
+
+def test_telemetry_is_off_before_its_libraries_are_imported(model_folder, tmp_path):
+    program = f"""import os, sys
+def check(event, arguments):
+    for library, variable in {{"onnxruntime": "ORT", "huggingface_hub": "HF_HUB"}}.items():
+        if event == "import" and arguments[0] == library:
+            assert os.environ[variable + "_DISABLE_TELEMETRY"] == "1"
+            print(library)
+sys.addaudithook(check)
+from {sentence_encoder.__name__} import encoder_to_fit
+encoder_to_fit({MODEL!r})"""
+    environment = {"HOME": str(tmp_path / "home"), "HF_HUB_CACHE": str(model_folder.parents[2]), "HF_HUB_OFFLINE": "1"}
+    environment["NUMBA_CACHE_DIR"] = os.environ["NUMBA_CACHE_DIR"]
+    (tmp_path / "home").mkdir()
+    done = subprocess.run([sys.executable, "-c", program], env=environment, capture_output=True, text=True)
+    assert (done.returncode, set(done.stdout.split())) == (0, {"onnxruntime", "huggingface_hub"}), done.stderr
+    assert not list((tmp_path / "home").iterdir()), "ONNX Runtime keeps an id of the device there if it reports"

@@ -28,7 +28,7 @@ from mmfa_core.recommender.constants import (
 from mmfa_core.recommender.data.facts import ItemFacts
 from mmfa_core.recommender.side.attributes import TEXT, AttributeUse
 from mmfa_core.recommender.side.encoders import labels_of
-from mmfa_core.recommender.side.sentence_encoder import embed
+from mmfa_core.recommender.side.sentence_encoder import EncoderVersion, encoder_as_fitted, encoder_to_fit
 from mmfa_core.recommender.side.words import without_markup, words_of
 from mmfa_core.storable import storable
 
@@ -60,6 +60,7 @@ class TextReader:
     encoder: str | None
     centre: Floats  # (encoder's width,)
     axes: Floats  # (encoder's width, components): the embeddings' principal axes
+    encoder_version: EncoderVersion | None = None
 
     @classmethod
     def fit(
@@ -89,20 +90,23 @@ class TextReader:
         )
         embedded = np.zeros((len(items), 0), np.float32)
         if encoder is not None:
-            embedded = embed(encoder, [reader._sentence(item) for item in items], on_progress)
+            loaded = encoder_to_fit(encoder)
+            embedded = loaded.embed([reader._sentence(item) for item in items], on_progress)
             centre = embedded.sum(axis=0) / max(embedded.any(axis=1).sum(), 1)
             centred = (embedded - centre) * embedded.any(axis=1, keepdims=True)
             axes = np.linalg.eigh(centred.T @ centred)[1][:, -ENCODED_COMPONENTS:]
             reader = replace(reader, centre=centre.astype(np.float32), axes=axes.astype(np.float32))
+            reader = replace(reader, encoder_version=loaded.version)
         return reader, reader._texts(counts, embedded)
 
     def read(self, items: Sequence[ItemFacts]) -> Texts:
-        """Words that the fit never saw are passed over. So is an encoder that this process cannot load."""
+        """Words that the fit never saw are passed over. So is an encoder that has changed or cannot be loaded."""
         counts = self._counts(items, lambda words: [self._places.get(word, len(self.idf)) for word in words])
         embedded = np.zeros((len(items), len(self.centre)), np.float32)
         if self.encoder is not None:
             try:
-                embedded = embed(self.encoder, [self._sentence(item) for item in items])
+                encoder = encoder_as_fitted(self.encoder, self.encoder_version, len(self.centre))
+                embedded = encoder.embed([self._sentence(item) for item in items])
             except InputError as error:
                 log.warning("items are placed by their words alone: %s", error)
         counts.resize(len(items), len(self.idf))
