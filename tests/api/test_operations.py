@@ -116,7 +116,7 @@ def test_head_is_answered_and_allow_names_every_method(trained):
             assert head.headers["Content-Length"] == get.headers["Content-Length"]
         for path, allowed in [
             ("/items/m1", "GET, HEAD, PUT, PATCH, DELETE"),
-            ("/items", "GET, HEAD, POST"),
+            ("/items", "GET, HEAD, POST, PUT"),
             ("/events", "POST"),
             ("/static/icon.svg", "GET, HEAD"),
         ]:
