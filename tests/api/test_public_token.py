@@ -53,7 +53,7 @@ def test_it_opens_the_shelves_and_posting_events_and_nothing_else(browser):
         for method in paths[path]
         if "health" not in path and browser.request(method, re.sub(r"\{\w+\}", "1", path)).status_code != 403
     }
-    assert opened - {"get /shelves/{name}", "post /shelves"} == {"post /events"}
+    assert opened == {"get /shelves/{name}", "post /shelves", "post /events"}
 
 
 def test_a_beacon_is_plain_text_with_the_token_in_the_query_which_no_other_token_may_be(browser):

@@ -8,8 +8,11 @@ from fastapi import Path, Query, Request, Response
 
 from mmfa.api import shelf_schemas as schemas
 from mmfa.api.options import answer, json_response
+from mmfa.api.public.answers import public_answer
+from mmfa.api.public.guard import IS_PUBLIC
 from mmfa.api.routing import Router
-from mmfa.api.service import ServiceOf
+from mmfa.api.service import Service, ServiceOf
+from mmfa.serving.lists import Json
 from mmfa.shelves import editing
 from mmfa.shelves.definition import Occasion, SentShelf, ShelfName
 from mmfa.shelves.preview import preview
@@ -25,16 +28,16 @@ async def fill_shelf(
     name: PathName, occasion: Annotated[Occasion, Query()], request: Request, service: ServiceOf
 ) -> Response:
     """The shelf's list for this user, item and basket."""
-    (filled,) = await service.shelves.page([name], occasion)
+    (filled,) = await _page([name], occasion, request, service)
     if occasion.item in filled.get("skipped", ()) and "item" in filled:
         raise no_such_item(filled["item"])
     return answer(filled, request, occasion)
 
 
 @router.post("/shelves", response_model=schemas.FilledPage)
-async def fill_page(body: schemas.SentPage, service: ServiceOf) -> Response:
+async def fill_page(body: schemas.SentPage, request: Request, service: ServiceOf) -> Response:
     """Several shelves with no item twice. An earlier shelf chooses first."""
-    return json_response({"shelves": await service.shelves.page(body.shelves, body)})
+    return json_response({"shelves": await _page(body.shelves, body, request, service)})
 
 
 @router.get("/admin/shelves", response_model=schemas.StoredShelves)
@@ -65,3 +68,10 @@ def save_shelf(name: PathName, body: SentShelf, service: ServiceOf) -> Response:
 def delete_shelf(name: PathName, service: ServiceOf) -> None:
     """Requests for it get 404 from now on."""
     editing.delete_shelf(service.database, name)
+
+
+async def _page(names: list[str], occasion: Occasion, request: Request, service: Service) -> list[Json]:
+    """The shelves' answers, with no more in them than the request's token may see."""
+    if not request.scope.get(IS_PUBLIC):
+        return await service.shelves.page(names, occasion)
+    return [public_answer(whole) for whole in await service.shelves.page(names, occasion.as_public())]
