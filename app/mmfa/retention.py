@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+from mmfa.shelves.counting import expire_lists
 from mmfa.store.database import Database
 from mmfa.store.log.expiry import delete_older_than, oldest_retained
 
 
 def expire(database: Database, retain_days: float | None) -> int:
-    """Returns how many events were deleted, which without `retain_days` is none."""
+    """Delete old lists and events. Returns how many events, which without `retain_days` is none."""
     if retain_days is None:
         return 0
     with database.read() as connection:
         cutoff = oldest_retained(connection, retain_days)
+    expire_lists(database, cutoff)
     return delete_older_than(database, cutoff)

@@ -20,18 +20,21 @@ from mmfa.api.methods import HeadAsGet
 from mmfa.api.metrics import Observer
 from mmfa.api.problems import MEDIA_TYPE, Problem, handle_errors
 from mmfa.api.public.cors import CrossOrigin
-from mmfa.api.routes import admin, events, health, items, lists, merging, ratings, shelves, users
+from mmfa.api.routes import admin, events, health, items, lists, merging, ratings, reports, shelves, users
 from mmfa.api.service import Service
 from mmfa.api.settings import ServerSettings
 from mmfa.api.write_queue import QueuedWrites
 from mmfa.errors import AppError
 from mmfa.retention import expire
 from mmfa.serving.lists import warm_up
+from mmfa.shelves.counting import use_attribution_days
 from mmfa.store.log.erasure import LogCleaner, rewrite_if_erased
 from mmfa.web.pages import add_pages
 
 # How often each chore runs.
 _WATCH_SECONDS = 1
+_RECORD_SECONDS = 1
+_COUNT_SECONDS = 5
 _TRUNCATE_LOG_SECONDS = 5
 _REWRITE_SECONDS = 60
 _EXPIRE_SECONDS = 3600
@@ -43,7 +46,7 @@ def create_app(settings: ServerSettings) -> FastAPI:
     app = FastAPI(docs_url=None, redoc_url=None, redirect_slashes=False, lifespan=_lifespan)
     app.state.service = service = Service.open(settings)
     app.router.routes.extend([lists.shortcut, events.shortcut, ratings.shortcut])
-    for routes in (lists, shelves, items, events, ratings, users, merging, admin, health):
+    for routes in (lists, shelves, reports, items, events, ratings, users, merging, admin, health):
         app.include_router(routes.router)
     app.openapi = cache(partial(_describe, app))  # type: ignore[method-assign]
     add_pages(app)
@@ -65,7 +68,11 @@ async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
     service: Service = app.state.service
     threadpool_limits(1, "blas")  # requests are small and many
     await _attempt(partial(warm_up, service.live))
+    await _attempt(partial(use_attribution_days, service.database, service.settings.attribution_days))
     chores = [
+        _repeat(service.recorder.flush, _RECORD_SECONDS),
+        _repeat(service.recorder.bring_up_to_date, _COUNT_SECONDS),
+        _repeat(service.shelves.pinned.look_ahead, _WATCH_SECONDS),
         _repeat(service.live.look_ahead, _WATCH_SECONDS),
         _repeat(LogCleaner(service.database).truncate_if_erased, _TRUNCATE_LOG_SECONDS),
         _repeat(partial(rewrite_if_erased, service.database), _REWRITE_SECONDS),
@@ -80,6 +87,7 @@ async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
     finally:
         for task in running:
             task.cancel()
+        await _attempt(service.recorder.close)
         await asyncio.to_thread(service.retrainer.stop)
         service.database.close()
         log.info("stopped")

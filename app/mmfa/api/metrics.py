@@ -33,6 +33,7 @@ class Metrics(Collector):
         requests = Counter("mmfa_requests", "Requests answered", ["method", "route", "status"], registry=own)
         seconds = Histogram("mmfa_request_seconds", "Time to answer", ["route"], registry=own, buckets=_BUCKETS)
         self.requests, self.seconds = cache(requests.labels), cache(seconds.labels)
+        self.dropped_lists = Counter("mmfa_lists_dropped", "Shelves' lists served but not recorded", registry=own)
         if own is None:
             MultiProcessCollector(self._registry)  # type: ignore[no-untyped-call]
         self._registry.register(self)

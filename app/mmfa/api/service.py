@@ -24,6 +24,7 @@ from mmfa.serving.batching import ListBatcher
 from mmfa.serving.live import LiveModel
 from mmfa.serving.retraining import Retrainer
 from mmfa.serving.titles import TitleIndex
+from mmfa.shelves.recorder import Recorder
 from mmfa.shelves.serving import ShelfServer
 from mmfa.store.database import Change, Database
 from mmfa.store.log.events import EventSubmission, StoredEvents, store_submissions
@@ -48,7 +49,11 @@ class Service:
 
     @cached_property
     def shelves(self) -> ShelfServer:
-        return ShelfServer(self.live)
+        return ShelfServer(self.live, self.recorder)
+
+    @cached_property
+    def recorder(self) -> Recorder:
+        return Recorder(self.database, self.metrics.dropped_lists.inc)
 
     @cached_property
     def writes(self) -> WriteQueue:

@@ -10,6 +10,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, SecretStr
 from pydantic_settings import NoDecode
 
 from mmfa.settings import StoreSettings
+from mmfa.store.shelves.progress import ATTRIBUTION_DAYS
 from mmfa.training.options import TrainingSettings
 
 _DEFAULT_PORT = 8000
@@ -48,6 +49,7 @@ class ServerSettings(StoreSettings, TrainingSettings):
     keep_alive: int = Field(620, ge=1)  # seconds; above the idle time of the usual proxies, which is 600 at most
     waiting_writes: int = Field(64, ge=1)  # in each worker
     retrain_interval: float | None = Field(None, gt=0)  # seconds
+    attribution_days: float = Field(ATTRIBUTION_DAYS, gt=0, allow_inf_nan=False)  # from a click to its purchase
     shared_folder: Path | None = None  # for files that workers share; `mmfa serve` makes one
     access_log: bool = False
     log_level: Literal["debug", "info", "warning", "error"] = "info"

@@ -19,6 +19,7 @@ class StoredShelf(BaseModel):
     options: dict[str, Any]
     rules: list[dict[str, Any]]
     show: list[str]
+    external: bool = False
     warnings: list[str] = Field(description="The parts that do nothing, as when a pinned item has been deleted")
 
 
@@ -40,6 +41,9 @@ class ShelfEntry(ShownItem):
 
 class FilledShelf(Remarks):
     shelf: str
+    list_id: str = Field(alias="list", description="Send it as the `list` of the events that this list leads to")
+    variant: str | None = Field(None, description="In an experiment")
+    external: bool = Field(False, description="If true there are no items: show the site's own")
     user: str | None
     model: int
     items: list[ShelfEntry]

@@ -12,6 +12,7 @@ EVENT_VALUE = 1e30  # either way; the model holds it in single precision
 EVENT_WEIGHT = 100  # either way from 0
 SHELVES = 1_000
 SHELF_NAME_LENGTH = 100
+VARIANTS = 10  # of an experiment
 SHOWN_ATTRIBUTES = 50  # in a shelf's `show`
 
 # Of a request.

@@ -35,6 +35,7 @@ class Shelf(Written):
     show: list[Name] = Field(
         default_factory=list, max_length=limits.SHOWN_ATTRIBUTES, description="The attributes that an entry carries"
     )
+    external: bool = Field(False, description="The site shows its own items: the answer has a list's id and no more")
 
     @staticmethod
     @lru_cache(maxsize=limits.SHELVES)
@@ -44,8 +45,9 @@ class Shelf(Written):
 
     @cached_property
     def as_json(self) -> str:
-        """All four fields, with each rule as it was written."""
-        return Shelf.model_construct(set(Shelf.model_fields), **self._fields).model_dump_json(exclude_unset=True)
+        """All fields, but `external` only if it is set, and each rule as it was written."""
+        written = set(Shelf.model_fields) - (set() if self.external else {"external"})
+        return Shelf.model_construct(written, **self._fields).model_dump_json(exclude_unset=True)
 
     @cached_property
     def query(self) -> ItemsQuery:

@@ -17,7 +17,7 @@ from mmfa.shelves.bound import BoundShelf
 from mmfa.shelves.definition import Shelf, ShelfName
 from mmfa.store.catalogue.nearest_ids import nearest_item_id
 from mmfa.store.database import Database
-from mmfa.store.shelves import definitions
+from mmfa.store.shelves import definitions, experiments
 from mmfa_core.recommender import PinRule
 
 
@@ -68,6 +68,8 @@ def describe_shelves(live: LiveModel) -> list[Json]:
 
 def delete_shelf(database: Database, name: str) -> None:
     with database.write_in_turn() as connection:
+        if running := experiments.running_on(connection, name):
+            raise ConflictError(f"The experiment {running!r} is running on {name!r}: stop it first")
         definitions.delete_definition(connection, name)
 
 

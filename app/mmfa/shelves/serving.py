@@ -13,9 +13,12 @@ from mmfa.serving.lists import Json
 from mmfa.serving.live import NOBODY, LiveModel
 from mmfa.serving.queries import ListQuery
 from mmfa.serving.snapshot import Snapshot
-from mmfa.shelves.definition import Occasion, Shelf
+from mmfa.shelves.definition import Occasion
 from mmfa.shelves.filling import Plan, Slot, fill, plan
-from mmfa.store.shelves.definitions import fetch_definitions, no_such_shelf
+from mmfa.shelves.pinned import PinnedModels
+from mmfa.shelves.recorder import Recorder
+from mmfa.shelves.variants import Arm, ArmChooser
+from mmfa.store.shelves.definitions import no_such_shelf
 
 _MOST_ITEMS_ON_THE_LOOP = 30_000  # binding a shelf, a boost or a cap may each go through the whole catalogue
 
@@ -29,55 +32,80 @@ class _Request(NamedTuple):
 class _Outcome(NamedTuple):
     """What a batch made of one request."""
 
+    arm: Arm
     snapshot: Snapshot
-    slot: Slot | None  # None if there is no such shelf
+    slot: Slot
     answer: Json | None = None  # None if it would have held up the event loop
 
 
 class ShelfServer:
-    """Definitions are read with each batch, so a change counts at once on every worker."""
+    """Definitions and experiments are read with each batch, so a change counts at once on every worker."""
 
-    def __init__(self, live: LiveModel) -> None:
-        self._live = live
-        self._batcher: Batcher[_Request, _Outcome] = Batcher(self._answer, live.database)
+    def __init__(self, live: LiveModel, recorder: Recorder) -> None:
+        self._live, self._recorder = live, recorder
+        self._batcher: Batcher[_Request, _Outcome | None] = Batcher(self._answer, live.database)
+        self.pinned = PinnedModels(live.database)
 
     async def page(self, names: Sequence[str], occasion: Occasion) -> list[Json]:
-        """Each shelf's answer, with no item twice: an earlier shelf chooses first."""
-        answers: list[Json] = []
+        """Each shelf's answer, with no item twice: an earlier shelf chooses first. A failed page records nothing."""
+        filled: list[tuple[str, Arm, Json]] = []
         for name in names:
-            taken = [entry["id"] for answer in answers for entry in answer["items"]]
-            request = _Request(name, occasion, taken)
-            outcome = await self._batcher.ask(request)
-            answer = outcome.answer or await asyncio.to_thread(self._finish, request, outcome)
-            answers.append({"shelf": name} | answer)
-        return answers
+            taken = [entry["id"] for _, _, answer in filled for entry in answer["items"]]
+            outcome = await self._batcher.ask(_Request(name, occasion, taken))
+            if outcome is None:
+                raise await asyncio.to_thread(self._no_such_shelf, name, occasion)
+            filled.append((name, outcome.arm, outcome.answer or await asyncio.to_thread(self._finish, outcome)))
+        return [self._recorded(name, arm, answer, occasion.user) for name, arm, answer in filled]
 
-    async def _answer(self, batch: Sequence[_Request]) -> list[_Outcome | AppError]:
-        database, names = self._live.database, list({request.name for request in batch})
-        users = [request.occasion.user or NOBODY for request in batch]
-        snapshot, records, stored = await read_batch(self._live, users, lambda: fetch_definitions(database, names))
-        outcomes: list[_Outcome | AppError] = []
-        quick: dict[int, Plan] = {}  # by place in the batch
+    async def _answer(self, batch: Sequence[_Request]) -> list[_Outcome | AppError | None]:
+        """None for a shelf that does not exist."""
+        asked = [(request.name, request.occasion.user) for request in batch]
+        users = [user or NOBODY for _, user in asked]
+        snapshot, records, arms = await read_batch(self._live, users, lambda: ArmChooser(self._live.database, asked))
+        outcomes: dict[int, _Outcome | AppError] = {}  # by place in the batch, as is the next
+        quick: dict[int, tuple[_Outcome, Plan]] = {}
         for place, ((name, occasion, taken), record) in enumerate(zip(batch, records, strict=True)):
-            slot = Slot(Shelf.from_json(stored[name]), occasion, record, time.time(), taken) if name in stored else None
-            outcomes.append(_Outcome(snapshot, slot))
-            if slot and len(snapshot.catalogue) <= _MOST_ITEMS_ON_THE_LOOP:
-                try:
-                    planned = plan(snapshot, slot)
-                except AppError as error:
-                    outcomes[place] = error
-                    continue
-                if isinstance(planned.query, ListQuery) and is_quick(planned.query, snapshot):
-                    quick[place] = planned
-        for place, answer in zip(quick, fill(self._live, snapshot, list(quick.values())), strict=True):
-            outcomes[place] = _Outcome(snapshot, quick[place].slot, answer)
-        return outcomes
+            if (arm := arms.choose(name, occasion.user, record.own_id)) is None:
+                continue
+            outcomes[place] = outcome = _Outcome(arm, snapshot, Slot(arm.shelf, occasion, record, time.time(), taken))
+            try:
+                if arm.shelf.external:
+                    empty: Json = {"external": True, "user": occasion.user, "model": snapshot.version, "items": []}
+                    outcomes[place] = outcome._replace(answer=empty)
+                elif planned := _quick_plan(outcome):
+                    quick[place] = outcome, planned
+            except AppError as error:
+                outcomes[place] = error
+        answers = fill(self._live, snapshot, [planned for _, planned in quick.values()])
+        for (place, (outcome, _)), answer in zip(quick.items(), answers, strict=True):
+            outcomes[place] = outcome._replace(answer=answer)
+        return [outcomes.get(place) for place in range(len(batch))]
 
-    def _finish(self, request: _Request, outcome: _Outcome) -> Json:
+    def _finish(self, outcome: _Outcome) -> Json:
         """In a thread."""
-        if outcome.slot is None and request.occasion.is_public:
-            raise NotFoundError(f"name: there is no shelf {request.name!r}")
-        if outcome.slot is None:
-            with self._live.database.read() as connection:
-                raise no_such_shelf(connection, request.name)
-        return fill(self._live, outcome.snapshot, [plan(outcome.snapshot, outcome.slot)])[0]
+        live, snapshot, slot = self._live, outcome.snapshot, outcome.slot
+        if outcome.arm.model is not None and outcome.arm.model != snapshot.version:
+            live = self.pinned.get(outcome.arm.model)
+            snapshot, (record,) = live.with_users([slot.occasion.user or NOBODY])
+            slot = slot._replace(record=record)
+        return fill(live, snapshot, [plan(snapshot, slot)])[0]
+
+    def _recorded(self, name: str, arm: Arm, answer: Json, user: str | None) -> Json:
+        list_id = self._recorder.record(name, user, [entry["id"] for entry in answer["items"]], arm)
+        return {"shelf": name, "list": list_id} | ({"variant": arm.name} if arm.name else {}) | answer
+
+    def _no_such_shelf(self, name: str, occasion: Occasion) -> NotFoundError:
+        """In a thread. A browser is not told the other shelves' names."""
+        if occasion.is_public:
+            return NotFoundError(f"name: there is no shelf {name!r}")
+        with self._live.database.read() as connection:
+            return no_such_shelf(connection, name)
+
+
+def _quick_plan(outcome: _Outcome) -> Plan | None:
+    """The plan, if it can be filled on the event loop with the rest of its batch."""
+    snapshot = outcome.snapshot
+    if outcome.arm.model not in (None, snapshot.version) or len(snapshot.catalogue) > _MOST_ITEMS_ON_THE_LOOP:
+        return None
+    planned = plan(snapshot, outcome.slot)
+    return planned if isinstance(planned.query, ListQuery) and is_quick(planned.query, snapshot) else None

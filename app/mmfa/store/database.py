@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 from collections import deque
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
@@ -85,6 +86,19 @@ class Database:
         with self.write() as connection:
             connection.execute(sa.select(state.c.id).with_for_update())
             yield connection
+
+    @contextmanager
+    def brief_write(self, *, in_turn: bool = False) -> Iterator[sa.Connection]:
+        """One of many in a row. SQLite's writers poll for the lock, so it must be left free for a while between them.
+
+        The commit does not lengthen the pause, since most of it is a checkpoint, which holds no write lock.
+        """
+        with self.write_in_turn() if in_turn else self.write() as connection:
+            started = time.perf_counter()
+            yield connection
+            pause = time.perf_counter() - started
+        if self.dialect.is_embedded:
+            time.sleep(pause)
 
     @contextmanager
     def change(self) -> Iterator[Change]:

@@ -106,7 +106,7 @@ event_types = sa.Table(
 GUEST = 0  # the `user_key` of an order's lines that have no user; the keys of users start at 1
 
 # A user's events lie together, in the order in which they came.
-_HAS_ID = sa.text("id IS NOT NULL")
+_HAS_ID, _HAS_LIST = sa.text("id IS NOT NULL"), sa.text("list_id IS NOT NULL")
 events = sa.Table(
     "events",
     metadata,
@@ -123,6 +123,7 @@ events = sa.Table(
     sa.Column("list_id", sa.Text),  # the recorded list that led to it
     sa.Column("completed_revision", sa.BigInteger),  # of a later import that gave it its order and revenue
     sa.Index("ix_events_id", "id", unique=True, sqlite_where=_HAS_ID, postgresql_where=_HAS_ID),
+    sa.Index("ix_events_list_id", "list_id", sqlite_where=_HAS_LIST, postgresql_where=_HAS_LIST),
     sqlite_with_rowid=False,
 )
 
@@ -236,4 +237,106 @@ shelves = sa.Table(
     metadata,
     sa.Column("name", sa.Text, primary_key=True),
     sa.Column("definition", sa.Text, nullable=False),  # JSON, kept as text so that a worker sees that it is unchanged
+)
+
+# Those who were shown a recorded list. Most never send an event, and so have no row in `users`.
+viewers = sa.Table(
+    "viewers",
+    metadata,
+    sa.Column("key", sa.Integer, primary_key=True),
+    sa.Column("id", sa.Text, nullable=False, unique=True),  # a user's own id, never an alias
+)
+
+# See shelves/viewers.py.
+erased_viewers = sa.Table(
+    "erased_viewers",
+    metadata,
+    sa.Column("id_hash", sa.Text, primary_key=True),
+    sa.Column("erased_at", sa.Double, nullable=False),
+)
+
+# Ids sort by time, so new lists are appended and old ones expire from the front. Days are counted from 1970, in UTC.
+recorded_lists = sa.Table(
+    "recorded_lists",
+    metadata,
+    sa.Column("id", sa.Text().with_variant(sa.Text(collation="C"), "postgresql"), primary_key=True),
+    sa.Column("shelf", sa.Text, nullable=False),
+    sa.Column("day", sa.Integer, nullable=False),
+    sa.Column("viewer_key", sa.Integer),  # NULL if it was asked for with no user
+    sa.Column("experiment_key", sa.Integer),
+    sa.Column("variant", sa.Integer),  # its place in the experiment, from 0
+    sa.Column("item_keys", sa.Text),  # in order, with commas between; NULL if the site showed its own items
+    sa.Index("ix_recorded_lists_viewer_key", "viewer_key", "shelf", "day"),
+    sqlite_with_rowid=False,
+)
+
+# Derived from `events` and `recorded_lists`: each click, and the purchases that are credited to it.
+# Here and below, `revenue` is a whole number of ten-thousandths, so that adding and taking away leaves no residue.
+clicks = sa.Table(
+    "clicks",
+    metadata,
+    sa.Column("user_key", sa.Integer, primary_key=True, autoincrement=False),
+    sa.Column("list_id", sa.Text, primary_key=True, index=True),
+    sa.Column("item_key", sa.Integer, primary_key=True, autoincrement=False),
+    sa.Column("purchases", sa.Integer, nullable=False),
+    sa.Column("revenue", sa.Double, nullable=False),
+    sqlite_with_rowid=False,
+)
+
+# These two are all that a report reads; see shelves/totals.py.
+shelf_days = sa.Table(
+    "shelf_days",
+    metadata,
+    sa.Column("shelf", sa.Text, primary_key=True),
+    sa.Column("day", sa.Integer, primary_key=True, autoincrement=False),
+    sa.Column("lists", sa.BigInteger, nullable=False, server_default="0"),
+    sa.Column("clicks", sa.BigInteger, nullable=False, server_default="0"),
+    sa.Column("purchases", sa.BigInteger, nullable=False, server_default="0"),
+    sa.Column("revenue", sa.Double, nullable=False, server_default="0"),
+    sqlite_with_rowid=False,
+)
+
+shelf_users = sa.Table(
+    "shelf_users",
+    metadata,
+    sa.Column("shelf", sa.Text, primary_key=True),
+    sa.Column("day", sa.Integer, primary_key=True, autoincrement=False),
+    sa.Column("previous_day", sa.Integer, primary_key=True, autoincrement=False),
+    sa.Column("users", sa.Integer, nullable=False),
+    sqlite_with_rowid=False,
+)
+
+experiments = sa.Table(
+    "experiments",
+    metadata,
+    sa.Column("key", sa.Integer, primary_key=True),
+    sa.Column("name", sa.Text, nullable=False, unique=True),
+    sa.Column("shelf", sa.Text, nullable=False),
+    sa.Column("definition", sa.Text, nullable=False),  # JSON, as is the shelf below
+    sa.Column("shares", sa.JSON, nullable=False),  # of the users, by variant; they add up to 1
+    sa.Column("shelf_at_start", sa.Text, nullable=False),
+    sa.Column("started_at", sa.Double, nullable=False),
+    sa.Column("stopped_at", sa.Double),
+    sa.Column("kept", sa.Text),  # the variant that became the shelf
+    sqlite_autoincrement=True,
+)
+
+# Each viewer's variant and outcomes in an experiment; see shelves/participants.py.
+_HAS_USER = sa.text("user_key IS NOT NULL")
+participants = sa.Table(
+    "participants",
+    metadata,
+    sa.Column("experiment_key", sa.Integer, primary_key=True, autoincrement=False),
+    sa.Column("viewer_key", sa.Integer, primary_key=True, autoincrement=False),
+    sa.Column("variant", sa.Integer, nullable=False),
+    sa.Column("counted_from", sa.Double),  # the time of their first list, until retention moves it on
+    sa.Column("lists", sa.Integer, nullable=False, server_default="0"),
+    sa.Column("clicks", sa.Integer, nullable=False, server_default="0"),
+    sa.Column("user_key", sa.Integer),  # whose events the next two were counted from
+    sa.Column("purchases", sa.Integer, nullable=False, server_default="0"),
+    sa.Column("revenue", sa.Double, nullable=False, server_default="0"),
+    sa.Column("expired_purchases", sa.Integer, nullable=False, server_default="0"),  # those before `counted_from`
+    sa.Column("expired_revenue", sa.Double, nullable=False, server_default="0"),
+    sa.Index("ix_participants_user_key", "user_key", sqlite_where=_HAS_USER, postgresql_where=_HAS_USER),
+    sqlite_with_rowid=False,
 )

@@ -43,7 +43,7 @@ def delete_user(
         bool, Query(description="Also skip this id's events and ratings in later imports and requests")
     ] = False,
 ) -> None:
-    """Erase a user: their ratings, events and attributes, and their posteriors in every model version."""
+    """Erase a user: their ratings, events, attributes and recorded lists, and their posteriors in every version."""
     erase_user(service.database, id, forever=forever)
 
 

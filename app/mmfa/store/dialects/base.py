@@ -96,6 +96,10 @@ class Dialect(ABC):
         """SQL for an aggregate: the text of a JSON object with one member a row."""
 
     @abstractmethod
+    def json_rows(self, columns: Sequence[sa.ColumnElement[Any]]) -> sa.ColumnElement[str]:
+        """An aggregate: the text of a JSON array that holds an array for each row. With no rows it may be NULL."""
+
+    @abstractmethod
     def among(self, column: sa.ColumnElement[Any], values: list[Any]) -> sa.ColumnElement[bool]:
         """`column IN values`, with all the values bound as one parameter."""
 

@@ -105,6 +105,9 @@ class Postgresql(Dialect):
     def json_object(self, name: str, value: str) -> str:
         return f"json_object_agg({name}, {value})::text"
 
+    def json_rows(self, columns: Sequence[sa.ColumnElement[Any]]) -> sa.ColumnElement[str]:
+        return sa.cast(sa.func.json_agg(sa.func.json_build_array(*columns)), sa.Text)
+
     def among(self, column: sa.ColumnElement[Any], values: list[Any]) -> sa.ColumnElement[bool]:
         return column == sa.any_(sa.literal(values, sa.ARRAY(column.type)))
 

@@ -94,6 +94,9 @@ class Sqlite(Dialect):
     def json_object(self, name: str, value: str) -> str:
         return f"json_group_object({name}, {value})"
 
+    def json_rows(self, columns: Sequence[sa.ColumnElement[Any]]) -> sa.ColumnElement[str]:
+        return sa.func.json_group_array(sa.func.json_array(*columns))
+
     def among(self, column: sa.ColumnElement[Any], values: list[Any]) -> sa.ColumnElement[bool]:
         return column.in_(sa.select(sa.func.json_each(json.dumps(values)).table_valued("value")))
 

@@ -14,6 +14,7 @@ from mmfa.store.log.deletion import delete_user_feedback
 from mmfa.store.log.erased_ids import remember_erased
 from mmfa.store.log.users import drop_user, every_id, user_key, user_keys
 from mmfa.store.preferences import read_preference, write_preference
+from mmfa.store.shelves.viewers import erase_viewer, remember_erasure
 
 _WAIT_FOR_READERS_SECONDS = 2
 _LARGEST_REWRITTEN_BYTES = 256 * 2**20  # writers wait for a rewrite, so it may take a few seconds at most
@@ -22,17 +23,26 @@ _ERASED_AT, _REWRITTEN_AT = "erased_at_revision", "rewritten_at_revision"
 
 def erase_user(database: Database, user: str, *, forever: bool = False) -> None:
     """While a long read such as an export needs the log, it stays, and a server truncates it once that has ended."""
-    with database.change() as change:
-        (_delete_user_forever if forever else delete_user)(change, user)
+    try:
+        with database.change() as change:
+            (_delete_user_forever if forever else delete_user)(change, user)
+    except NotFoundError:
+        with database.write_in_turn() as connection:  # their only list may still be waiting in a worker
+            remember_erasure(connection, [user])
+        raise
     with suppress(StorageError):
         database.truncate_log(_WAIT_FOR_READERS_SECONDS)
 
 
 def delete_user(change: Change, user: str) -> None:
-    """With their ratings, events, attributes and aliases, and their posteriors in every version."""
-    connection, key = change.connection, user_key(change.connection, user)
-    delete_user_feedback(change, key)
-    drop_user(change, key)
+    """With their ratings, events, attributes, aliases and recorded lists, and their posteriors in every version."""
+    connection = change.connection
+    [key] = user_keys(connection, [user])
+    was_viewer = erase_viewer(connection, [user] if key is None else every_id(connection, key), key)
+    if key is not None or not was_viewer:
+        key = user_key(connection, user)  # which raises for an id that nothing is known of
+        delete_user_feedback(change, key)
+        drop_user(change, key)
     write_preference(connection, _ERASED_AT, change.revision)
 
 

@@ -18,6 +18,7 @@ from mmfa.store.dialects import dialect_of
 from mmfa.store.log.ratings import UPSERT_RATING
 from mmfa.store.log.retractions import retract
 from mmfa.store.log.users import drop_user, own_ids, read_attributes, touch_users, write_attributes
+from mmfa.store.shelves.viewers import merge_viewers
 from mmfa.store.tables import aliases, events, items, ratings
 
 
@@ -48,6 +49,7 @@ def merge_users(change: Change, visitor: str, into: str) -> Merged:
     connection.execute(aliases.update().filter_by(user_key=old_key).values(user_key=new_key))
     connection.execute(aliases.insert().values(id=visitor, user_key=new_key))
     drop_user(change, old_key)
+    merge_viewers(connection, visitor, user)
     return merged
 
 

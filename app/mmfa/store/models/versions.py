@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import time
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +10,7 @@ import sqlalchemy as sa
 
 from mmfa.errors import NotFoundError, StorageError
 from mmfa.store.database import Database, clock, read_state
+from mmfa.store.shelves.experiments import versions_in_use
 from mmfa.store.tables import model_arrays, model_versions, state, user_posteriors
 from mmfa_core.arrays import Array, Integers
 from mmfa_core.recommender import FORMAT, FittedModel, flatten_model, restore_model
@@ -36,7 +35,7 @@ def begin_version(database: Database, model: FittedModel, item_keys: Integers, r
         insert = model_versions.insert().values(**row, format=FORMAT, outline=outline)
         version: int = connection.execute(insert.returning(model_versions.c.version)).scalar_one()
     for batch in _batches(version, arrays | {_ITEM_KEYS: item_keys.astype("<i8")}):
-        with _brief_write(database) as connection:
+        with database.brief_write() as connection:
             connection.execute(model_arrays.insert(), batch)
     return version
 
@@ -49,10 +48,15 @@ def finish_version(connection: sa.Connection, version: int, description: dict[st
 def switch_to(database: Database, version: int) -> dict[str, Any]:
     """Activate a stored version, and describe it. In turn, so that it cannot be retired meanwhile."""
     with database.write_in_turn() as connection:
-        for described in list_versions(connection):
-            if described["version"] == version:
-                connection.execute(state.update().values(active_version=version))
-                return described | {"active": True}
+        return activate(connection, version)
+
+
+def activate(connection: sa.Connection, version: int) -> dict[str, Any]:
+    """`switch_to`, within a write that is in turn."""
+    for described in list_versions(connection):
+        if described["version"] == version:
+            connection.execute(state.update().values(active_version=version))
+            return described | {"active": True}
     raise NotFoundError(f"version: there is no model version {version}")
 
 
@@ -99,14 +103,14 @@ def newest_revision(connection: sa.Connection) -> int | None:
 
 
 def retire(database: Database, keep: int, up_to: int | None = None) -> list[int]:
-    """Withdraw all but the active version and the newest `keep`. Returns those to delete, with what failed jobs left.
+    """Withdraw all but the versions in use and the newest `keep`. Returns those to delete, with what failed jobs left.
 
     Without a job's slot, pass `up_to`: a later version that is not ready may be in the making.
     """
     version = model_versions.c.version
     with database.write_in_turn() as connection:
         newest = sa.select(version).where(model_versions.c.ready).order_by(version.desc()).limit(keep)
-        kept = {*connection.scalars(newest), read_state(connection)[1] or 0}
+        kept = {*connection.scalars(newest), *versions_in_use(connection), read_state(connection)[1] or 0}
         unwanted = version.not_in(kept) & (sa.true() if up_to is None else version <= up_to)
         return list(connection.scalars(model_versions.update().where(unwanted).values(ready=False).returning(version)))
 
@@ -125,22 +129,8 @@ def delete_versions(database: Database, retired: Iterable[int], is_stopped: Call
 def _delete_some(database: Database, table: sa.Table, version: int, most: int) -> int:
     key = [column for column in table.primary_key if column.name != "version"]
     some = sa.select(*key).filter_by(version=version).limit(most)
-    with _brief_write(database) as connection:
+    with database.brief_write() as connection:
         return connection.execute(table.delete().filter_by(version=version).where(sa.tuple_(*key).in_(some))).rowcount
-
-
-@contextmanager
-def _brief_write(database: Database) -> Iterator[sa.Connection]:
-    """One of many in a row. SQLite's writers poll for the lock, so it must be left free for a while between them.
-
-    The commit does not lengthen the pause, since most of it is a checkpoint, which holds no write lock.
-    """
-    with database.write() as connection:
-        started = time.perf_counter()
-        yield connection
-        pause = time.perf_counter() - started
-    if database.dialect.is_embedded:
-        time.sleep(pause)
 
 
 def _bytes_of(array: Array) -> Array:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import sqlalchemy as sa
 
 from mmfa.errors import NotFoundError
@@ -10,15 +12,28 @@ from mmfa.store.tables import shelves
 from mmfa_core.spelling import unknown_name
 
 
+class ServedShelf(NamedTuple):
+    """A shelf with its running experiment, if it has one. The definitions are JSON."""
+
+    definition: str
+    experiment_key: int | None
+    experiment: str  # this and the next two are empty without an experiment
+    experiment_definition: str
+    shelf_at_start: str
+
+
 def all_definitions(connection: sa.Connection) -> dict[str, str]:
     """By name, in the order of the names."""
     return dict(sorted(map(tuple, connection.execute(sa.select(shelves.c.name, shelves.c.definition)))))
 
 
-def fetch_definitions(database: Database, names: list[str]) -> dict[str, str]:
-    """Of those of the names that exist, in one round trip."""
-    marks = ", ".join("?" * len(names))
-    return dict(database.fetch(f"SELECT name, definition FROM shelves WHERE name IN ({marks})", names))
+def fetch_served(database: Database, names: list[str]) -> dict[str, ServedShelf]:
+    """Those of the names that exist, in one round trip."""
+    query = f"""SELECT shelves.name, shelves.definition, running.key, coalesce(running.name, ''),
+            coalesce(running.definition, ''), coalesce(running.shelf_at_start, '')
+        FROM shelves LEFT JOIN experiments AS running ON running.shelf = shelves.name AND running.stopped_at IS NULL
+        WHERE shelves.name IN ({", ".join("?" * len(names))})"""
+    return {name: ServedShelf(*row) for name, *row in database.fetch(query, names)}
 
 
 def get_definition(connection: sa.Connection, name: str) -> str:
