@@ -112,22 +112,28 @@ def check_that_every_route_was_used(client, used):
             assert any(re.fullmatch(pattern, line) for line in used), f"the client never calls {method} {path}"
 
 
+def store_transcript(client, stored, program, *arguments):
+    """Run a client program on what was stored, and keep its answers and the release's flags. Gives what it used."""
+    with tempfile.TemporaryDirectory() as using:
+        subprocess.run([sys.executable, stored.with_name(program), *arguments, stored], cwd=using, check=True)
+        text = Path(using, "transcript.json").read_text()
+    transcript = json.loads(text, parse_float=lambda n: float(f"{float(n):.6g}"))
+    used = transcript.pop("used")
+    transcript["flags"] = flags_by_command(typer.main.get_command(client.cli))
+    (stored / "expected.json").write_text(json.dumps(transcript, separators=(",", ":")))
+    return used
+
+
 def main():
     shutil.rmtree(STORED, ignore_errors=True)
     STORED.mkdir()
-    with tempfile.TemporaryDirectory() as making, tempfile.TemporaryDirectory() as using:
+    with tempfile.TemporaryDirectory() as making:
         os.chdir(making)
         client, rng = Client("app"), np.random.default_rng(0)
         write_files(rng)
         store_database(client)
         store_tables(rng)
-        subprocess.run([sys.executable, STORED.with_name("client.py"), "app", STORED], cwd=using, check=True)
-        transcript = json.loads(
-            Path(using, "transcript.json").read_text(), parse_float=lambda n: float(f"{float(n):.6g}")
-        )
-        check_that_every_route_was_used(client, transcript.pop("used"))
-        transcript["flags"] = flags_by_command(typer.main.get_command(client.cli))
-        (STORED / "expected.json").write_text(json.dumps(transcript, separators=(",", ":")))
+        check_that_every_route_was_used(client, store_transcript(client, STORED, "client.py", "app"))
 
 
 if __name__ == "__main__":

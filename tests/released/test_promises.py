@@ -1,18 +1,24 @@
-"""A program written against release 0.1 keeps working, and what the release stored opens whole."""
+"""A program written against a release keeps working, and what the release stored opens whole."""
 
+import csv
+import gzip
 import json
 import math
 import subprocess
 import sys
+from functools import reduce
 from pathlib import Path
 
 import pytest
+import sqlalchemy as sa
 import typer
+from typer.testing import CliRunner
 
 from mmfa.cli.main import cli
 
-STORED = Path(__file__).with_name("0.1")
-EXPECTED = json.loads((STORED / "expected.json").read_text())
+HERE = Path(__file__).parent
+# By the folder of what a release stored: its client program, with that program's first arguments.
+CLIENTS = {"0.1": [HERE / "client.py", "mmfa"], "0.1-events": [HERE / "client_events.py"]}
 
 
 def differences(old, new, path, is_exact):
@@ -39,40 +45,68 @@ def json_type(value):
     return float if type(value) is int else type(value) if value != [] else None
 
 
+@pytest.fixture(scope="module", params=CLIENTS)
+def stored(request):
+    return HERE / request.param
+
+
 @pytest.fixture(scope="module")
-def folder(tmp_path_factory):
+def folder(stored, tmp_path_factory):
     """Where the client has run."""
     folder = tmp_path_factory.mktemp("client")
-    command = [sys.executable, STORED.with_name("client.py"), "mmfa", STORED]
+    command = [sys.executable, *CLIENTS[stored.name], stored]
     done = subprocess.run(command, cwd=folder, capture_output=True, text=True, timeout=900)
     assert done.returncode == 0, done.stderr
     return folder
 
 
-def test_the_client_gets_the_answers_that_the_release_gave(folder):
-    transcript = json.loads((folder / "transcript.json").read_text())
-    found = [
-        line
-        for kind in ("same", "alike")
-        for line in differences(EXPECTED[kind], transcript[kind], kind, kind == "same")
-    ]
+def expected(stored):
+    return json.loads((stored / "expected.json").read_text())
+
+
+def assert_holds_the_export(folder, stored):
+    """A later export may have more columns, after the release's."""
+    for path in (stored / "export").glob("*.csv"):
+        old, new = (list(csv.reader(each.read_text("utf-8").splitlines())) for each in (path, folder / path.name))
+        new = [row[: len(old[0])] for row in new]
+        assert (new[0], sorted(new)) == (old[0], sorted(old))
+
+
+def test_the_client_gets_the_answers_that_the_release_gave(stored, folder):
+    old, new = expected(stored), json.loads((folder / "transcript.json").read_text())
+    found = [line for kind in ("same", "alike") for line in differences(old[kind], new[kind], kind, kind == "same")]
     assert not found, "\n".join(found)
 
 
 @pytest.mark.parametrize("source", ["exported", "copied"], ids=["the database", "the export"])
-@pytest.mark.parametrize("name", ["ratings.csv", "items.csv"])
-def test_all_the_stored_data_comes_back(folder, source, name):
-    old, new = ((path / name).read_text(encoding="utf-8").splitlines() for path in (STORED / "export", folder / source))
-    assert (new[0], sorted(new)) == (old[0], sorted(old))
+def test_all_the_stored_data_comes_back(stored, folder, source):
+    assert_holds_the_export(folder / source, stored)
 
 
-@pytest.mark.parametrize("name", EXPECTED["flags"])
-def test_every_released_flag_is_still_taken(name):
+def test_every_released_flag_is_still_taken(stored):
     """Including those that the client cannot use cheaply, such as Dask's and the demo's."""
-    command = typer.main.get_command(cli)
-    for word in name.split():
-        command = command.commands[word]
-    assert set(EXPECTED["flags"][name]) <= {flag for each in command.params for flag in each.opts + each.secondary_opts}
+    root = typer.main.get_command(cli)
+    for name, flags in expected(stored)["flags"].items():
+        command = reduce(lambda group, word: group.commands[word], name.split(), root)
+        assert set(flags) <= {flag for each in command.params for flag in each.opts + each.secondary_opts}, name
+
+
+def test_a_postgresql_database_of_a_release_opens_whole(postgres_url, tmp_path):
+    stored = HERE / "0.1-events"
+    with sa.create_engine(postgres_url, poolclass=sa.NullPool).begin() as connection:
+        dump = gzip.decompress((stored / "postgresql.sql.gz").read_bytes())
+        connection.connection.driver_connection.execute(dump)
+
+    def run(line):
+        result = CliRunner().invoke(cli, [*line.split(), "--json", "--db", postgres_url], catch_exceptions=False)
+        return json.loads(result.stdout)
+
+    run(f"export {tmp_path}")
+    assert_holds_the_export(tmp_path, stored)
+    line = "recommend u1 -n 3 --where price:<=40 --repeats"
+    [answer] = [answer for step, answer in expected(stored)["same"].items() if line in step]
+    assert not list(differences(answer, run(line), line, is_exact=True))
+    assert run("train --factors 2")["version"] == 3
 
 
 def test_the_comparison_sees_a_changed_number_a_lost_field_and_a_changed_type():
