@@ -89,7 +89,8 @@ def fill(database, *, train=True, **options):
 
 
 def retrain(database, settings=None, **options):
-    return trainer.train(database, TrainingOptions(**{"factors": 6} | options), TrainingSettings(**settings or {}))
+    settings = {"compare_models": False} | (settings or {})  # which would take up to two more fits
+    return trainer.train(database, TrainingOptions(**{"factors": 6} | options), TrainingSettings(**settings))
 
 
 def eventually(check, seconds=120):

@@ -15,6 +15,7 @@ def upgrade() -> None:
     _experiments()
     _shelves()
     _taking_back()
+    _rollback()
 
 
 def _log() -> None:
@@ -194,3 +195,11 @@ def _experiments() -> None:
     op.create_index(
         "ix_participants_user_key", "participants", ["user_key"], sqlite_where=has_user, postgresql_where=has_user
     )
+
+
+def _rollback() -> None:
+    """Until now every version was activated, so one that is newer than the active one was rolled back."""
+    later = "SELECT max(version) FROM model_versions WHERE ready AND version > (SELECT active_version FROM state)"
+    if (version := op.get_bind().scalar(sa.text(later))) is not None:
+        preferences = sa.table("preferences", sa.column("name"), sa.column("value", sa.JSON))
+        op.execute(preferences.insert().values(name="rolled_back_from", value=version))

@@ -1,3 +1,5 @@
+from .comparison import Questions as Questions
+from .comparison import paired_difference as paired_difference
 from .experiments import Difference as Difference
 from .experiments import Outcomes as Outcomes
 from .experiments import differences_from_control as differences_from_control

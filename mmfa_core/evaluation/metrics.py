@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -49,16 +49,22 @@ class Holdout:
     test: Events
     candidates: Mask  # (catalogue,): the items that lists are drawn from
     repeats: bool = False  # whether a list may offer, and earn credit for, what the user had in training
+    moments: Floats | None = None  # (users,): when each is asked; by default, and where NaN, at the end of the training
 
     @classmethod
     def of(cls, parts: Split, item_count: int, *, validation: bool = False) -> Holdout:
-        """Lists are drawn from the whole catalogue, or in a cold split from the held-out items."""
+        """Lists are drawn from the whole catalogue, or in a cold split from the held-out items.
+
+        Leave-last-out asks each user at the time of their held-out events, since a list depends on how long ago they
+        were last active.
+        """
         test = parts.validation if validation else parts.test
         is_cold = parts.kind == "cold"
         return cls(
             parts.train,
             test,
             np.bincount(test.items, minlength=item_count) > 0 if is_cold else np.ones(item_count, bool),
+            moments=test.last_times() if parts.kind == "last" else None,
         )
 
     @cached_property
@@ -111,7 +117,12 @@ class Holdout:
 
     def lists_of(self, model: FittedModel) -> Integers:
         options = ListOptions(LIST_LENGTH, repeats=self.repeats)
-        lengths, ranked = rank_many(model, self.train.take(self.test_users), self.candidates, options)
+        known = self.train.take(self.test_users)
+        if self.moments is not None:
+            # A model stands at the end of its log, so each user's history is moved to where their moment is that end.
+            delays = np.nan_to_num(model.now - self.moments[self.test_users])
+            known = replace(known, times=known.times + delays[known.users])
+        lengths, ranked = rank_many(model, known, self.candidates, options)
         lists = np.full((len(lengths), LIST_LENGTH), -1)
         lists[np.arange(LIST_LENGTH) < lengths[:, None]] = ranked.rows
         return lists

@@ -6,6 +6,9 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, Field
 
+from mmfa.training.schedule import Retraining
+from mmfa.training.verdicts import Comparison, NotActivated
+
 
 class Stored(BaseModel):
     stored: int
@@ -84,12 +87,15 @@ class Version(BaseModel):
     attributes: list[dict[str, str]]
     tuning: dict[str, Any] | None
     blend: dict[str, Any] | None = Field(None, description="What the ranking learned, and how it did beside baselines")
+    comparison: Comparison | None = Field(None, description="With the version that was active at its training")
+    not_activated: NotActivated | None = Field(None, description="Why not, until it is")
 
 
 class Versions(BaseModel):
     active: int | None
     models: list[Version]
     job: Job | None = Field(description="The latest")
+    retraining: Retraining
 
 
 class Health(BaseModel):
@@ -105,5 +111,6 @@ class Status(BaseModel):
     predicts_ratings: bool = Field(description="False if the model was trained on plain interactions alone")
     genres: list[str] = Field(description="The commonest, of the items that the model serves")
     event_types: list[EventType] = Field(description="The commonest first")
+    retraining: Retraining
     signals: dict[str, str] = Field(description="What each signal that an explanation can name means")
     database: str | None = Field(description="Until there is a model: what to give `--db`, but for a password")

@@ -7,6 +7,7 @@ import os
 import time
 from collections.abc import Iterator
 from functools import cache
+from typing import get_args
 
 from prometheus_client import CollectorRegistry, Counter, Histogram, generate_latest
 from prometheus_client.core import GaugeMetricFamily
@@ -19,6 +20,8 @@ from mmfa.errors import StorageError
 from mmfa.store.database import Database, clock, read_state
 from mmfa.store.models.jobs import latest_job
 from mmfa.store.models.versions import list_versions
+from mmfa.training.schedule import Retraining, read_retraining
+from mmfa.training.verdicts import Reason, Verdict
 
 SHARED_FOLDER = "PROMETHEUS_MULTIPROC_DIR"
 _BUCKETS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 1, 5)
@@ -27,8 +30,8 @@ _HEADERS = {b"x-content-type-options": b"nosniff", b"cache-control": b"no-store"
 
 
 class Metrics(Collector):
-    def __init__(self, database: Database) -> None:
-        self._database, self._registry = database, CollectorRegistry()
+    def __init__(self, database: Database, retrain_interval: float | None) -> None:
+        self._database, self._retrain_interval, self._registry = database, retrain_interval, CollectorRegistry()
         own = None if SHARED_FOLDER in os.environ else self._registry
         requests = Counter("mmfa_requests", "Requests answered", ["method", "route", "status"], registry=own)
         seconds = Histogram("mmfa_request_seconds", "Time to answer", ["route"], registry=own, buckets=_BUCKETS)
@@ -47,6 +50,7 @@ class Metrics(Collector):
             with self._database.read() as connection:
                 (revision, version), job, now = read_state(connection), latest_job(connection), clock(connection)
                 ages = [now - each["created_at"] for each in list_versions(connection) if each["active"]]
+                retraining = read_retraining(connection, self._retrain_interval)
         except StorageError:
             yield GaugeMetricFamily("mmfa_database_up", "Whether the database answers", 0)
             return
@@ -58,6 +62,21 @@ class Metrics(Collector):
         yield GaugeMetricFamily("mmfa_job_failed", "Whether the latest job failed", status == "failed")
         for age in ages:
             yield GaugeMetricFamily("mmfa_model_age_seconds", "Since the active version was trained", age)
+        yield from _retraining_gauges(retraining)
+
+
+def _retraining_gauges(retraining: Retraining) -> Iterator[GaugeMetricFamily]:
+    comparison, held_back = retraining.comparison, retraining.not_activated
+    verdicts = GaugeMetricFamily("mmfa_model_verdict", "Of the newest version's comparison", labels=["verdict"])
+    for verdict in get_args(Verdict):
+        verdicts.add_metric([verdict], comparison is not None and comparison.verdict == verdict)
+    reasons = GaugeMetricFamily("mmfa_model_not_activated", "Why the newest version is not active", labels=["reason"])
+    for reason in get_args(Reason):
+        reasons.add_metric([reason], held_back is not None and held_back.reason == reason)
+    yield from (verdicts, reasons)
+    yield GaugeMetricFamily("mmfa_model_rolled_back", "Whether a rollback lasts", bool(retraining.rolled_back_from))
+    if retraining.due_at is not None:
+        yield GaugeMetricFamily("mmfa_retrain_due_timestamp_seconds", "When the next retrain is due", retraining.due_at)
 
 
 class Observer:

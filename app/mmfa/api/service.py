@@ -45,7 +45,14 @@ class Service:
     def open(cls, settings: ServerSettings) -> Service:
         database = Database(settings.database_url)
         live = LiveModel(database, settings.shared_folder)
-        return cls(settings, database, live, ListBatcher(live), Retrainer(database, settings), Metrics(database))
+        return cls(
+            settings,
+            database,
+            live,
+            ListBatcher(live),
+            Retrainer(database, settings),
+            Metrics(database, settings.retrain_interval),
+        )
 
     @cached_property
     def shelves(self) -> ShelfServer:

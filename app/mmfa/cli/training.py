@@ -28,17 +28,19 @@ def train_model(
         str | None,
         typer.Option(metavar="NAME", help="Also embed text with a sentence encoder from a hub or a folder."),
     ] = None,
+    activate: Annotated[bool, typer.Option("--activate/--no-activate", help="Serve it, or only store it.")] = True,
     dask_workers: common.DaskWorkersOption = None,
     dask_scheduler: common.DaskSchedulerOption = None,
     db: DatabaseOption = None,
     as_json: JsonOption = False,
 ) -> None:
-    """Fit, store and activate a new model version."""
+    """Fit a new model version, compare it with the active one, store it and activate it."""
     yield_processor()
     if encoder and Path(encoder).is_dir():
         encoder = str(Path(encoder).absolute())  # a server may run in another folder
     with open_database(db) as database:
         options = {"factors": factors, "method": method, "seed": seed, "tune": tune, "time": time, "encoder": encoder}
+        options["activate"] = activate
         version = train_with_progress(database, options, dask_workers=dask_workers, dask_scheduler=dask_scheduler)
     if as_json:
         print_json(version)
@@ -47,7 +49,13 @@ def train_model(
         output.print(f"{name}: {reason}")
     if blend := version["blend"]:
         _print_blend(blend)
+    if comparison := version["comparison"]:
+        output.print(comparison["summary"])
     output.print(trained(version))
+    if not version["active"]:
+        output.print(f"To serve it: mmfa models --activate {version['version']}")
+    elif comparison and comparison["verdict"] == "worse":
+        output.print(f"To go back: mmfa models --activate {comparison['against']}")
 
 
 def train_with_progress(database: Database, options: dict[str, Any], **where: Any) -> dict[str, Any]:
@@ -68,9 +76,9 @@ def train_with_progress(database: Database, options: dict[str, Any], **where: An
 
 
 def trained(version: dict[str, Any]) -> str:
-    sizes = version["sizes"]
+    sizes, state = version["sizes"], "active" if version["active"] else "stored"
     return (
-        f"Model {version['version']} is active: {_feedback(sizes)}, {sizes['users']:,} users, "
+        f"Model {version['version']} is {state}: {_feedback(sizes)}, {sizes['users']:,} users, "
         f"{sizes['items']:,} items ({sizes['cold_items']:,} cold), in {version['figures']['seconds']:.1f} s"
     )
 
@@ -117,6 +125,11 @@ def list_models(
         for version in versions
     ]
     print_table(("Version", "Trained (UTC)", "Method", "Factors", "Feedback", "Users", "Items"), rows)
+    for version in versions:
+        if comparison := version.get("comparison"):
+            output.print(f"Version {version['version']}: {comparison['summary']}")
+        if held_back := version.get("not_activated"):
+            output.print(f"Version {version['version']} was not activated. {held_back['summary']}")
 
 
 def list_attributes(

@@ -11,11 +11,11 @@ from contextlib import suppress
 from typing import Any
 
 from mmfa.errors import StorageError
-from mmfa.store.database import Database, clock, read_state
-from mmfa.store.log.feedback import first_active_user
+from mmfa.store.database import Database
 from mmfa.store.models import jobs
-from mmfa.store.models.versions import list_versions, newest_revision
-from mmfa.training.options import TrainingOptions, TrainingSettings
+from mmfa.store.models.versions import list_versions
+from mmfa.training.options import JobOptions, TrainingOptions, TrainingSettings
+from mmfa.training.schedule import is_due
 from mmfa_core.kernels.compiled import thread_count
 
 _OPTIONS = TrainingOptions.model_fields.keys()
@@ -30,13 +30,16 @@ class Retrainer:
         self._running: dict[subprocess.Popen[bytes], threading.Thread] = {}
 
     def start(self, options: TrainingOptions | None = None) -> dict[str, Any]:
-        """A new job, or the one that is open. Without options, those that the active model was trained with.
+        """A new job, or the one that is open. Without options for the fit, those of the active model.
 
         `time` and `encoder` concern the site's data more than one fit, so they are kept unless the options name them.
         """
-        active = self._active_options()
-        kept = {"time", "encoder"} - (options.model_fields_set if options else set())
-        options = options.model_copy(update=active.model_dump(include=kept)) if options else active
+        active, named = self._active_options(), options.model_dump(exclude_unset=True) if options else {}
+        repeats_active = options is None or named.keys() == {"activate"}
+        kept = active.model_dump(include=None if repeats_active else {"time", "encoder"})
+        return self._start(JobOptions(**kept | named))
+
+    def _start(self, options: JobOptions) -> dict[str, Any]:
         job, is_new = jobs.queue_job(self._database, options.model_dump(), self._settings.job_timeout)
         if is_new:
             self._launch(job["id"])
@@ -46,14 +49,10 @@ class Retrainer:
         return jobs.get_job(self._database, job_id, self._settings.job_timeout)
 
     def start_if_due(self, interval: float) -> None:
-        """If the data has changed, and no worker or host has started a job within `interval` seconds."""
         with self._database.read() as connection:
-            latest, now = jobs.latest_job(connection), clock(connection)
-            has_news = (
-                read_state(connection)[0] != newest_revision(connection) and first_active_user(connection) is not None
-            )
-        if has_news and (latest is None or now - latest["created_at"] >= interval):
-            self.start()
+            if not is_due(connection, interval):
+                return
+        self._start(JobOptions(**self._active_options().model_dump(), scheduled=True))
 
     def stop(self) -> None:
         for process, watcher in list(self._running.items()):

@@ -11,6 +11,7 @@ from mmfa.store.tables import preferences
 ATTRIBUTE_FAMILIES = "attribute_families"
 EVENT_WEIGHTS = "event_weights"
 IS_DEMO = "demo"
+ROLLED_BACK_FROM = "rolled_back_from"
 
 
 def read_preference(connection: sa.Connection, name: str, default: Any = None) -> Any:

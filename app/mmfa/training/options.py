@@ -12,7 +12,7 @@ from mmfa_core.recommender import MOST_FACTORS
 
 
 class TrainingOptions(BaseModel):
-    """Kept with the job."""
+    """How to train. They are kept with the job."""
 
     model_config = ConfigDict(extra="forbid", strict=True, json_schema_extra={"examples": [{"tune": False}]})
 
@@ -24,10 +24,16 @@ class TrainingOptions(BaseModel):
     encoder: Annotated[Text, Field(min_length=1)] | None = Field(
         None, description="A sentence encoder for items' text: its name on a model hub, or its folder"
     )
+    activate: bool = Field(True, description="False only stores the version, for an experiment or a look")
+
+
+class JobOptions(TrainingOptions):
+    scheduled: bool = False  # nobody is watching, so a bad version is held back
 
 
 class TrainingSettings(Environment):
     keep_models: int = Field(5, ge=1)
+    compare_models: bool = True
     job_timeout: float = Field(60, gt=0)  # seconds without a heartbeat
     dask_workers: int | None = Field(None, ge=1, le=256)
     dask_scheduler: str | None = None

@@ -55,7 +55,7 @@ class StoredShard(EventShard):
     def __init__(self, url: str, user_keys: Integers, rows: Integers) -> None:
         self.url = url
         self.keys = [user_keys[first : first + USERS_A_BLOCK] for first in range(0, len(user_keys), USERS_A_BLOCK)]
-        with _reopen(url) as database:
+        with reopen(url) as database:
 
             def read(keys: Integers) -> Events:
                 repack(database, keys.tolist())
@@ -64,7 +64,7 @@ class StoredShard(EventShard):
             super().__init__(list(parallel_map(read, self.keys)))
 
 
-def _reopen(url: str) -> Database:
+def reopen(url: str) -> Database:
     """On a Dask worker, the URL may lead to no database, or to another."""
     try:
         return Database(url, create=False)
@@ -88,7 +88,7 @@ def store_users(model: FittedModel, version: int, revision: int, shard: Shard) -
         blobs, active = pack_posteriors(model, model.fold_in(shard.events[block])), shard.events[block].lengths > 0
         return shard.keys[block][active], list(compress(blobs, active))
 
-    with _reopen(shard.url) as database:
+    with reopen(shard.url) as database:
         for keys, blobs in prefetched_map(fold_in, range(len(shard.keys))):
             if blobs:
                 store_posteriors(database, version, revision, keys, blobs)

@@ -9,19 +9,22 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from dataclasses import asdict, replace
 from functools import partial
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from mmfa.errors import AppError, ConflictError, StorageError
-from mmfa.store.database import Database
+from mmfa.store.database import Database, read_state
 from mmfa.store.log.event_types import chosen_weights
 from mmfa.store.models import jobs, versions
 from mmfa.store.preferences import ATTRIBUTE_FAMILIES, read_preference
 from mmfa.training.cluster import dask_client
-from mmfa.training.options import TrainingOptions, TrainingSettings
+from mmfa.training.comparing import compare_with_active
+from mmfa.training.options import JobOptions, TrainingOptions, TrainingSettings
 from mmfa.training.shards import Plan, StoredShard, count_feedback, make_plan, store_users
+from mmfa.training.verdicts import why_not_activated
 from mmfa_core.engine.modality import Statistics
 from mmfa_core.errors import FitError, InputError
 from mmfa_core.evaluation import tune
@@ -48,7 +51,7 @@ def train(
 
 def run_job(database: Database, job_id: int, settings: TrainingSettings, progress: Progress) -> dict[str, Any]:
     try:
-        options = TrainingOptions(**jobs.start_job(database, job_id))
+        options = JobOptions(**jobs.start_job(database, job_id))
         with (
             _heartbeat(database, job_id, settings.job_timeout, progress) as report,
             _deleting(database, versions.retire(database, settings.keep_models)),
@@ -56,7 +59,10 @@ def run_job(database: Database, job_id: int, settings: TrainingSettings, progres
             version, description = _fit_and_store(database, options, settings, report)
         with database.write_in_turn() as connection:
             jobs.succeed(connection, job_id, version)
-            versions.finish_version(connection, version, description)
+            # Decided here, so that a rollback during the fit counts.
+            held_back = why_not_activated(connection, options, description)
+            description["not_activated"] = held_back and held_back.model_dump()
+            versions.finish_version(connection, version, description, is_active=held_back is None)
     except BaseException as error:
         with suppress(StorageError):  # then the missing heartbeat ends the job
             jobs.fail(database, job_id, _cause(error))
@@ -65,32 +71,45 @@ def run_job(database: Database, job_id: int, settings: TrainingSettings, progres
         retired = versions.retire(database, settings.keep_models, up_to=version)
         if description["sizes"]["users"] + description["sizes"]["items"] <= _LARGEST_DELETED_AT_ONCE:
             versions.delete_versions(database, retired)
-    return {"version": version, **description}
+    return {"version": version, "active": held_back is None, **description}
 
 
 def _fit_and_store(
     database: Database, options: TrainingOptions, where: TrainingSettings, report: Progress
 ) -> tuple[int, dict[str, Any]]:
-    started, tuning = time.perf_counter(), None
+    started, tuning, comparison = time.perf_counter(), None, None
     report("Reading", 0.0)
     plan = make_plan(database)
     with database.read() as connection:
         families, event_weights = read_preference(connection, ATTRIBUTE_FAMILIES, {}), chosen_weights(connection)
-    settings = Settings(**options.model_dump(exclude={"tune"}), attributes=families, event_weights=event_weights)
+        is_compared = where.compare_models and read_state(connection)[1] is not None
+    chosen = options.model_dump(exclude={"tune", "activate", "scheduled"})
+    settings = Settings(**chosen, attributes=families, event_weights=event_weights)
+    stages = _stages(report, Reading=1, Tuning=30 * options.tune, Fitting=8, Comparing=8 * is_compared, Storing=1)
     with threadpool_limits(1, "blas"), _population(database, plan, where) as population:
         if options.tune:
-            weights, tuning = tune(population, plan.facts, settings, lambda share: report("Tuning", 0.1 + 0.6 * share))
+            weights, tuning = tune(population, plan.facts, settings, stages["Tuning"])
             settings = replace(settings, weights=weights)
-        first = 0.7 if options.tune else 0.1
-        report("Fitting", first)
-        model = fit_model(
-            population, plan.facts, settings, lambda share: report("Fitting", first + (0.9 - first) * share)
-        )
-        report("Storing", 0.9)
+        stages["Fitting"](0.0)
+        model = fit_model(population, plan.facts, settings, stages["Fitting"])
+        if is_compared:
+            stages["Comparing"](0.0)
+            comparison = compare_with_active(database, plan, population, model.settings, stages["Comparing"])
+        stages["Storing"](0.0)
         version = versions.begin_version(database, model, plan.item_keys, plan.revision)
         population.total(partial(store_users, model, version, plan.revision))
         counts = population.total(count_feedback)
-    return version, _describe(model, counts, time.perf_counter() - started, tuning)
+    return version, _describe(model, counts, time.perf_counter() - started, tuning) | {"comparison": comparison}
+
+
+def _stages(report: Progress, **lengths: int) -> dict[str, Callable[[float], None]]:
+    """For each stage, in turn, a function that takes the share of it that is done and reports that of the whole job."""
+    starts, total = dict(zip(lengths, accumulate(lengths.values(), initial=0), strict=False)), sum(lengths.values())
+
+    def report_stage(stage: str, share: float) -> None:
+        report(stage, (starts[stage] + lengths[stage] * share) / total)
+
+    return {stage: partial(report_stage, stage) for stage in lengths}
 
 
 @contextmanager

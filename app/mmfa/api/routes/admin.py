@@ -10,6 +10,7 @@ from mmfa.api.service import PathNumber, ServiceOf
 from mmfa.store.database import read_state
 from mmfa.store.models import jobs, versions
 from mmfa.training.options import TrainingOptions
+from mmfa.training.schedule import read_retraining
 
 router = Router(prefix="/admin", tags=["Admin"])
 
@@ -18,7 +19,8 @@ router = Router(prefix="/admin", tags=["Admin"])
 def retrain(service: ServiceOf, body: TrainingOptions | None = None) -> Any:
     """Train a new version in another process; while a job runs, that job. With no body, as the active version was.
 
-    A body that does not name `time` or `encoder` keeps the active version's.
+    A body that does not name `time` or `encoder` keeps the active version's, and one that names only `activate` keeps
+    them all.
     """
     return service.retrainer.start(body)
 
@@ -33,8 +35,12 @@ def read_job(id: PathNumber, service: ServiceOf) -> Any:
 def list_models(service: ServiceOf) -> Any:
     """The stored versions, the newest first."""
     with service.database.read() as connection:
-        stored = versions.list_versions(connection)
-        return {"active": read_state(connection)[1], "models": stored, "job": jobs.latest_job(connection)}
+        return {
+            "active": read_state(connection)[1],
+            "models": versions.list_versions(connection),
+            "job": jobs.latest_job(connection),
+            "retraining": read_retraining(connection, service.settings.retrain_interval),
+        }
 
 
 @router.post("/models/{version}/activate", response_model=answers.Version)

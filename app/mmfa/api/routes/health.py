@@ -16,6 +16,7 @@ from mmfa.domain.scale import rating_scale
 from mmfa.store.catalogue.items import count_items
 from mmfa.store.log.event_types import list_event_types
 from mmfa.store.log.feedback import first_active_user
+from mmfa.training.schedule import read_retraining
 
 router = Router(tags=["Service"])
 
@@ -54,6 +55,7 @@ def status(service: ServiceOf) -> Any:
             "predicts_ratings": snapshot.model.summary.has_ratings if snapshot else not types,
             "genres": snapshot.catalogue.commonest_genres(_GENRES_SHOWN) if snapshot else [],
             "event_types": [each.for_json() for each in types],
+            "retraining": read_retraining(connection, service.settings.retrain_interval),
             "signals": {signal.name: signal.description for signal in snapshot.model.signals} if snapshot else {},
             "database": None if snapshot else _without_secrets(service.database.engine.url),
         }

@@ -10,6 +10,7 @@ import sqlalchemy as sa
 
 from mmfa.errors import NotFoundError, StorageError
 from mmfa.store.database import Database, clock, read_state
+from mmfa.store.preferences import ROLLED_BACK_FROM, read_preference, write_preference
 from mmfa.store.shelves.experiments import versions_in_use
 from mmfa.store.tables import model_arrays, model_versions, state, user_posteriors
 from mmfa_core.arrays import Array, Integers
@@ -40,9 +41,10 @@ def begin_version(database: Database, model: FittedModel, item_keys: Integers, r
     return version
 
 
-def finish_version(connection: sa.Connection, version: int, description: dict[str, Any]) -> None:
+def finish_version(connection: sa.Connection, version: int, description: dict[str, Any], is_active: bool) -> None:
     connection.execute(model_versions.update().filter_by(version=version).values(ready=True, description=description))
-    connection.execute(state.update().values(active_version=version))
+    if is_active:
+        _make_active(connection, version)
 
 
 def switch_to(database: Database, version: int) -> dict[str, Any]:
@@ -55,9 +57,24 @@ def activate(connection: sa.Connection, version: int) -> dict[str, Any]:
     """`switch_to`, within a write that is in turn."""
     for described in list_versions(connection):
         if described["version"] == version:
-            connection.execute(state.update().values(active_version=version))
-            return described | {"active": True}
+            _make_active(connection, version)
+            return described | {"active": True, "not_activated": None}
     raise NotFoundError(f"version: there is no model version {version}")
+
+
+def rolled_back_from(connection: sa.Connection) -> int | None:
+    """The newest version that has been active, if an older one is now."""
+    version: int | None = read_preference(connection, ROLLED_BACK_FROM)
+    return version
+
+
+def _make_active(connection: sa.Connection, version: int) -> None:
+    newest_used = rolled_back_from(connection) or read_state(connection)[1] or 0
+    write_preference(connection, ROLLED_BACK_FROM, newest_used if version < newest_used else None)
+    connection.execute(state.update().values(active_version=version))
+    description = connection.execute(sa.select(model_versions.c.description).filter_by(version=version)).scalar_one()
+    activated = description | {"not_activated": None}
+    connection.execute(model_versions.update().filter_by(version=version).values(description=activated))
 
 
 def load_version(connection: sa.Connection, version: int) -> StoredModel:
