@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from mmfa.shelves.counting import expire_lists
 from mmfa.store.database import Database
+from mmfa.store.imports.journal import forget_lapsed
 from mmfa.store.log.expiry import delete_older_than, oldest_retained
 
 
@@ -11,7 +12,8 @@ def expire(database: Database, retain_days: float | None) -> int:
     """Delete old lists and events. Returns how many events, which without `retain_days` is none."""
     if retain_days is None:
         return 0
-    with database.read() as connection:
+    with database.write_in_turn() as connection:
+        forget_lapsed(connection)  # which may hold copies of old interactions
         cutoff = oldest_retained(connection, retain_days)
     expire_lists(database, cutoff)
     return delete_older_than(database, cutoff)

@@ -6,6 +6,7 @@ can be taken is abandoned, and whoever next makes a folder removes it.
 
 from __future__ import annotations
 
+import errno
 import os
 import shutil
 import sys
@@ -13,6 +14,8 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+
+from mmfa.errors import StorageError
 
 if sys.platform != "win32":
     import fcntl
@@ -30,6 +33,20 @@ def scratch_folder() -> Iterator[Path]:
             Path(name, "new").rename(Path(name, _LOCK))  # only now, so that nobody finds it free
         (folder := Path(name, "files")).mkdir()
         yield folder
+
+
+@contextmanager
+def naming_lack_of_space() -> Iterator[None]:
+    """Around work that writes no files but temporary ones."""
+    try:
+        yield
+    except OSError as error:
+        if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            raise
+        raise StorageError(
+            f"The temporary folder {tempfile.gettempdir()} has run out of space ({error.strerror}), and nothing was "
+            "stored. Free some, or set TMPDIR to a folder that has more"
+        ) from error
 
 
 def clear_abandoned() -> None:

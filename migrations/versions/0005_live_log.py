@@ -53,6 +53,8 @@ def _shelves() -> None:
 
 def _taking_back() -> None:
     op.add_column("items", sa.Column("hidden_by_sync", sa.Boolean, nullable=False, server_default=sa.false()))
+    for table in ("items", "users"):
+        op.add_column(table, sa.Column("edited", sa.Boolean, nullable=False, server_default=sa.false()))
     op.add_column("aliases", sa.Column("import_revision", sa.BigInteger))
     op.add_column("events", sa.Column("completed_revision", sa.BigInteger))
     op.create_table(
@@ -68,9 +70,9 @@ def _taking_back() -> None:
         sa.Column("created_at", sa.Double, nullable=False),
         sa.Column("files", sa.JSON, nullable=False),
         sa.Column("counts", sa.JSON, nullable=False),
+        sa.Column("warnings", sa.JSON, nullable=False),
+        sa.Column("added_keys", sa.JSON, nullable=False),
         sa.Column("undone_at", sa.Double),
-        sa.Column("added_items", sa.LargeBinary),
-        sa.Column("added_users", sa.LargeBinary),
         sa.PrimaryKeyConstraint("number", name="pk_imports"),
     )
     op.create_table(

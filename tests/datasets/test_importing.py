@@ -105,7 +105,7 @@ def test_no_repeat_of_a_plain_interaction_is_lost_or_doubled(database, file, fil
         import_files(database, ratings=path)
     assert not any(import_files(database, ratings=path).changed for path in paths)
     assert contents(database)[0] == {("a", "x"): (None, 2 * 86_400)}
-    assert sorted(row[-1] for row in events_of(database)) == [0, 86_400]
+    assert sorted(row[4] for row in events_of(database)) == [0, 86_400]
 
 
 def test_titles_from_order_lines_only_fill_gaps(database, file):

@@ -20,7 +20,7 @@ from mmfa.api.methods import HeadAsGet
 from mmfa.api.metrics import Observer
 from mmfa.api.problems import MEDIA_TYPE, Problem, handle_errors
 from mmfa.api.public.cors import CrossOrigin
-from mmfa.api.routes import admin, events, health, items, lists, merging, ratings, reports, shelves, users
+from mmfa.api.routes import admin, events, health, imports, items, lists, merging, ratings, reports, shelves, users
 from mmfa.api.service import Service
 from mmfa.api.settings import ServerSettings
 from mmfa.api.write_queue import QueuedWrites
@@ -46,7 +46,7 @@ def create_app(settings: ServerSettings) -> FastAPI:
     app = FastAPI(docs_url=None, redoc_url=None, redirect_slashes=False, lifespan=_lifespan)
     app.state.service = service = Service.open(settings)
     app.router.routes.extend([lists.shortcut, events.shortcut, ratings.shortcut])
-    for routes in (lists, shelves, reports, items, events, ratings, users, merging, admin, health):
+    for routes in (lists, shelves, reports, items, events, ratings, users, merging, admin, imports, health):
         app.include_router(routes.router)
     app.openapi = cache(partial(_describe, app))  # type: ignore[method-assign]
     add_pages(app)

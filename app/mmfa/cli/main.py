@@ -24,6 +24,7 @@ cli = typer.Typer(
 )
 cli.command("demo")(serving.demo)
 cli.command("import")(data.import_data)
+cli.command("imports")(data.list_imports)
 cli.command("export")(data.export_data)
 cli.command("download")(data.download_data)
 cli.command("train")(training.train_model)

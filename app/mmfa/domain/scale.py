@@ -9,6 +9,7 @@ import sqlalchemy as sa
 
 from mmfa.errors import InvalidInputError
 from mmfa.store.preferences import read_preference, write_preference
+from mmfa.store.tables import ratings
 
 _IMPORTED_RANGE = "imported_rating_range"
 _NUMBER = r"-?\d{1,15}(?:\.\d+)?"
@@ -42,7 +43,18 @@ def rating_scale(connection: sa.Connection, setting: str | None) -> RatingScale:
     """The scale that a new rating must be on. It reads one preference, never the ratings."""
     if setting is not None:
         return RatingScale.parse(setting)
-    low, high = read_preference(connection, _IMPORTED_RANGE, (0, 0))
+    return _scale_holding(*read_preference(connection, _IMPORTED_RANGE, (0, 0)))
+
+
+def scale_change(connection: sa.Connection, low: float, high: float) -> tuple[RatingScale, RatingScale] | None:
+    """The scale of the imported ratings without and with some from `low` to `high`, if those change it."""
+    if (known := read_preference(connection, _IMPORTED_RANGE)) is None:
+        return None
+    before, after = _scale_holding(*known), _scale_holding(min(low, known[0]), max(high, known[1]))
+    return None if before == after else (before, after)
+
+
+def _scale_holding(low: float, high: float) -> RatingScale:
     holding = (scale for scale in (*STAR_SCALES, THUMBS) if scale.holds(low) and scale.holds(high))
     # None holds them if they were imported with the setting and this process runs without it.
     return next(holding, RatingScale(low, high))
@@ -61,3 +73,9 @@ def record_imported_range(connection: sa.Connection, low: float, high: float) ->
     if widened != known:
         write_preference(connection, _IMPORTED_RANGE, widened)
     return bool(widened != known)
+
+
+def reset_imported_range(connection: sa.Connection) -> None:
+    """Narrow the range to the stored ratings, after those of an import were taken back."""
+    low, high = connection.execute(sa.select(sa.func.min(ratings.c.rating), sa.func.max(ratings.c.rating))).one()
+    write_preference(connection, _IMPORTED_RANGE, None if low is None else [low, high])

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import json
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any, Self
+from itertools import chain
+from typing import Any, NamedTuple, Self
 
 import polars as pl
 import sqlalchemy as sa
@@ -23,6 +24,26 @@ _FEWEST_FOR_REBUILD = 100_000
 _VALUES_A_LOOKUP = 100_000
 
 canonical_json = json.JSONEncoder(sort_keys=True).encode
+
+
+class Edit(NamedTuple):
+    """The fields of an item or a user, as they are and as they are to be."""
+
+    key: int
+    before: Row
+    after: Row
+
+
+class Plan(NamedTuple):
+    """What a file would do to the items or the users. Its batches are worked out as they are read, and only once."""
+
+    table: sa.Table
+    new_rows: Iterator[pl.DataFrame]
+    edits: Iterator[list[Edit]]
+
+    def sizes(self) -> tuple[int, int]:
+        """How many rows it would add and update."""
+        return sum(map(len, self.new_rows)), sum(map(len, self.edits))
 
 
 def insert_rows(connection: sa.Connection, table: sa.Table, rows: pl.DataFrame) -> None:
@@ -51,13 +72,29 @@ def frames_of(connection: sa.Connection, query: sa.Select[Any], schema: pl.Schem
         yield frame_of(rows, schema)
 
 
+def frame_among(
+    connection: sa.Connection,
+    query: sa.Select[Any],
+    schema: pl.Schema,
+    column: sa.ColumnElement[Any],
+    values: pl.Series,
+) -> pl.DataFrame:
+    """Those of the query's rows whose `column` is among the values."""
+    shares = (frames_of(connection, query.where(share), schema) for share in among(connection, column, values))
+    return pl.concat(chain([schema.to_frame()], *shares))
+
+
 def keys_of(connection: sa.Connection, table: sa.FromClause, ids: pl.Series) -> pl.Series:
     """The key of each user or item, or null if there is none."""
     schema = pl.Schema({"id": pl.String, "key": pl.Int64})
-    query = sa.select(table.c.id, table.c.key)
-    found = [frame_of(connection.execute(query.where(s)).all(), schema) for s in among(connection, table.c.id, ids)]
-    known = pl.concat([schema.to_frame(), *found])
+    known = frame_among(connection, sa.select(table.c.id, table.c.key), schema, table.c.id, ids)
     return ids.to_frame("id").join(known, on="id", how="left", maintain_order="left")["key"]
+
+
+def latest_ids(connection: sa.Connection, table: sa.Table, most: int) -> pl.Series:
+    """Of the users or the items, the newest first."""
+    query = sa.select(table.c.id).order_by(table.c.key.desc()).limit(most)
+    return pl.Series(connection.scalars(query).all(), dtype=pl.String)
 
 
 def last_key(connection: sa.Connection, table: sa.Table) -> int:
@@ -74,23 +111,36 @@ def stamp(change: Change, table: sa.Table, keys: pl.Series) -> None:
         )
 
 
-def update_rows(
-    change: Change, table: sa.Table, given: pl.DataFrame, fields: Sequence[str], merge: Callable[[Row, Row], Row]
-) -> int:
-    """Set the fields to `merge(stored, given)` for each given `key`. Returns how many rows that changed."""
-    changed, query = 0, sa.select(table.c.key, *table.c[tuple(fields)])
+def rows_by_key(connection: sa.Connection, table: sa.Table, fields: Sequence[str], keys: list[int]) -> dict[int, Row]:
+    """These fields of some items or users. `attributes` is a dictionary even if it is stored as NULL."""
+    query = sa.select(table.c.key, *table.c[tuple(fields)]).where(dialect_of(connection).among(table.c.key, keys))
+    rows = {key: dict(zip(fields, values, strict=True)) for key, *values in connection.execute(query)}
+    return {key: row | {"attributes": row["attributes"] or {}} for key, row in rows.items()}
+
+
+def edits_of(
+    connection: sa.Connection,
+    table: sa.Table,
+    given: pl.DataFrame,
+    fields: Sequence[str],
+    merge: Callable[[Row, Row], Row],
+) -> Iterator[list[Edit]]:
+    """In batches, the rows that differ from `merge(stored, given)`, of those that have a given `key`."""
     for batch in given.iter_slices(BATCH_ROWS):
-        by_key, updates = {row["key"]: row for row in batch.iter_rows(named=True)}, []
-        for share in among(change.connection, table.c.key, batch["key"]):
-            for key, *values in change.connection.execute(query.where(share)):
-                stored = dict(zip(fields, values, strict=True))
-                merged = merge(stored, by_key[key])
-                if json.dumps(merged) != json.dumps(stored):  # in Python, True == 1
-                    updates.append(merged | {"target": key, "revision": change.revision})
-        if updates:
-            change.connection.execute(table.update().where(table.c.key == sa.bindparam("target")), updates)
-        changed += len(updates)
-    return changed
+        by_key = {row["key"]: row for row in batch.iter_rows(named=True)}
+        stored = rows_by_key(connection, table, fields, list(by_key))
+        edits = (Edit(key, row, merge(row, by_key[key])) for key, row in stored.items())
+        yield [edit for edit in edits if not is_same(edit.before, edit.after)]
+
+
+def apply_edits(change: Change, table: sa.Table, edits: Sequence[Edit]) -> None:
+    no_attributes: Row | None = None if table.c.attributes.nullable else {}
+    updates = [
+        after | {"attributes": after["attributes"] or no_attributes, "target": key, "revision": change.revision}
+        for key, _, after in edits
+    ]
+    if updates:
+        change.connection.execute(table.update().where(table.c.key == sa.bindparam("target")), updates)
 
 
 def is_same(one: Any, other: Any) -> bool:
@@ -98,9 +148,9 @@ def is_same(one: Any, other: Any) -> bool:
     return bool(one == other) and canonical_json(one) == canonical_json(other)
 
 
-def merged_attributes(stored: Row | None, given: str, owner: str) -> Row:
+def merged_attributes(stored: Row, given: str, owner: str) -> Row:
     """`given` is JSON text. Its attributes replace those of the same names, and the others stay."""
-    merged: Row = (stored or {}) | json.loads(given)
+    merged: Row = stored | json.loads(given)
     if len(merged) > limits.ATTRIBUTES_AN_ITEM:
         raise InvalidInputError(f"{owner} would have over {limits.ATTRIBUTES_AN_ITEM:,} attributes")
     return merged

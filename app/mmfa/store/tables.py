@@ -42,6 +42,7 @@ users = sa.Table(
     sa.Column("id", sa.Text, nullable=False, unique=True),
     sa.Column("revision", sa.BigInteger, nullable=False, index=True),  # of the last change to them or their history
     sa.Column("attributes", sa.JSON(none_as_null=True)),  # NULL if there are none
+    sa.Column("edited", sa.Boolean, nullable=False, server_default=sa.false()),  # as an item's
     sqlite_autoincrement=True,
 )
 
@@ -71,6 +72,9 @@ items = sa.Table(
     sa.Column("revision", sa.BigInteger, nullable=False, index=True),  # of the last change to its own fields
     sa.Column("rated_revision", sa.BigInteger, nullable=False, server_default="0", index=True),  # and to its ratings
     sa.Column("hidden_by_sync", sa.Boolean, nullable=False, server_default=sa.false()),  # so a sync may show it again
+    sa.Column(
+        "edited", sa.Boolean, nullable=False, server_default=sa.false()
+    ),  # not by an import, so no undo removes it
     sqlite_autoincrement=True,
 )
 
@@ -145,9 +149,9 @@ imports = sa.Table(
     sa.Column("created_at", sa.Double, nullable=False),
     sa.Column("files", sa.JSON, nullable=False),
     sa.Column("counts", sa.JSON, nullable=False),
+    sa.Column("warnings", sa.JSON, nullable=False),
+    sa.Column("added_keys", sa.JSON, nullable=False),
     sa.Column("undone_at", sa.Double),
-    sa.Column("added_items", sa.LargeBinary),  # NULL once it can no longer be undone, as is the next
-    sa.Column("added_users", sa.LargeBinary),
 )
 overwritten_fields = sa.Table(
     "overwritten_fields",

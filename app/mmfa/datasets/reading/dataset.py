@@ -40,6 +40,7 @@ class Dataset:
     users: Input | None = None
     events: Input | None = None  # read just as `ratings` is
     tags: Source | None = None
+    setup: Source | None = None  # an export's settings, which only an import reads
     options: ReadOptions = DEFAULT_OPTIONS
     incidental: frozenset[str] = frozenset()  # of "users" and "events", those that lay beside the ratings unasked
     progress: Progress = lambda stage, share: None
@@ -78,6 +79,7 @@ class Dataset:
             users=found.get("users"),
             events=found.get("events"),
             tags=found.get("tags"),
+            setup=found.get("setup"),
             options=options,
             incidental=frozenset(incidental),
         )

@@ -8,6 +8,7 @@ from pathlib import Path, PurePath
 from mmfa.errors import InvalidInputError
 from mmfa.files.sources import Source, is_archive, list_sources
 
+SETUP_FILE = "mmfa.json"  # beside an export's tables
 # The patterns with a star are RecBole's.
 _STEMS = {
     "ratings": ("ratings", "u.data"),
@@ -15,13 +16,14 @@ _STEMS = {
     "items": ("movies", "items", "*.item"),
     "users": ("users", "*.user"),
     "tags": ("tags",),
+    "setup": (SETUP_FILE,),
 }
 _SUFFIXES = ("", ".csv", ".dat", ".tsv", ".txt", ".jsonl", ".parquet", ".xlsx")
 _ENDINGS = [suffix + packing for suffix in _SUFFIXES for packing in ("", ".gz", ".zip")]
 
 
 def find_files(path: Path) -> dict[str, Source]:
-    """The files by their kind: ratings, events, items, users and tags. A file that is no zip holds the ratings."""
+    """The files by their kind, such as ratings, items or tags. A file that is no zip holds the ratings."""
     if not path.is_dir() and not is_archive(path):
         return {"ratings": Source(path)}
     sources = list_sources(path)

@@ -14,7 +14,9 @@ from typing import IO, Any
 import polars as pl
 
 from mmfa.datasets.columns.cells import MISSING
+from mmfa.datasets.reading.folders import SETUP_FILE
 from mmfa.datasets.reading.items import ITEMS
+from mmfa.datasets.transfer.setup import Setup
 from mmfa.files.sources import first_bytes
 from mmfa.files.spreadsheet import write_csv
 from mmfa.files.writing import counted
@@ -27,12 +29,14 @@ from mmfa_core.archive import written_whole
 from mmfa_core.times.epoch import from_seconds
 
 _ALWAYS_WRITTEN = ("ratings", "items")
-_EXPORTED_HEADER = re.compile(codecs.BOM_UTF8 + rb"user,(?:item,event,value,timestamp|attributes)\n")
+_EXPORTED_HEADER = re.compile(
+    codecs.BOM_UTF8 + rb"user,(?:item,event,value,timestamp(?:,order,revenue,id,list)?|attributes)\n|{\s*mmfa_export:"
+)
 _ITEM_CELLS = pl.Schema({**ITEMS, "genres": pl.String()})
 
 
 def export(database: Database, folder: Path) -> dict[str, int]:
-    """Write ratings.csv and items.csv, and events.csv and users.csv if there are any. Returns their rows.
+    """Write ratings.csv and items.csv, and events.csv, users.csv and mmfa.json if there are any. Returns their rows.
 
     They come from one snapshot, and replace those of an earlier export only when all are written.
     """
@@ -50,14 +54,18 @@ def export(database: Database, folder: Path) -> dict[str, int]:
             if len(first) > 1 or name in _ALWAYS_WRITTEN:
                 file = files.enter_context(written_whole(folder / f"{name}.csv"))
                 counts[name] = _write(itertools.chain(first, frames), file)
+        if has_setup := (setup := Setup.of_database(connection).as_json()) != Setup().as_json():
+            files.enter_context(written_whole(folder / SETUP_FILE)).write(setup.encode())
     for name in tables.keys() - counts.keys():
         _remove_if_exported(folder / f"{name}.csv")
+    if not has_setup:
+        _remove_if_exported(folder / SETUP_FILE)
     return counts
 
 
 def _remove_if_exported(path: Path) -> None:
     """An earlier export's file would bring erased users back. Anybody else's file of that name stays."""
-    if path.is_file() and _EXPORTED_HEADER.match(first_bytes(path, 64).replace(b'"', b"")):
+    if path.is_file() and _EXPORTED_HEADER.match(first_bytes(path, 100).replace(b'"', b"")):
         path.unlink()
 
 

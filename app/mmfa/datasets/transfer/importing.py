@@ -1,55 +1,35 @@
-"""An import. All reading, checking and sorting come first; then one transaction writes what differs."""
+"""An import. All reading, checking and comparing come first; then one transaction writes what differs."""
 
 from __future__ import annotations
 
-import itertools
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable
+from contextlib import ExitStack
 from pathlib import Path
-from typing import NamedTuple
+from typing import TYPE_CHECKING
 
 import polars as pl
 import sqlalchemy as sa
 
 from mmfa.datasets.reading.dataset import Dataset
 from mmfa.datasets.reading.feedback import split_feedback
-from mmfa.datasets.transfer.staging import StagedFeedback
-from mmfa.domain import limits
+from mmfa.datasets.transfer import doubts, syncing
+from mmfa.datasets.transfer.comparing import Differences, Keys, Part, erased_numbers
+from mmfa.datasets.transfer.contents import read_contents
+from mmfa.datasets.transfer.report import ImportReport
+from mmfa.datasets.transfer.staging import NO_USER
 from mmfa.domain.scale import mixes_thumbs_and_stars, record_imported_range
 from mmfa.errors import InvalidInputError
-from mmfa.scratch import scratch_folder
+from mmfa.scratch import naming_lack_of_space, scratch_folder
 from mmfa.settings import StoreSettings, read_settings
 from mmfa.store import bulk, tables
 from mmfa.store.catalogue import bulk_items
-from mmfa.store.database import Change, Database
+from mmfa.store.database import Change, Database, clock
+from mmfa.store.imports import journal
+from mmfa.store.imports.fields import carry_out
 from mmfa.store.log import bulk_events, bulk_ratings, bulk_users
-from mmfa.store.log.users import ANY_ID
 
-
-@dataclass
-class ImportReport:
-    """What the files held, and what that did to the database."""
-
-    ratings: int = 0  # distinct pairs: added + replaced + unchanged + outdated
-    interactions: int = 0  # those of the pairs that have no rating
-    events: int = 0
-    users: int = 0  # described, or named in feedback
-    items: int = 0
-    skipped: int = 0  # bad rows
-    guests: int = 0  # rows that have no user
-    repeated: int = 0  # further rows for a pair
-    repeated_items: int = 0
-    added: int = 0
-    replaced: int = 0
-    unchanged: int = 0
-    outdated: int = 0  # the stored rating is later, or the row is a plain interaction with a rated item
-    events_added: int = 0
-    users_added: int = 0
-    users_updated: int = 0
-    items_added: int = 0
-    items_updated: int = 0
-    items_without_side_information: int = 0  # among the items that have feedback, in the whole database
-    changed: bool = False
+if TYPE_CHECKING:
+    from mmfa.datasets.transfer.setup import Setup
 
 
 def import_frames(
@@ -61,166 +41,205 @@ def import_frames(
     return import_dataset(database, Dataset(ratings, items, users))
 
 
-def import_dataset(database: Database | None, dataset: Dataset) -> ImportReport:
-    """Store all of the dataset or none of it. Without a database, only read and count it."""
-    with scratch_folder() as folder:
-        job = _Import(dataset, folder, database)
-        if database is None:
-            for _ in job.counted_parts():
-                pass
-        else:
-            job.store(database)
+def import_dataset(
+    database: Database | None, dataset: Dataset, *, sync: bool = False, force: bool = False, dry_run: bool = False
+) -> ImportReport:
+    """Store all of the dataset or none of it. Without a database, it is compared with an empty one.
+
+    With `sync`, its items are the whole catalogue, and with `force` they may hide most of the stored ones.
+    A dry run counts what would change, and takes no lock.
+    """
+    if sync and dataset.items is None:
+        raise InvalidInputError("--sync needs the whole catalogue: name it with --items")
+    if force and not sync:
+        raise InvalidInputError("--force goes with --sync")
+    with naming_lack_of_space(), scratch_folder() as folder, ExitStack() as stack:
+        database = database or stack.enter_context(Database(str(folder / "empty.db")))
+        job = _Import(dataset, database, folder, sync=sync, force=force, dry_run=dry_run)
+        with database.read() as connection:
+            job.compare(connection)
+            if dry_run:
+                job.foresee(connection)
+                return job.report
+        with database.change() as change:
+            job.write(change)
+            if not job.report.changed:
+                change.connection.rollback()  # the revision stays, so no retrain is due
+        with database.read() as connection:
+            job.report.items_without_side_information = bulk_items.count_bare_with_feedback(connection)
     return job.report
 
 
-def _with_own_ids(database: Database, batch: pl.DataFrame) -> pl.DataFrame:
-    with database.read() as connection:
-        return bulk_users.with_own_ids(connection, batch)
+def _read_setup(dataset: Dataset) -> Setup | None:
+    if dataset.setup is None:
+        return None
+    from mmfa.datasets.transfer.setup import Setup  # which loads the shelves' models, and few imports need them
 
-
-class _Part(NamedTuple):
-    """The feedback of some users, who are numbered as the items are."""
-
-    ratings: pl.DataFrame
-    events: pl.DataFrame
-
-    def with_keys(self, user_keys: pl.Series, item_keys: pl.Series) -> _Part:
-        keyed = (
-            rows.with_columns(user_key=user_keys.gather(rows["user"]), item_key=item_keys.gather(rows["item"]))
-            for rows in self
-        )
-        return _Part(*keyed)
-
-    def save(self, folder: Path) -> Path:
-        folder.mkdir()
-        for name, rows in zip(self._fields, self, strict=True):
-            rows.write_ipc(folder / name, compression="lz4")
-        return folder
-
-    @classmethod
-    def load(cls, folder: Path) -> _Part:
-        return cls(*(pl.read_ipc((folder / name).read_bytes()) for name in cls._fields))
+    return Setup.read(dataset.setup)
 
 
 class _Import:
-    def __init__(self, dataset: Dataset, folder: Path, database: Database | None) -> None:
-        self.folder, self.progress = folder, dataset.progress
+    """Call `compare`, and then `write` or `foresee`."""
+
+    def __init__(
+        self, dataset: Dataset, database: Database, folder: Path, *, sync: bool, force: bool, dry_run: bool
+    ) -> None:
+        self.dataset, self.folder, self.progress = dataset, folder, dataset.progress
+        self.sync, self.force, self.dry_run = sync, force, dry_run
         self.scale_setting = read_settings(StoreSettings).rating_scale
-        self.items, self.users = dataset.read_items(), dataset.read_users()
-        self.staged = StagedFeedback(folder, self.users["user"], self.items["item"])
-        for batch in dataset.read_feedback(self.scale_setting, check_scale=True):
-            self.staged.add(batch if database is None else _with_own_ids(database, batch))
-            if len(self.staged.event_types) > limits.EVENT_TYPES:
-                cause = f"it has over {limits.EVENT_TYPES:,} types of event. If it has none, pass --column event="
-                raise dataset.readings[-1].error(cause)
-        self.titles = dataset.titles.commonest()
+        self.setup = _read_setup(dataset)
+        self.contents = read_contents(dataset, database, folder, self.scale_setting)
+        self.feedback = feedback = self.contents.feedback
         self.report = ImportReport(
-            users=len(self.staged.users),
-            items=len(self.staged.items),
+            users=len(feedback.users) - bool(feedback.guests),
+            items=len(feedback.items),
             skipped=sum(reading.skipped for reading in dataset.readings),
-            guests=sum(reading.guests for reading in dataset.readings),
+            guests=sum(reading.guests for reading in dataset.readings) + feedback.guests,
+            guest_lines=feedback.guests,
+            events=-feedback.guests,  # the parts' events include their lines
             repeated_items=dataset.repeated_items,
         )
-        self._warn_of_mismatches(dataset.options.warn)
-        # Known once the feedback has been compared with what is stored.
+        # What `compare` finds to differ: files of feedback, how many rows they hold, and the numbers of the users.
         self.parts: list[Path] = []
         self.new_ratings = self.new_events = 0
-        self.active_users = [self.users.select(number=pl.int_range(pl.len(), dtype=pl.UInt32))["number"]]
+        self.active_users = [pl.int_range(self.contents.users.height, dtype=pl.UInt32, eager=True)]
 
-    def counted_parts(self) -> Iterator[_Part]:
-        report, done = self.report, 0
-        for rows in self.staged.parts():
-            ratings, events = split_feedback(rows)
-            report.ratings += ratings.height
-            report.interactions += ratings["rating"].null_count()
-            report.events += events.height
-            report.repeated += int((~rows["is_event"]).sum()) - ratings.height
-            yield _Part(ratings, bulk_events.with_occurrences(events))
-            done += rows.height
-            self.progress("Sorting", done / self.staged.rows)
-
-    def store(self, database: Database) -> None:
-        with database.read() as connection:
-            self._set_aside_differences(connection)
-        with database.change() as change:
-            self._write(change)
-            if not self.report.changed:
-                change.connection.rollback()  # the revision stays, so no retrain is due
-        with database.read() as connection:
-            self.report.items_without_side_information = bulk_items.count_bare_with_feedback(connection)
-
-    def _warn_of_mismatches(self, warn: Callable[[str], None]) -> None:
-        if self.staged.rows and self.items.height and not self.staged.names_described_items:
-            warn(
-                f"no item of the feedback, such as {self.staged.items.ids[-1]!r}, is among the described items, such "
-                f"as {self.items['item'][0]!r}. If another column holds their ids, pass --column item=NAME"
-            )
-        types = sorted(filter(None, self.staged.event_types), key=lambda name: (name.lower(), name))
-        for one, other in itertools.pairwise(types):
-            if one.lower() == other.lower():
-                warn(f"the types of event {one!r} and {other!r} differ only in case; they stay apart")
-
-    def _set_aside_differences(self, connection: sa.Connection) -> None:
+    def compare(self, connection: sa.Connection) -> None:
         """Drop the feedback that is already stored. This takes no lock, and shortens the time that does."""
-        last_user = bulk.last_key(connection, tables.users)
-        user_keys = bulk.keys_of(connection, ANY_ID, self.staged.users.ids)
-        item_keys = bulk.keys_of(connection, tables.items, self.staged.items.ids)
-        for part in self.counted_parts():
-            ratings, events = self._differences(connection, part.with_keys(user_keys, item_keys), last_user)
-            if ratings.height or events.height:
-                fresh = _Part(ratings.select(part.ratings.columns), events.select(part.events.columns))
-                self.parts.append(fresh.save(self.folder / f"part-{len(self.parts)}"))
-                self.new_ratings += ratings.height
-                self.new_events += events.height
-                self.active_users += [ratings["user"].unique(), events["user"].unique()]
+        self._check_scale(connection)
+        keys, last_user = Keys.look_up(connection, self.feedback), bulk.last_key(connection, tables.users)
+        self._warn(doubts.doubts(connection, self.contents, keys, self.scale_setting))
+        self._warn(doubts.future_times(self.feedback, clock(connection)))
+        erased, done = erased_numbers(connection, self.feedback), 0
+        self.report.erased = sum(number < self.contents.users.height for number in erased)
+        for rows in self.feedback.parts():
+            part = self._counted_part(rows, erased)
+            differences = Differences.of(connection, part, keys, last_user)
+            if not self.new_events:  # the first part that has any is sample enough
+                self._warn(doubts.shifted_times(connection, differences.events.new, last_user))
+            self._set_aside(differences.of_part(part))
+            self._count_kept(differences)
+            if self.dry_run:
+                self._count_written(differences)
+            done += rows.height
+            self.progress("Sorting", done / self.feedback.rows)
 
-    def _write(self, change: Change) -> None:
-        report, connection, users, items = self.report, change.connection, self.staged.users.ids, self.staged.items.ids
-        last_user = bulk.last_key(connection, tables.users)
+    def foresee(self, connection: sa.Connection) -> None:
+        """Count what `write` would do beyond the feedback, which `compare` has counted."""
+        report = self.report
+        report.items_added, report.items_updated = self._plan_items(connection).sizes()
+        report.users_added, report.users_updated = self._plan_users(
+            connection, erased_numbers(connection, self.feedback)
+        ).sizes()
+        report.settings_changed = self.setup.count_changes(connection) if self.setup else 0
+        report.changed = bool(report.changes())
+
+    def write(self, change: Change) -> None:
+        report, connection = self.report, change.connection
+        before, erased = journal.LastKeys.now(connection), erased_numbers(connection, self.feedback)
         self._check_scale(connection)
         self.progress("Storing", 0)
-        report.items_added, report.items_updated = bulk_items.store_items(change, self.items, self.titles, items)
-        # Of the users erased since the comparison, only those who still have something to write come back.
-        active = users.gather(pl.concat(self.active_users).unique().sort())
-        report.users_added, report.users_updated = bulk_users.store_users(change, self.users, active)
-        user_keys, item_keys = (
-            bulk.keys_of(connection, ANY_ID, users),
-            bulk.keys_of(connection, tables.items, items),
-        )
+        report.items_added, report.items_updated = carry_out(change, self._plan_items(connection))
+        report.users_added, report.users_updated = carry_out(change, self._plan_users(connection, erased))
+        self._write_feedback(change, before.users, erased)
+        if self.setup:
+            report.settings_changed = self.setup.count_changes(connection)
+            self.setup.store(change)
+        widened = self.feedback.range is not None and record_imported_range(connection, *self.feedback.range)
+        report.changed = widened or bool(report.changes())
+        if report.changes():
+            files = list(dict.fromkeys(reading.name for reading in self.dataset.readings))
+            report.number = journal.record_import(change, before, files, report.changes(), report.warnings)
+
+    def _counted_part(self, rows: pl.DataFrame, erased: list[int]) -> Part:
+        allowed, report = rows.filter(~pl.col("user").is_in(erased)), self.report
+        ratings, events = split_feedback(allowed)
+        report.erased += rows.height - allowed.height
+        report.ratings += ratings.height
+        report.interactions += ratings["rating"].null_count()
+        report.events += events.height
+        report.repeated += int((~allowed["is_event"]).sum()) - ratings.height
+        return Part(ratings, events)
+
+    def _set_aside(self, differing: Part) -> None:
+        self.new_ratings += differing.ratings.height
+        self.new_events += differing.events.height
+        self.active_users += [rows["user"].unique() for rows in differing]
+        if any(rows.height for rows in differing) and not self.dry_run:
+            self.parts.append(differing.save(self.folder / f"part-{len(self.parts)}"))
+
+    def _plan_items(self, connection: sa.Connection) -> bulk.Plan:
+        described, ids = self.contents.items, self.feedback.items.ids
+        if self.setup:
+            described = self.setup.marking_hidden(described)
+        else:
+            described = described.with_columns(hidden_by_sync=pl.lit(None, pl.Boolean))
+        if not self.sync:
+            return bulk_items.plan_items(connection, described, self.contents.titles, ids)
+        lacking = self._checked_lacking(connection)
+        described = pl.concat([described, lacking.as_rows()], how="diagonal")
+        ids = pl.concat([ids, lacking.to_hide]).unique(maintain_order=True)
+        columns = syncing.columns_of(self.dataset.readings)
+        return bulk_items.plan_items(connection, described, self.contents.titles, ids, columns)
+
+    def _checked_lacking(self, connection: sa.Connection) -> syncing.Lacking:
+        lacking = syncing.Lacking.find(connection, self.contents)
+        if (objection := lacking.objection) and not self.force:
+            if not self.dry_run:
+                raise InvalidInputError(objection)
+            self._warn([objection])
+        if len(lacking.to_hide) and self.dataset.readings[0].skipped:
+            self._warn(["--sync hides the items of the bad rows that were skipped, as if the file lacked them"])
+        self.report.items_hidden, self.report.items_back = len(lacking.to_hide), lacking.back
+        return lacking
+
+    def _plan_users(self, connection: sa.Connection, erased: list[int]) -> bulk.Plan:
+        """Of the users deleted since the comparison, only those who still have something to write come back."""
+        numbers = pl.concat(self.active_users).unique().sort()
+        ids = self.feedback.users.ids.gather(numbers.filter(~numbers.is_in(erased)))
+        return bulk_users.plan_users(connection, self.contents.users, ids.filter(ids != NO_USER))
+
+    def _write_feedback(self, change: Change, last_user: int, erased: list[int]) -> None:
+        keys = Keys.look_up(change.connection, self.feedback)
         with (
             bulk.FeedbackWriter(change, tables.ratings, self.new_ratings) as rating_writer,
             bulk.FeedbackWriter(change, tables.events, self.new_events) as event_writer,
         ):
             for number, folder in enumerate(self.parts):
                 # Compared again, since a server may have written in the meantime.
-                ratings, events = self._differences(
-                    connection, _Part.load(folder).with_keys(user_keys, item_keys), last_user
+                differences = Differences.of(
+                    change.connection, Part.load(folder).without_users(erased), keys, last_user
                 )
-                bulk_ratings.write_ratings(rating_writer, ratings)
-                events = bulk_events.write_events(event_writer, events)
+                bulk_ratings.write_ratings(rating_writer, ratings := differences.ratings_to_write)
+                events = bulk_events.write_events(event_writer, differences.events.new)
+                bulk_events.complete_events(change, differences.events.completing)
                 bulk_users.pack_new_users(change, last_user, ratings, events)
-                report.added += (added := int((ratings["outcome"] == "added").sum()))
-                report.replaced += ratings.height - added
-                report.events_added += events.height
+                self._count_kept(differences)
+                self._count_written(differences)
                 self.progress("Storing", (number + 1) / (len(self.parts) + 1))
-        widened = self.staged.range is not None and record_imported_range(connection, *self.staged.range)
-        described = report.items_added + report.items_updated + report.users_added + report.users_updated
-        report.changed = widened or any((report.added, report.replaced, report.events_added, described))
+
+    def _count_kept(self, differences: Differences) -> None:
+        self.report.unchanged += int((differences.ratings["outcome"] == "unchanged").sum())
+        self.report.outdated += int((differences.ratings["outcome"] == "outdated").sum())
+
+    def _count_written(self, differences: Differences) -> None:
+        report, outcomes, (new, completing) = self.report, differences.ratings["outcome"], differences.events
+        guest_lines = int((new["user_key"] == tables.GUEST).sum())
+        report.added += int((outcomes == "added").sum())
+        report.replaced += int((outcomes == "replaced").sum())
+        report.events_added += new.height - guest_lines
+        report.guest_lines_added += guest_lines
+        report.events_completed += completing.height
+
+    def _warn(self, warnings: Iterable[str]) -> None:
+        for warning in warnings:
+            self.report.warnings.append(warning)
+            self.dataset.options.warn(warning)
 
     def _check_scale(self, connection: sa.Connection) -> None:
-        if self.staged.range and not self.scale_setting and mixes_thumbs_and_stars(connection, *self.staged.range):
+        given = self.feedback.range
+        if given and not self.scale_setting and mixes_thumbs_and_stars(connection, *given):
             raise InvalidInputError(
                 'The database would hold both thumbs, from -1 to 1, and ratings above 1. If -1 means "not rated", '
                 "pass --unrated -1; for one scale that holds them all, set MMFA_RATING_SCALE, such as -10..10"
             )
-
-    def _differences(self, connection: sa.Connection, part: _Part, last_user: int) -> _Part:
-        """The ratings that are added or replace one, and the events that are not stored yet."""
-        compared = bulk_ratings.compare(connection, part.ratings, last_user)
-        self.report.unchanged += int((compared["outcome"] == "unchanged").sum())
-        self.report.outdated += int((compared["outcome"] == "outdated").sum())
-        events = bulk_events.including(part.events, bulk_ratings.superseded_interactions(compared))
-        return _Part(
-            compared.filter(pl.col("outcome").is_in(["added", "replaced"])),
-            bulk_events.not_yet_stored(connection, events, last_user),
-        )

@@ -3,13 +3,24 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from datetime import UTC, datetime
+from io import BytesIO
 from pathlib import Path
 
 import numpy as np
 import polars as pl
 
+from mmfa.store.log.bulk_events import DETAILS
+
 PART_ROWS = 500_000
+NO_USER = ""  # stands in for the user of a guest's order line; no id is empty
 _ROW_GROUP = 16_384
+
+
+def save_frame(rows: pl.DataFrame, path: Path) -> None:
+    """Python writes the file, since Polars reports a full disk as an error like any other."""
+    rows.write_parquet(packed := BytesIO(), compression="lz4", row_group_size=_ROW_GROUP)
+    path.write_bytes(packed.getbuffer())
 
 
 class Numbering:
@@ -59,6 +70,8 @@ class StagedFeedback:
         self.users.number(described_users)
         self.items.number(described_items)
         self.rows = 0
+        self.guests = 0  # rows without a user
+        self.latest: datetime | None = None
         self.event_types: set[str | None] = {None}
         self.range: tuple[float, float] | None = None  # of the ratings
         self.names_described_items = False
@@ -71,10 +84,13 @@ class StagedFeedback:
         """Each row gets its `place` in the file, which keeps the order of events that have one time or none."""
         if batch.is_empty():
             return
-        batch = batch.with_columns(user=self.users.number(batch["user"]), item=self.items.number(batch["item"]))
+        self.guests += batch["user"].null_count()
+        users, items = self.users.number(batch["user"].fill_null(NO_USER)), self.items.number(batch["item"])
+        unsaid = {name: pl.lit(None, dtype) for name, dtype in DETAILS.items() if name not in batch}
+        batch = batch.with_columns(user=users, item=items, **unsaid)
         batch = batch.with_row_index("place", self.rows).sort("user", maintain_order=True)
         path = self._folder / f"batch-{len(self._batches)}.parquet"
-        batch.write_parquet(path, compression="lz4", row_group_size=_ROW_GROUP)
+        save_frame(batch, path)
         self._batches.append((path, range(batch["user"][0], batch["user"][-1] + 1)))
         counts = np.bincount(batch["user"].to_numpy(), minlength=len(self.users))
         counts[: len(self._rows_a_user)] += self._rows_a_user
@@ -82,6 +98,8 @@ class StagedFeedback:
         self.rows += batch.height
         self.names_described_items |= (batch["item"] < self._described_items).any()
         self.event_types.update(batch.filter("is_event")["event"].unique())
+        if isinstance(latest := batch["timestamp"].max(), datetime):
+            self.latest = max(filter(None, (self.latest, latest.replace(tzinfo=UTC))))
         if len(ratings := batch["rating"].drop_nulls().to_numpy()):
             ends = (float(ratings.min()), float(ratings.max()), *(self.range or ()))
             self.range = min(ends), max(ends)

@@ -13,6 +13,7 @@ import sqlalchemy as sa
 from mmfa.errors import ConflictError, NotFoundError
 from mmfa.store import bulk
 from mmfa.store.database import Change
+from mmfa.store.dialects import dialect_of
 from mmfa.store.log.deletion import delete_item_feedback
 from mmfa.store.tables import deleted_items, items
 from mmfa_core.arrays import Integers
@@ -108,7 +109,7 @@ def put_items(change: Change, given: Sequence[Mapping[str, Any]]) -> list[Item]:
     stored = items_by_id(change.connection, ids)
     add_items(change, [item for item in given if item["id"] not in stored])
     replacements = [
-        {**item, "target": old.key, "revision": change.revision, "hidden_by_sync": False}
+        {**item, "target": old.key, "revision": change.revision, "hidden_by_sync": False, "edited": True}
         for item in given
         if (old := stored.get(item["id"])) and (old.hidden or not bulk.is_same(old.public(), item))
     ]
@@ -129,13 +130,20 @@ def _distinct_ids(given: Sequence[Mapping[str, Any]]) -> list[str]:
 def update_item(change: Change, item_id: str, fields: Mapping[str, Any]) -> Item:
     if "hidden" in fields:  # it is the owner's choice now, which no sync reverses
         fields = {**fields, "hidden_by_sync": False}
-    change.connection.execute(items.update().where(items.c.id == item_id).values(**fields, revision=change.revision))
+    update = items.update().where(items.c.id == item_id)
+    change.connection.execute(update.values(**fields, revision=change.revision, edited=True))
     return get_item(change.connection, item_id)
 
 
 def delete_item(change: Change, item_id: str) -> None:
     """With its ratings and events."""
-    connection, key = change.connection, get_item(change.connection, item_id).key
+    key = get_item(change.connection, item_id).key
     delete_item_feedback(change, key)
-    connection.execute(items.delete().where(items.c.key == key))
-    connection.execute(deleted_items.insert().values(key=key, revision=change.revision))
+    drop_items(change, [key])
+
+
+def drop_items(change: Change, keys: Sequence[int]) -> None:
+    """Delete items that have no feedback left."""
+    connection = change.connection
+    connection.execute(items.delete().where(dialect_of(connection).among(items.c.key, list(keys))))
+    connection.execute(deleted_items.insert(), [{"key": key, "revision": change.revision} for key in keys])

@@ -10,17 +10,20 @@ import sqlalchemy as sa
 
 from mmfa.store import bulk
 from mmfa.store.dialects import dialect_of
+from mmfa.store.imports.journal import record_ratings
 from mmfa.store.tables import items, ratings, users
 
 _BATCH_ROWS = 100_000
 _OUTCOME = pl.Enum(["added", "replaced", "unchanged", "outdated"])
-_STORED = pl.Schema({"pair": pl.Int64, "stored_rating": pl.Float64, "stored_timestamp": pl.Int64})
+_STORED = pl.Schema(
+    {"pair": pl.Int64, "stored_rating": pl.Float64, "stored_timestamp": pl.Int64, "stored_revision": pl.Int64}
+)
 _EXPORTED = pl.Schema({"user": pl.String, "item": pl.String, "rating": pl.Float64, "timestamp": pl.Int64})
 
 # Many pairs of keys travel as one array of 64-bit numbers, which both databases can join against.
 _PAIR = pl.col("user_key") * 2**32 + pl.col("item_key")
 _IS_PAIR = "user_key = value >> 32 AND item_key = value & 4294967295"
-_SELECT_PAIRS = f"SELECT value, rating, timestamp FROM {{}} AS given CROSS JOIN ratings WHERE {_IS_PAIR}"
+_SELECT_PAIRS = f"SELECT value, rating, timestamp, revision FROM {{}} AS given CROSS JOIN ratings WHERE {_IS_PAIR}"
 _DELETE_PAIRS = (
     "DELETE FROM ratings WHERE (user_key, item_key) IN (SELECT value >> 32, value & 4294967295 FROM {} AS given)"
 )
@@ -31,7 +34,7 @@ def compare(connection: sa.Connection, part: pl.DataFrame, last_user: int) -> pl
     part = part.with_columns(pair=_PAIR)
     pairs = part.filter(pl.col("user_key") <= last_user)["pair"].drop_nulls()
     found = [bulk.frame_of(cursor.fetchall(), _STORED) for cursor in _for_pairs(connection, _SELECT_PAIRS, pairs)]
-    rating, timestamp, stored_rating, stored_timestamp = map(pl.col, ["rating", "timestamp", *_STORED.names()[1:]])
+    rating, timestamp, stored_rating, stored_timestamp = map(pl.col, ["rating", "timestamp", *_STORED.names()[1:3]])
     outcome = (
         pl.when(pl.col("is_stored").is_null())
         .then(pl.lit("added"))
@@ -58,7 +61,10 @@ def superseded_interactions(compared: pl.DataFrame) -> pl.DataFrame:
 
 def write_ratings(writer: bulk.FeedbackWriter, compared: pl.DataFrame) -> None:
     compared = compared.sort("pair")
-    _for_pairs(writer.change.connection, _DELETE_PAIRS, compared.filter(outcome="replaced")["pair"])
+    replaced = compared.filter(outcome="replaced")
+    stored = {name: f"stored_{name}" for name in ("rating", "timestamp", "revision")}
+    record_ratings(writer.change, replaced.select("user_key", "item_key", **stored))
+    _for_pairs(writer.change.connection, _DELETE_PAIRS, replaced["pair"])
     writer.insert(compared.select("user_key", "item_key", "rating", "timestamp"))
     bulk.stamp(writer.change, items, compared["item_key"].unique().sort())
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 import polars as pl
@@ -11,24 +11,23 @@ import sqlalchemy as sa
 
 from mmfa.store import bulk
 from mmfa.store.database import Change
+from mmfa.store.log.erased_ids import erased_among
 from mmfa.store.log.packed_histories import RATING, entries_of, pack, store_packed
-from mmfa.store.log.users import ANY_ID, own_ids
+from mmfa.store.log.users import ANY_ID, own_ids, touch_users
 from mmfa.store.tables import aliases, users
 
+FIELDS = ("attributes",)
 _EXPORTED = pl.Schema({"user": pl.String(), "attributes": pl.String()})
 
 
-def store_users(change: Change, described: pl.DataFrame, ids: pl.Series) -> tuple[int, int]:
-    """Store the described users, and create the rest of `ids` bare. Returns how many were added and updated."""
-    keys = bulk.keys_of(change.connection, ANY_ID, ids)
+def plan_users(connection: sa.Connection, described: pl.DataFrame, ids: pl.Series) -> bulk.Plan:
+    """Store the described users, and create the rest of `ids` bare."""
+    keys = bulk.keys_of(connection, ANY_ID, ids)
     rows = pl.DataFrame({"user": ids, "key": keys}).join(described, on="user", how="left", maintain_order="left")
     rows = rows.with_columns(pl.col("attributes").replace("{}", None))
-    new = rows.filter(pl.col("key").is_null()).select(
-        id="user", attributes="attributes", revision=pl.lit(change.revision)
-    )
-    for batch in new.iter_slices(bulk.BATCH_ROWS):
-        bulk.insert_rows(change.connection, users, batch)
-    return new.height, bulk.update_rows(change, users, rows.drop_nulls(), ["attributes"], _merge)
+    new = rows.filter(pl.col("key").is_null()).select(id="user", attributes="attributes")
+    edits = bulk.edits_of(connection, users, rows.drop_nulls().unique("key", keep="last"), FIELDS, _merge)
+    return bulk.Plan(users, new.iter_slices(bulk.BATCH_ROWS), edits)
 
 
 def with_own_ids(connection: sa.Connection, rows: pl.DataFrame) -> pl.DataFrame:
@@ -37,6 +36,27 @@ def with_own_ids(connection: sa.Connection, rows: pl.DataFrame) -> pl.DataFrame:
         return rows
     given = rows["user"].drop_nulls().unique().to_list()
     return rows.with_columns(pl.col("user").replace(given, own_ids(connection, given)))
+
+
+def all_aliases(connection: sa.Connection) -> dict[str, str]:
+    """The id of each alias's user."""
+    query = sa.select(aliases.c.id, users.c.id).join_from(aliases, users, users.c.key == aliases.c.user_key)
+    return dict(connection.execute(query.order_by(aliases.c.id)).all())
+
+
+def free_aliases(connection: sa.Connection, given: Mapping[str, str]) -> dict[str, str]:
+    """Those of the aliases whose id is nobody's yet, unless they or their user were erased for ever."""
+    keys = bulk.keys_of(connection, ANY_ID, pl.Series(list(given), dtype=pl.String))
+    erased, owners = erased_among(connection, [*given, *given.values()]), set(given.values())
+    untaken = (pair for pair, key in zip(given.items(), keys, strict=True) if key is None and pair[0] not in owners)
+    return dict(filter(erased.isdisjoint, untaken))
+
+
+def add_aliases(change: Change, free: Mapping[str, str]) -> None:
+    """A user who has nothing but aliases is created."""
+    keys = touch_users(change, free.values())
+    rows = pl.DataFrame({"id": list(free), "user_key": [keys[user] for user in free.values()]})
+    bulk.insert_rows(change.connection, aliases, rows.with_columns(import_revision=pl.lit(change.revision)))
 
 
 def pack_new_users(change: Change, last_user: int, ratings: pl.DataFrame, events: pl.DataFrame) -> None:

@@ -32,12 +32,15 @@ def remember_erased(connection: sa.Connection, ids: Iterable[str]) -> None:
     add_digests(connection, keys, {_digest(keys[0], user) for user in ids})
 
 
-def add_digests(connection: sa.Connection, keys: Collection[str], digests: Collection[str]) -> int:
-    """Keep these digests, with the keys that made them. Returns how many were new."""
-    if new := set(digests) - _stored(connection, digests):
+def add_digests(connection: sa.Connection, keys: Collection[str], digests: Collection[str]) -> None:
+    """Keep these digests, with the keys that made them."""
+    if new := new_digests(connection, digests):
         write_preference(connection, _KEYS, list(dict.fromkeys([*hash_keys(connection), *keys])))
         connection.execute(erased_ids.insert(), [{"digest": digest} for digest in new])
-    return len(new)
+
+
+def new_digests(connection: sa.Connection, digests: Collection[str]) -> set[str]:
+    return set(digests) - _stored(connection, digests)
 
 
 def all_digests(connection: sa.Connection) -> list[str]:

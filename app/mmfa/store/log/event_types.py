@@ -17,6 +17,7 @@ from mmfa.store.tables import event_types, events, users
 from mmfa_core.recommender import event_weight
 
 UNTYPED = ""  # the stored name of the type of events that have none
+TYPE_NAME = sa.func.nullif(event_types.c.name, UNTYPED)  # for a query: NULL for that type
 
 
 class EventType(NamedTuple):

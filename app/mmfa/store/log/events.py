@@ -15,7 +15,7 @@ from mmfa.store.catalogue.item_keys import resolve_items
 from mmfa.store.database import Change, clock
 from mmfa.store.dialects import dialect_of
 from mmfa.store.log.erased_ids import erased_among
-from mmfa.store.log.event_types import UNTYPED, add_counts, type_keys
+from mmfa.store.log.event_types import TYPE_NAME, add_counts, type_keys
 from mmfa.store.log.users import touch_users, user_key
 from mmfa.store.tables import GUEST, event_types, events, items
 
@@ -91,9 +91,10 @@ def store_submissions(change: Change, submissions: Sequence[EventSubmission]) ->
 def user_events(connection: sa.Connection, user: str, count: int, offset: int) -> tuple[list[dict[str, Any]], int]:
     """A page of the user's events, the latest first, and how many they have in all."""
     own = events.c.user_key == user_key(connection, user)
-    name = sa.func.nullif(event_types.c.name, UNTYPED).label("event")
     query = (
-        sa.select(items.c.id.label("item"), items.c.title, name, *events.c["value", "timestamp", "id"])
+        sa.select(
+            items.c.id.label("item"), items.c.title, TYPE_NAME.label("event"), *events.c["value", "timestamp", "id"]
+        )
         .add_columns(events.c.order_id.label("order"), events.c.revenue, events.c.list_id.label("list"))
         .join_from(events, items, items.c.key == events.c.item_key)
         .join(event_types, event_types.c.key == events.c.type_key)

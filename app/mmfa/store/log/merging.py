@@ -19,7 +19,7 @@ from mmfa.store.log.ratings import UPSERT_RATING
 from mmfa.store.log.retractions import retract
 from mmfa.store.log.users import drop_user, own_ids, read_attributes, touch_users, write_attributes
 from mmfa.store.shelves.viewers import merge_viewers
-from mmfa.store.tables import aliases, events, items, ratings
+from mmfa.store.tables import aliases, events, items, overwritten_ratings, ratings
 
 
 class Merged(NamedTuple):
@@ -67,4 +67,8 @@ def _move_ratings(change: Change, old_key: int, new_key: int) -> int:
     wins_regardless_of_time = False
     rows = [(new_key, *rating, wins_regardless_of_time) for rating in connection.execute(removal)]
     dialect_of(connection).execute_many(connection, UPSERT_RATING, rows)
+    # What imports overwrote goes along, so that undoing one still restores it.
+    saved, users_own = overwritten_ratings, overwritten_ratings.alias()
+    is_taken = saved.c.item_key.in_(sa.select(users_own.c.item_key).where(users_own.c.user_key == new_key))
+    connection.execute(saved.update().where(saved.c.user_key == old_key, ~is_taken).values(user_key=new_key))
     return len(rows)

@@ -119,5 +119,7 @@ def write_attributes(change: Change, user: str, given: Mapping[str, Any], *, mer
     attributes = {name: value for name, value in merged.items() if value is not None}
     if len(attributes) > limits.ATTRIBUTES_AN_ITEM:
         raise InvalidInputError(f"attributes: a user has {limits.ATTRIBUTES_AN_ITEM:,} at most")
-    change.connection.execute(users.update().where(users.c.key == key).values(attributes=attributes or None))
+    change.connection.execute(
+        users.update().where(users.c.key == key).values(attributes=attributes or None, edited=True)
+    )
     return attributes

@@ -1,0 +1,1 @@
+"""The journal of imports, and taking one back."""
