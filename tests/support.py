@@ -7,6 +7,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections import Counter
 
 import httpx
 import numpy as np
@@ -20,6 +21,9 @@ from mmfa.datasets.transfer.importing import import_dataset, import_frames
 from mmfa.files.options import ReadOptions
 from mmfa.store.catalogue.bulk_items import all_items
 from mmfa.store.log.bulk_ratings import all_ratings
+from mmfa.store import tables
+from mmfa.store.log.bulk_events import all_events
+from mmfa.store.log.event_types import list_event_types
 from mmfa.training import trainer
 from mmfa.training.options import TrainingOptions, TrainingSettings
 
@@ -181,3 +185,12 @@ def contents(database):
 
 def import_files(database, path=None, *, ratings=None, items=None, **options):
     return import_dataset(database, Dataset.locate(path, ratings, items, ReadOptions(**options)))
+
+
+def everything(database):
+    """`contents`, with the events, their counts and the users."""
+    ratings, items = contents(database)
+    with database.read() as connection:
+        events = Counter(pl.concat(all_events(connection)).rows())
+        users = dict(connection.execute(sa.select(tables.users.c.id, tables.users.c.attributes)).all())
+        return {"ratings": ratings, "items": items, "events": events, "users": users, "types": list_event_types(connection)}

@@ -3,10 +3,12 @@
 import json
 import time
 
+import polars as pl
 import pytest
 from typer.testing import CliRunner
 
 from mmfa.cli.main import cli
+from mmfa.datasets.transfer.importing import import_frames
 from mmfa.errors import InvalidInputError
 from mmfa.retention import expire
 from mmfa.store import tables
@@ -105,3 +107,19 @@ def test_a_list_of_items_is_replaced_or_added_all_or_nothing(client):
         ("new", "New", False),
     ]
     assert ids(client, "/recommend/u0", candidates=[best, "new"]) == ["new"]
+
+
+def test_an_undone_import_is_gone_from_the_next_lists(client, database):
+    before = ids(client, "/recommend/u0")
+    log = pl.DataFrame({"user": "u0", "item": [before[0], "phantom"], "event": "purchase"})
+    import_frames(database, log, pl.DataFrame({"item": [before[1]], "hidden": [True]}))
+    assert not {before[0], before[1]} & set(ids(client, "/recommend/u0"))
+    assert ids(client, "/recommend/u1", candidates=["phantom"]) == ["phantom"]
+    latest = client.get("/admin/imports?n=1").json()
+    assert (latest["total"], latest["imports"][0]["summary"]) == (2, "2 events added, 1 item added, 1 item updated")
+    undone = client.post("/admin/imports/2/undo").json()
+    assert (undone["removed"]["events"], undone["restored"]["items"]) == (2, 1)
+    assert set(ids(client, "/recommend/u0")[:5]) == set(before[:5])
+    assert "phantom" not in ids(client, "/recommend/u1", n=100)
+    assert [client.post(f"/admin/imports/{number}/undo").status_code for number in (2, 3, 1)] == [409, 404, 200]
+    assert ids(client, "/recommend/u0") == []

@@ -17,6 +17,7 @@ from mmfa.store.dialects import dialect_of
 from mmfa.store.tables import users
 
 Row = dict[str, Any]
+Query = sa.Select[*tuple[Any, ...]]
 
 BATCH_ROWS = 10_000  # of users or items, whose rows may be long
 _FRAME_ROWS = 100_000
@@ -65,7 +66,7 @@ def frame_of(rows: Sequence[Any], schema: pl.Schema) -> pl.DataFrame:
     return pl.DataFrame([pl.Series(name, cells, schema[name]) for name, cells in zip(schema, columns, strict=True)])
 
 
-def frames_of(connection: sa.Connection, query: sa.Select[Any], schema: pl.Schema) -> Iterator[pl.DataFrame]:
+def frames_of(connection: sa.Connection, query: Query, schema: pl.Schema) -> Iterator[pl.DataFrame]:
     """The query's rows in batches, after an empty one."""
     yield schema.to_frame()
     for rows in connection.execute(query.execution_options(yield_per=_FRAME_ROWS)).partitions():
@@ -74,7 +75,7 @@ def frames_of(connection: sa.Connection, query: sa.Select[Any], schema: pl.Schem
 
 def frame_among(
     connection: sa.Connection,
-    query: sa.Select[Any],
+    query: Query,
     schema: pl.Schema,
     column: sa.ColumnElement[Any],
     values: pl.Series,

@@ -20,7 +20,7 @@ from mmfa.files.reading import LINE
 from mmfa.files.sources import Source
 from mmfa.store.catalogue.bulk_items import all_items
 from mmfa.store.database import Database
-from mmfa.store.log.bulk_events import all_events
+from mmfa.store.log.bulk_events import DETAILS, all_events
 from mmfa.store.log.bulk_ratings import all_ratings
 from mmfa.store.log.bulk_users import all_users
 from mmfa_core.times.epoch import to_seconds
@@ -59,7 +59,8 @@ def read_frames(dataset: Dataset) -> Frames:
 
 def stored_frames(database: Database) -> Frames:
     with database.read() as connection:
-        feedback = _as_one(pl.concat(all_ratings(connection)), pl.concat(all_events(connection)))
+        events = pl.concat(batch.drop_nulls("user").drop(DETAILS.names()) for batch in all_events(connection))
+        feedback = _as_one(pl.concat(all_ratings(connection)), events)
         items = [
             pl.DataFrame([item | {"attributes": json.dumps(item["attributes"])} for item in batch], ITEMS)
             for batch in all_items(connection)
