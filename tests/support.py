@@ -19,10 +19,10 @@ import sqlalchemy as sa
 from mmfa.datasets.reading.dataset import Dataset
 from mmfa.datasets.transfer.importing import import_dataset, import_frames
 from mmfa.files.options import ReadOptions
-from mmfa.store.catalogue.bulk_items import all_items
-from mmfa.store.log.bulk_ratings import all_ratings
 from mmfa.store import tables
+from mmfa.store.catalogue.bulk_items import all_items
 from mmfa.store.log.bulk_events import all_events
+from mmfa.store.log.bulk_ratings import all_ratings
 from mmfa.store.log.event_types import list_event_types
 from mmfa.training import trainer
 from mmfa.training.options import TrainingOptions, TrainingSettings
@@ -193,4 +193,10 @@ def everything(database):
     with database.read() as connection:
         events = Counter(pl.concat(all_events(connection)).rows())
         users = dict(connection.execute(sa.select(tables.users.c.id, tables.users.c.attributes)).all())
-        return {"ratings": ratings, "items": items, "events": events, "users": users, "types": list_event_types(connection)}
+        return {
+            "ratings": ratings,
+            "items": items,
+            "events": events,
+            "users": users,
+            "types": list_event_types(connection),
+        }

@@ -76,7 +76,11 @@ def test_what_has_changed_since_is_left_and_counted(database):
     ]
     ratings, items = contents(database)
     assert ratings == {("a", "x"): (2, 1_700_000_000), ("a", "y"): (None, 1_577_836_800)}
-    assert (list(items), items["x"]["title"], items["x"]["attributes"]) == (["x", "y", "edited", "used"], "Mine", {"price": 1})
+    assert (list(items), items["x"]["title"], items["x"]["attributes"]) == (
+        ["x", "y", "edited", "used"],
+        "Mine",
+        {"price": 1},
+    )
     assert everything(database)["users"] == {"a": {"age": 30}, "b": None, "c": {"age": 1}}
 
 
@@ -95,9 +99,13 @@ def test_an_undo_is_all_or_nothing_once_and_for_thirty_days(database, monkeypatc
     for files in (BASE, *LATER[:2]):
         load(database, *files)
     before = everything(database)
-    with monkeypatch.context() as patch, pytest.raises(ZeroDivisionError):
+    load(database, *LATER[2])
+    imported = everything(database)
+    with monkeypatch.context() as patch:
         patch.setattr(undoing, "drop_items", lambda *_: 1 / 0)
-        take_back(database, load(database, *LATER[2]))
+        with pytest.raises(ZeroDivisionError):
+            take_back(database, 4)
+    assert everything(database) == imported
     take_back(database, 4)
     assert everything(database) == before
     with pytest.raises(ConflictError, match="undone already"):
