@@ -183,8 +183,9 @@ def contents(database):
         return ratings, {item.pop("item"): item for batch in all_items(connection) for item in batch}
 
 
-def import_files(database, path=None, *, ratings=None, items=None, **options):
-    return import_dataset(database, Dataset.locate(path, ratings, items, ReadOptions(**options)))
+def import_files(database, path=None, *, ratings=None, items=None, how=(), **options):
+    """`how` holds the keywords of `import_dataset`, and `options` those of the reader."""
+    return import_dataset(database, Dataset.locate(path, ratings, items, ReadOptions(**options)), **dict(how))
 
 
 def everything(database):

@@ -1,9 +1,16 @@
+from pathlib import Path
+
 import polars as pl
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from mmfa.datasets.transfer import staging
+from mmfa.datasets.transfer.importing import import_frames
 from mmfa.datasets.transfer.staging import Numbering
+from mmfa.errors import StorageError
+from mmfa.store.database import Database
+from tests.support import contents, two_tastes
 
 real_hash = pl.Series.hash
 
@@ -20,3 +27,14 @@ def test_ids_are_numbered_as_they_first_come_even_if_their_hashes_collide(collid
             numbers = numbering.number(pl.Series(batch, dtype=pl.String))
             assert numbers.to_list() == [expected.setdefault(text, len(expected)) for text in batch]
     assert numbering.ids.to_list() == list(expected)
+
+
+def test_running_out_of_temporary_space_is_named_and_stores_nothing(sqlite_url, monkeypatch):
+    full = Path("/dev/full")  # every write to it fails as on a full disk
+    if not full.exists():
+        pytest.skip("this system has no /dev/full")
+    monkeypatch.setattr(staging, "save_frame", lambda rows, path, save=staging.save_frame: save(rows, full))
+    with Database(sqlite_url) as database:
+        with pytest.raises(StorageError, match=r"temporary folder .* has run out of space.*TMPDIR"):
+            import_frames(database, *two_tastes())
+        assert contents(database) == ({}, {})

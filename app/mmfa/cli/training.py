@@ -60,13 +60,16 @@ def train_model(
 
 def train_with_progress(database: Database, options: dict[str, Any], **where: Any) -> dict[str, Any]:
     from mmfa.domain.fields import validated
-    from mmfa.settings import read_settings
+    from mmfa.retention import expire
+    from mmfa.settings import StoreSettings, read_settings
     from mmfa.training.options import TrainingOptions, TrainingSettings
     from mmfa.training.trainer import train
 
     settings = read_settings(TrainingSettings)
     if any(where.values()):  # either flag overrides both settings
         settings = settings.model_copy(update=where)
+    if expired := expire(database, read_settings(StoreSettings).retain_days):
+        notices.print(f"Note: deleted the events older than MMFA_RETAIN_DAYS: {expired:,}")
     with common.stages() as progress:
         version = train(database, validated(TrainingOptions, options), settings, progress)
     for use in version["attributes"]:
