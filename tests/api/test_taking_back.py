@@ -80,6 +80,19 @@ def test_old_events_expire_only_if_that_is_set(shop, database, start, monkeypatc
     assert (count(database, tables.events), count(database, tables.packed_histories)) == (1, 0)
 
 
+def test_a_visitors_id_expires_with_the_last_that_is_known_of_them(shop, database):
+    kept = ["Visitor-1", "visitor-back", "visitor-described", "visitor-merged-into", "visitor-rater"]
+    shop.post("/events", json=[{"user": user, "item": "mug", "timestamp": 100} for user in [*kept, "visitor-gone"]])
+    shop.post("/events", json={"user": "visitor-back", "item": "mug"})
+    shop.put("/users/visitor-described", json={"attributes": {"country": "PT"}})
+    shop.post("/users/visitor-merged-into/merge", json={"from": "visitor-2"})
+    shop.post("/ratings", json={"user": "visitor-rater", "item": "mug", "rating": 4})
+
+    assert expire(database, 30) == 6
+
+    assert [user for user in [*kept, "visitor-gone"] if shop.get(f"/users/{user}").is_success] == kept
+
+
 def test_a_user_erased_for_ever_stays_away_under_every_id(shop, database):
     shop.post("/events", json=[{"user": user, "item": "mug"} for user in ("ann", "visitor-1", "bo")])
     shop.post("/users/ann/merge", json={"from": "visitor-1"})

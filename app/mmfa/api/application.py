@@ -58,7 +58,7 @@ def create_app(settings: ServerSettings) -> FastAPI:
     if settings.cors_origins or (settings.public_token and settings.api_token):
         app.add_middleware(CrossOrigin, settings.cors_origins)
     if settings.trusted_proxies:
-        app.add_middleware(ProxyHeadersMiddleware, list(settings.trusted_proxies))  # type: ignore[arg-type]
+        app.add_middleware(ProxyHeadersMiddleware, list(settings.trusted_proxies))
     app.add_middleware(Observer, service.metrics, settings.access_log)
     return app
 

@@ -7,9 +7,12 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 
 import sqlalchemy as sa
 
+from mmfa.domain.fields import VISITOR_PREFIX
 from mmfa.store.database import Change, Database, clock
+from mmfa.store.dialects import dialect_of
 from mmfa.store.log.deletion import Condition, Selection, delete_events, delete_ratings
-from mmfa.store.tables import events, ratings
+from mmfa.store.log.users import drop_users
+from mmfa.store.tables import aliases, events, ratings, users
 
 _SECONDS_A_DAY = 86_400
 _ROWS_A_CHANGE = 20_000  # other writes wait for each change
@@ -39,8 +42,20 @@ def _in_short_changes(
     for user_keys in groups:
         with database.change() as change:
             deleted += delete(change, database.dialect.among(owner, user_keys), is_expired)
+            _drop_empty_visitors(change, user_keys)
         time.sleep(_PAUSE_SECONDS)
     return deleted
+
+
+def _drop_empty_visitors(change: Change, user_keys: list[int]) -> None:
+    """Those of them of whom nothing is left but the id. Browsers make up ids without end, which would pile up."""
+    query = sa.select(users.c.key, users.c.id).where(
+        dialect_of(change.connection).among(users.c.key, user_keys),
+        users.c.attributes.is_(None),
+        *(~sa.exists().where(table.c.user_key == users.c.key) for table in (events, ratings, aliases)),
+    )
+    # Not with LIKE, which on SQLite would take a customer "Visitor-1" too.
+    drop_users(change, [key for key, user in change.connection.execute(query) if user.startswith(VISITOR_PREFIX)])
 
 
 def _groups(counts: Iterable[Sequence[int]]) -> Iterator[list[int]]:
