@@ -195,7 +195,11 @@ def test_an_items_text_stays_text(page, site, mmfa):
     entry = page.locator("main p")
     assert entry.inner_text() == entry.get_attribute("title") == hostile
     assert entry.get_attribute("onclick") == "{link}"
-    assert [link.get_attribute("href") for link in entry.locator("a").all()] == ["/products/a%2Fb%3Fc", None, "/gifts/1"]
+    assert [link.get_attribute("href") for link in entry.locator("a").all()] == [
+        "/products/a%2Fb%3Fc",
+        None,
+        "/gifts/1",
+    ]
 
 
 def test_clicks_on_the_sites_own_shelf_count_for_an_external_variant(page, site, mmfa):
