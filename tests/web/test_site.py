@@ -110,14 +110,16 @@ def test_a_visitor_sees_a_shelf_clicks_logs_in_and_finds_the_history_under_the_c
     assert set(history(mmfa, "ann")) == {("click", item, shown), ("view", item, None)}
     (shelf,) = answer.value.json()["shelves"]
     assert (shelf["user"], shelf["personalized"]) == ("ann", True)
-    assert mmfa.get("/admin/shelves/home/report").json()["total"]["clicks"] >= 1
 
     page.evaluate("mmfa.track('cart', 22384)")
     assert history(mmfa, "ann")[-1] == ("cart", "22384", None)
 
+    mmfa.post("/events", json={"user": "ann", "item": item, "event": "purchase", "revenue": 4.5})
+    eventually(lambda: mmfa.get("/admin/shelves/home/report").json()["total"]["revenue"] == 4.5)  # the visitor's click
+
     opened(page, f"{site.url}/products/22385")  # logged out: the next person at this computer is not ann
     eventually(lambda: history(mmfa, visitor(page)) == [("view", "22385", None)])
-    assert len(history(mmfa, "ann")) == 3
+    assert len(history(mmfa, "ann")) == 4
 
 
 def test_the_sites_server_reports_a_purchase_once(mmfa, tmp_path):
@@ -179,6 +181,21 @@ def test_an_event_whose_answer_was_lost_is_sent_again_as_the_page_closes_and_cou
 
     eventually(lambda: len(history(mmfa, guest)) > 1)
     assert history(mmfa, guest) == [("cart", "22384", None), ("cart", "22385", None)]
+
+
+def test_an_event_over_the_rate_is_sent_again_after_retry_after(page, site, mmfa):
+    headers = {"Retry-After": "30", "Access-Control-Allow-Origin": "*", "Access-Control-Expose-Headers": "Retry-After"}
+    page.clock.install()
+    opened(page, site.url)
+    page.route("**/events?*", lambda route: route.fulfill(status=429, headers=headers, json={}), times=1)
+    page.evaluate("mmfa.track('cart', '22384')")
+
+    page.clock.fast_forward(10_000)
+    page.evaluate("mmfa.track('view', '22385')")
+    page.clock.fast_forward(20_000)
+
+    eventually(lambda: len(history(mmfa, visitor(page))) == 2)
+    assert history(mmfa, visitor(page)) == [("view", "22385", None), ("cart", "22384", None)]
 
 
 def test_an_items_text_stays_text(page, site, mmfa):
