@@ -65,6 +65,9 @@ def site(mmfa, monkeypatch):
             self.end_headers()
             self.wfile.write(f"<!doctype html><h1>Gifts</h1>{server.more_markup}{markup}".encode())
 
+        def log_message(self, *_):
+            pass
+
     with ThreadingHTTPServer(("127.0.0.1", 0), Pages) as server:
         server.url = f"http://127.0.0.1:{server.server_port}"
         server.attributes, server.more_markup = 'data-timeout="60000"', ""
@@ -103,7 +106,7 @@ def test_a_visitor_sees_a_shelf_clicks_logs_in_and_finds_the_history_under_the_c
     entries.last.get_by_role("link").click()  # which leaves the page
     page.wait_for_url(f"**/products/{item}")
     eventually(lambda: len(history(mmfa, guest)) == 2)
-    with page.expect_response("**/shelves?*") as answer:
+    with page.expect_response("**/shelves?*signature=*") as answer:
         opened(page, f"{site.url}/account/ann")
 
     assert shown
