@@ -47,7 +47,7 @@ def test_the_readmes_answer_has_the_real_fields_and_a_real_item(run, tmp_path):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
-    for target, anchor in re.findall(r"\]\(([^)#]+)(?:#([^)]+))?\)", page.read_text(encoding="utf-8")):
+    for target, anchor in re.findall(r"\]\((?!https://)([^)#]+)(?:#([^)]+))?\)", page.read_text(encoding="utf-8")):
         assert (page.parent / target).exists()
         if anchor:
             assert f"# {anchor.replace('-', ' ')}\n" in (page.parent / target).read_text(encoding="utf-8").lower()
