@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.linalg import orthogonal_procrustes
 from scipy.special import log_softmax, softmax
 
 from mmfa_core.arrays import Floats
@@ -34,7 +33,12 @@ def bound(information: Floats) -> float:
     return float(np.sum(1 / eigenvalues)) if eigenvalues[0] > 1e-10 * eigenvalues[-1] else np.inf
 
 
-def aligned_errors(estimates: Floats, truth: Floats) -> Floats:
-    """Each row's squared error after the best rotation and common scale (orthogonal Procrustes)."""
-    rotation, overlap = orthogonal_procrustes(estimates, truth)
-    return np.asarray(np.sum((estimates @ rotation * overlap / np.sum(estimates**2) - truth) ** 2, axis=1))
+def in_true_basis(scores: Floats, loadings: Floats, true_loadings: Floats) -> Floats:
+    """Fitted scores, (rows, factors), in the basis of the true loadings, (columns, factors).
+
+    The data fix only the product of scores and loadings, so a fit is right up to any invertible linear map, while the
+    bound is stated in the true basis. The map is found from the loadings alone. One that was fitted to the true scores
+    would also shrink the estimates towards 0, and a bound on unbiased estimates does not hold for shrunken ones.
+    """
+    basis = np.linalg.lstsq(true_loadings, loadings)[0]
+    return np.asarray(scores @ basis.T)

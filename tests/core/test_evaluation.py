@@ -114,3 +114,10 @@ def test_algorithm_2_with_known_loadings_is_the_multinomials_own_information():
     np.testing.assert_allclose(found, expected, atol=0.1 * expected.max())
     assert cramer_rao.bound(np.diag([2, 4])) == 0.75
     assert cramer_rao.bound(np.ones((2, 2))) == np.inf
+
+
+def test_a_change_of_basis_is_undone_and_an_error_is_not_shrunk():
+    rng = np.random.default_rng(0)
+    scores, error, loadings, basis = (rng.normal(size=(rows, 3)) for rows in (50, 50, 9, 3))
+    found = cramer_rao.in_true_basis((scores + error) @ basis, loadings @ np.linalg.inv(basis).T, loadings)
+    np.testing.assert_allclose(found, scores + error, atol=1e-9)
