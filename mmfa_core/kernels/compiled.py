@@ -35,6 +35,9 @@ def kernel(function: Function) -> Function:
     compiled = numba.njit(**_OPTIONS, fastmath=set(_FASTMATH))(function)
     with suppress(OSError):  # its source is not a file
         compiled._cache = KernelCache(function, repr((_OPTIONS, _FASTMATH)))
+    if "<locals>" not in function.__qualname__:
+        # Pickle it by name, like any function. Numba would send its code, and a Dask worker would compile that anew.
+        compiled.__reduce_ex__ = lambda protocol: function.__qualname__
     return cast(Function, compiled)
 
 

@@ -22,6 +22,7 @@ from mmfa.store.models import jobs, versions
 from mmfa.training.cluster import dask_client
 from mmfa_core import MMFA, FitError
 from mmfa_core.engine import distributed
+from mmfa_core.kernels import sparse
 from mmfa_core.table import fit, sources
 from tests import shop
 from tests.support import count, eventually, fill, retrain, trips
@@ -63,6 +64,13 @@ def test_every_port_of_a_local_cluster_is_on_loopback(cluster):
     ]
     assert len(addresses) > 3
     assert set(addresses) == {"127.0.0.1"}
+
+
+def test_a_worker_uses_its_own_cached_copy_of_a_kernel_that_it_is_sent(cluster):
+    def is_its_own(sent):
+        return sent is sparse.add_row_of_gram
+
+    assert cluster.submit(is_its_own, sparse.add_row_of_gram).result()
 
 
 @pytest.mark.parametrize("method", ["default", "paper"])

@@ -15,7 +15,11 @@ if TYPE_CHECKING:
 
 _WAIT_SECONDS = 10
 # Stealing a task would move its users too. The time-out is also how long a lost scheduler is waited for.
-_CONFIG = {"distributed.scheduler.work-stealing": False, "distributed.comm.timeouts.connect": _WAIT_SECONDS}
+_CONFIG = {
+    "distributed.scheduler.work-stealing": False,
+    "distributed.comm.timeouts.connect": _WAIT_SECONDS,
+    "distributed.worker.profile.enabled": False,  # it samples for a dashboard, and a local cluster has none
+}
 
 
 @contextmanager
