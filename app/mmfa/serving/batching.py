@@ -107,6 +107,8 @@ def is_quick(query: ListQuery, snapshot: Snapshot | None) -> bool:
     end = query.offset + query.n
     if query.explain or not query.options.is_plain or end > _LONGEST_QUICK_LIST:
         return False
+    if query.approximate:
+        return True
     may_score_all = bool(query.conditions or query.cold or query.exclude) or end > _LONGEST_WITHIN_SHORTLIST
     return not (may_score_all and snapshot and len(snapshot.catalogue) > _MOST_ITEMS_SCORED)
 

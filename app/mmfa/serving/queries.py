@@ -69,10 +69,13 @@ class ListQuery(ItemsQuery):
     explore: Share = Field(0, description="Ranks by a draw from the user's posterior: Thompson sampling")
     seed: Annotated[int, Field(ge=0, lt=2**63)] | None = Field(None, description="Makes `explore` repeatable")
     explain: bool = Field(False, description="Says why each item is there")
+    approximate: bool = Field(
+        False, description="Under a narrow filter, scores a few hundred likely items in place of all that pass"
+    )
 
     @cached_property
     def options(self) -> ListOptions:
-        return ListOptions(self.n, self.offset, self.cold_slots, self.diversity, self.explore, self.seed, self.repeats)
+        return ListOptions(self.n, self.offset, self.cold_slots, self.diversity, self.explore, self.seed, self.repeats, self.approximate)
 
 
 class UserQuery(ListQuery):

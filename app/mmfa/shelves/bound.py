@@ -30,7 +30,8 @@ class BoundShelf:
         self.flaws: list[str] = []
         is_usable = partial(self._is_usable, catalogue)
         where = [text for text in shelf.query.where if is_usable(Condition.parse(text), "options.where")]
-        self._options = shelf.options | {"where": where}
+        defaults = {"approximate": True} if shelf.kind == "recommend" else {}
+        self._options = defaults | shelf.options | {"where": where}
         self.query = validated(type(shelf.query), self._options)
         self.flaws += self.rules.flaws.values()
         self._show = [name for name in shelf.show if name in _OWN_FIELDS or is_usable(Condition.has(name), "show")]

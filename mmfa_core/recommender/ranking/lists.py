@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
-from functools import partial
+from collections.abc import Iterable, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -16,11 +15,12 @@ from mmfa_core.recommender.data.events import Events
 from mmfa_core.recommender.factors.model import Candidates
 from mmfa_core.recommender.factors.scoring import RATING
 from mmfa_core.recommender.model import FittedModel, Profile
-from mmfa_core.recommender.ranking.order import ScoredShortlist, best_items
+from mmfa_core.recommender.ranking.order import best_items
+from mmfa_core.recommender.ranking.rankings import Rankings
 from mmfa_core.recommender.ranking.shortlist import may_repeat
 from mmfa_core.recommender.reranking.exploration import thompson_sample
-from mmfa_core.recommender.reranking.ranking import Ranking, Scored
-from mmfa_core.recommender.reranking.rerank import NO_RULES, Rules, rerank
+from mmfa_core.recommender.reranking.ranking import Scored
+from mmfa_core.recommender.reranking.rerank import NO_RULES, Rules, rerank, rerank_leading
 from mmfa_core.recommender.reranking.twins import UnsoldTwins
 
 _USERS_A_BATCH = 128
@@ -34,6 +34,7 @@ class ListOptions(NamedTuple):
     explore: float = 0.0
     seed: int | None = None
     repeats: bool = False  # what the user has had may be offered again, unless they disliked it
+    approximate: bool = False  # filters and boosts reach candidate generation; see `filtered`
     rules: Rules = NO_RULES
     twins: UnsoldTwins = UnsoldTwins()  # those of what the user has had are left out
 
@@ -41,6 +42,11 @@ class ListOptions(NamedTuple):
     def is_plain(self) -> bool:
         """Whether it has none of the options that take long."""
         return not (self.cold_slots or self.diversity or self.explore)
+
+    @property
+    def is_approximate(self) -> bool:
+        """Cold slots need the exact order, since the signals propose few cold items."""
+        return self.approximate and not self.cold_slots
 
 
 class Ranked(NamedTuple):
@@ -85,7 +91,8 @@ def _plain_lists(
     model: FittedModel, profiles: Profile, eligible: Sequence[Mask], options: Sequence[ListOptions]
 ) -> tuple[Integers, Ranked]:
     ends = np.array([min(own.offset + own.n, len(eligible[0])) for own in options])
-    starts, rows, scores, ratings = best_items(model, profiles, eligible, ends, options[0].repeats)
+    approximate = [user for user, own in enumerate(options) if own.approximate]
+    starts, rows, scores, ratings = best_items(model, profiles, eligible, ends, options[0].repeats, approximate)
     lengths = starts[1:] - starts[:-1]
     if any(offsets := [own.offset for own in options]):
         on_page = np.arange(len(rows)) >= (starts[:-1] + offsets).repeat(lengths)
@@ -99,14 +106,9 @@ def _reranked_lists(
     model: FittedModel, profiles: Profile, eligible: Sequence[Mask], options: Sequence[ListOptions]
 ) -> tuple[Integers, Ranked]:
     ranker = thompson_sample(profiles, options[0].explore, options[0].seed) if options[0].explore else profiles
-    pages = []
-    for user, ranking in enumerate(_rankings(model, ranker, eligible, options[0].repeats)):
-        own = options[user]
-        rules, end = _without_own_pins(own, profiles, user), min(own.offset + own.n, len(eligible[user]))
-        rows, scores = rerank(
-            model.factors, ranking, eligible[user], end, rules, diversity=own.diversity, cold_slots=own.cold_slots
-        )
-        pages.append(Scored(rows[own.offset :], scores[own.offset :]))
+    options = [own._replace(rules=_without_own_pins(own, profiles, user)) for user, own in enumerate(options)]
+    lists = _with_rules(model, ranker, eligible, options)
+    pages = [Scored(rows[own.offset :], scores[own.offset :]) for (rows, scores), own in zip(lists, options, strict=True)]
     lengths = np.array([len(page.rows) for page in pages])
     rows, scores = map(np.concatenate, zip(*pages, strict=True))
     candidates = Candidates(starts_of(lengths), rows.astype(np.int32))
@@ -114,21 +116,28 @@ def _reranked_lists(
     return lengths, Ranked(rows, scores, *model.factors.rate(profiles.users, candidates, ratings))
 
 
-def _rankings(model: FittedModel, profiles: Profile, eligible: Sequence[Mask], repeats: bool) -> Iterator[Ranking]:
-    """Each user's order of the items. The heads are scored together, and what lies beyond only when it is asked for."""
-
-    def best(user: int, among: Mask, count: int) -> Scored:
-        top = best_items(model, profiles.take(np.array([user])), [among], np.array([count]), repeats)
-        return Scored(top.rows, top.scores)
-
-    if model.blend is None:
-        yield from (Ranking(partial(best, user)) for user in range(len(eligible)))
-        return
-    shortlists = ScoredShortlist.of(model, model.blend, profiles, repeats=repeats)
-    heads = shortlists.best(eligible, np.diff(shortlists.candidates.starts))
-    for user, ceiling in enumerate(np.exp(shortlists.thresholds).tolist()):
-        rows, scores, _ = heads.of(user)
-        yield Ranking(partial(best, user), Scored(rows, scores), ceiling)
+def _with_rules(
+    model: FittedModel, profiles: Profile, eligible: Sequence[Mask], options: Sequence[ListOptions]
+) -> list[Scored]:
+    """Each user's list up to the end of their page. Most are settled by the head, and the others take more work."""
+    rankings = Rankings(model, profiles, eligible, repeats=options[0].repeats)
+    ends = [min(own.offset + own.n, len(eligible[0])) for own in options]
+    lists = {
+        user: settled
+        for user, own in enumerate(options)
+        if not (own.diversity or own.cold_slots)
+        and (settled := rerank_leading(rankings[user], eligible[user], ends[user], own.rules))
+    }
+    unsettled = {user: own for user, own in enumerate(options) if user not in lists}
+    rankings.approximate(
+        {user: own.rules.boosts.by_tier(eligible[user]) for user, own in unsettled.items() if own.is_approximate}
+    )
+    for user, own in unsettled.items():
+        ranking, among, end = rankings[user], eligible[user], ends[user]
+        lists[user] = rerank(
+            model.factors, ranking, among, end, own.rules, diversity=own.diversity, cold_slots=own.cold_slots
+        )
+    return [lists[user] for user in range(len(options))]
 
 
 def _without_twins_of_own(

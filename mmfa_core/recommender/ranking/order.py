@@ -7,7 +7,7 @@ follows by the same blend, with its log score held just below the head's. So no 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Container, Iterable, Iterator, Sequence
 from itertools import chain, pairwise
 from typing import NamedTuple
 
@@ -23,6 +23,7 @@ from mmfa_core.recommender.factors.model import Candidates
 from mmfa_core.recommender.factors.similarity import best_first
 from mmfa_core.recommender.model import FittedModel
 from mmfa_core.recommender.ranking.blend import COLD, REPEAT, WARM, Blend
+from mmfa_core.recommender.ranking.filtered import filtered_candidates
 from mmfa_core.recommender.ranking.shortlist import may_repeat, measure, shortlist
 from mmfa_core.recommender.signals.queries import Queries
 
@@ -47,6 +48,10 @@ class Top(NamedTuple):
         """One user's rows, scores and standard ratings."""
         own = slice(self.starts[user], self.starts[user + 1])
         return self.rows[own], self.scores[own], self.standard_ratings[own]
+
+    def shorter_than(self, counts: Integers) -> list[int]:
+        """The users who have fewer items than they asked for."""
+        return list((self.starts[1:] - self.starts[:-1] < counts).nonzero()[0].tolist())
 
 
 class ScoredShortlist(NamedTuple):
@@ -89,15 +94,41 @@ class _Chunk(NamedTuple):
     kinds: Integers
 
 
-def best_items(model: FittedModel, queries: Queries, eligible: Sequence[Mask], counts: Integers, repeats: bool) -> Top:
-    """For each user, the best `counts[user]` of `eligible[user]`, with ties to the lower row."""
+def best_items(
+    model: FittedModel,
+    queries: Queries,
+    eligible: Sequence[Mask],
+    counts: Integers,
+    repeats: bool,
+    approximate: Container[int] = (),
+) -> Top:
+    """For each user, the best `counts[user]` of `eligible[user]`, with ties to the lower row.
+
+    For the users in `approximate`, the head is followed by the filter's own candidates, and only then by the rest.
+    """
     head = None if model.blend is None else ScoredShortlist.of(model, model.blend, queries, repeats=repeats)
     top = Top.none(len(counts)) if head is None else head.best(eligible, counts)
+    short = top.shorter_than(counts)
+    if head is not None and (filters := {user: [eligible[user]] for user in short if user in approximate}):
+        top = extended(model, queries, head, top, filtered_candidates(model, queries, filters), counts, repeats)
+        short = top.shorter_than(counts)
+    everything = ((user, eligible[user].nonzero()[0]) for user in short)
+    return extended(model, queries, head, top, everything, counts, repeats) if short else top
+
+
+def extended(
+    model: FittedModel,
+    queries: Queries,
+    head: ScoredShortlist | None,
+    top: Top,
+    offered: Iterable[tuple[int, Integers]],
+    counts: Integers,
+    repeats: bool,
+) -> Top:
+    """Each user's `top`, followed by the best of the ascending rows that are offered to them, up to `counts[user]`."""
     missing = counts - (top.starts[1:] - top.starts[:-1])
-    if not missing.any():
-        return top
     found = [[top.of(user)] for user in range(len(counts))]
-    for chunks in _in_passes(_beyond_head(queries, eligible, top, np.flatnonzero(missing).tolist(), repeats)):
+    for chunks in _in_passes(_beyond_head(queries, offered, top, repeats)):
         scored = _scored(model, queries, head, chunks)
         for place, chunk in enumerate(chunks):
             found[chunk.user].append(_best_of(scored.of(place), missing[chunk.user]))
@@ -121,16 +152,14 @@ def held_below(log_scores: Floats, threshold: float | Floats) -> Floats:
 
 
 def _beyond_head(
-    queries: Queries, eligible: Sequence[Mask], top: Top, users: Iterable[int], repeats: bool
+    queries: Queries, offered: Iterable[tuple[int, Integers]], top: Top, repeats: bool
 ) -> Iterator[_Chunk]:
     """What these users may be offered, besides their `top`."""
     pairs, cold = queries.interactions, queries.model.items.cold
     is_offered = may_repeat(queries) if repeats else np.zeros(len(pairs.items), bool)
-    for user in users:
+    for user, eligible in offered:
         own, marks = slice(pairs.starts[user], pairs.starts[user + 1]), zeros_to_borrow(len(cold), np.int32)
-        rows, kinds = _others(
-            eligible[user].nonzero()[0], top.of(user)[0], pairs.items[own], is_offered[own], cold, marks
-        )
+        rows, kinds = _others(eligible, top.of(user)[0], pairs.items[own], is_offered[own], cold, marks)
         for first in range(0, len(rows), _ITEMS_A_PASS):
             yield _Chunk(user, rows[first : first + _ITEMS_A_PASS], kinds[first : first + _ITEMS_A_PASS])
 

@@ -28,6 +28,10 @@ class Boosts(NamedTuple):
         negated = np.unique(-products)
         return cls((-negated).tolist(), negated.searchsorted(-products).astype(np.min_scalar_type(len(negated))))
 
+    def by_tier(self, among: Mask) -> list[Mask]:
+        """The items of a mask that are in each tier."""
+        return [among] if self.tiers is None else [among & (self.tiers == n) for n in range(len(self.multipliers))]
+
     def applied(self, items: Scored) -> Scored:
         """The same items by their boosted scores, with ties to the lower row."""
         rows, scores = items

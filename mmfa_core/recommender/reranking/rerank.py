@@ -42,8 +42,7 @@ def rerank(
     cold_slots: int = 0,
 ) -> Scored:
     """The first `count` entries. All are eligible, and there are fewer only if no other item fits the caps."""
-    pins = [pin for pin in rules.pins if eligible[pin.row]]
-    picks = _Picks(ranking, rules, pins)
+    picks = _Picks(ranking, rules, eligible)
     if cold_slots:
         picks.fill(eligible & model.items.cold, min(cold_slots, count))
     if diversity:
@@ -51,24 +50,26 @@ def rerank(
         picks.take(diversified(model, pool, diversity), count)
     picks.take(_pairs(rules.boosts.settled(ranking)), count)
     picks.fill(eligible, count)
-    rows, scores = picks.rows, picks.scores
-    for position, row in pins:
-        # A pin takes the score of the entry before it, so that whoever sorts by score keeps the order.
-        place = min(position - 1, len(rows))
-        scores.insert(place, scores[max(place - 1, 0)] if scores else 1.0)
-        rows.insert(place, row)
-    return Scored(np.array(rows[:count], np.int64), np.array(scores[:count]))
+    return picks.with_pins(count)
+
+
+def rerank_leading(ranking: Ranking, eligible: Mask, count: int, rules: Rules) -> Scored | None:
+    """What `rerank` gives, if the ranking's leading items settle it; or else None."""
+    picks = _Picks(ranking, rules, eligible)
+    picks.take(_pairs(rules.boosts.settled(ranking)), count)
+    return picks.with_pins(count) if len(picks.rows) == count else None
 
 
 class _Picks:
     """The entries that are not pinned, as they are chosen. Pins use up the caps first."""
 
-    def __init__(self, ranking: Ranking, rules: Rules, pins: Sequence[Pin]) -> None:
+    def __init__(self, ranking: Ranking, rules: Rules, eligible: Mask) -> None:
         self._ranking, self._boosts, self._quotas = ranking, rules.boosts, Quotas(rules.caps)
-        self._taken = {pin.row for pin in pins}
+        self._pins = [pin for pin in rules.pins if eligible[pin.row]]
+        self._taken = {pin.row for pin in self._pins}
         self.rows: list[int] = []
         self.scores: list[float] = []
-        for pin in pins:
+        for pin in self._pins:
             self._quotas.use(pin.row)
 
     def take(self, offered: Iterable[tuple[int, float]], count: int) -> None:
@@ -94,6 +95,16 @@ class _Picks:
 
     def still_open(self, among: Mask) -> Mask:
         return self._quotas.with_room(without(among, list(self._taken)))
+
+    def with_pins(self, count: int) -> Scored:
+        """The first `count` entries of the finished list."""
+        rows, scores = self.rows.copy(), self.scores.copy()
+        for position, row in self._pins:
+            # A pin takes the score of the entry before it, so that whoever sorts by score keeps the order.
+            place = min(position - 1, len(rows))
+            scores.insert(place, scores[max(place - 1, 0)] if scores else 1.0)
+            rows.insert(place, row)
+        return Scored(np.array(rows[:count], np.int64), np.array(scores[:count]))
 
 
 def _pairs(items: Scored) -> Iterable[tuple[int, float]]:

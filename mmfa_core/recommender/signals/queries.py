@@ -37,6 +37,7 @@ class Queries(NamedTuple):
     contexts: Floats  # (users, CONTEXTS) float32, on 0–1: a constant, active just now, a short history, none at all
     expected_interest: tuple[Floats, Floats] | None  # see `UserSide.expected_interest`
     now: float  # NaN where there is no time
+    reach: int = 1  # how many times as many items as usual each signal proposes
 
     @classmethod
     def of(cls, model: FactorModel, events: Events, now: float, stored: Floats | None = None) -> Queries:

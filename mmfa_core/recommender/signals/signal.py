@@ -57,6 +57,6 @@ def by_horizon(queries: Queries, likeness: Floats, horizons: slice) -> Floats:
 
 
 def no_proposals(queries: Queries, count: int) -> Integers:
-    proposals = np.empty((len(queries.contexts), count), np.int32)
+    proposals = np.empty((len(queries.contexts), count * queries.reach), np.int32)
     proposals.fill(NO_ITEM)
     return proposals

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import Self
 
 import numpy as np
@@ -79,6 +79,11 @@ class Trend(Signal):
     def overall(self) -> Floats:
         """(items,): one share for each, over the short and the long run together."""
         return self.shares @ _MIXTURE
+
+    @cached_property
+    def order(self) -> Integers:
+        """All the rows, the most popular first."""
+        return np.argsort(-self.overall(), kind="stable").astype(np.int32)
 
     @property
     def fixed_weights(self) -> tuple[float, ...]:
