@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import difflib
+import re
 from collections.abc import Collection, Iterable
 
 _LONGEST_COMPARED = 200  # characters; comparing two texts costs the product of their lengths
+_TAG = re.compile(r"<\w+>")  # names a member of a union, which the sender never wrote
 
 
 def nearest(name: str, known: Iterable[str]) -> str | None:
@@ -25,3 +27,10 @@ def unknown_name(what: str, names: Iterable[object], known: Collection[str]) -> 
         if name not in known:
             return f"there is no {what} {name[:_LONGEST_COMPARED]!r}; the nearest is {nearest(name, known)!r}"
     return None
+
+
+def describe_flaw(path: Iterable[str | int], message: str, whole: str) -> str:
+    """One of pydantic's errors, as `rules[0].pin: its cause`. `whole` names the input, for an empty path."""
+    parts = [part for part in path if not _TAG.fullmatch(str(part))]
+    field = "".join(f"[{part}]" if isinstance(part, int) else f".{part[:100]}" for part in parts).lstrip(".")
+    return f"{field or whole}: {message.removeprefix('Value error, ')}"

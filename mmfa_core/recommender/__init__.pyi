@@ -25,10 +25,10 @@ from .ranking.lists import Ranked as Ranked
 from .ranking.lists import rank as rank
 from .ranking.lists import rank_each as rank_each
 from .ranking.lists import rank_many as rank_many
+from .ranking.lists import without_dislikes as without_dislikes
 from .ranking.related import audience_scores as audience_scores
 from .ranking.related import item_map as item_map
 from .ranking.related import similar_items as similar_items
-from .ranking.shortlist import may_repeat as may_repeat
 from .reranking.binding import BoundRules as BoundRules
 from .reranking.ranking import Ranking as Ranking
 from .reranking.ranking import without as without

@@ -26,6 +26,7 @@ from mmfa_core.recommender.ranking.lists import ListOptions, rank, rank_many
 from mmfa_core.recommender.ranking.related import similar_items
 from mmfa_core.recommender.results import Contribution, Explanation, Recommendation, ScoredItem, Signal
 from mmfa_core.recommender.settings import Settings
+from mmfa_core.recommender.shelf import Shelf
 from mmfa_core.recommender.state import FittedState
 
 Id = str | int
@@ -138,6 +139,7 @@ class Recommender:
         explore: float = 0.0,
         seed: int | None = None,
         cold_slots: int = 0,
+        approximate: bool = False,
     ) -> list[Recommendation]:
         """Rank the items for one user.
 
@@ -155,6 +157,7 @@ class Recommender:
             explore: From 0 to 1: how far to move the user towards a draw from their posterior (Thompson sampling).
             seed: Makes `explore` repeatable.
             cold_slots: How many of the first places go to the best items that had no events at the fit.
+            approximate: Under a narrow filter, score a few hundred likely items in place of all that pass.
 
         Returns:
             The best first, as named tuples of `item` (text), `score`, and the predicted `rating` with its `sd`.
@@ -165,7 +168,7 @@ class Recommender:
             >>> [entry.item for entry in model.recommend(history=["spade", "seeds"], n=1)]
             ['gloves']
         """
-        state, options = self._state, _list_options(n, repeats, diversity, explore, seed, cold_slots)
+        state, options = self._state, _list_options(n, repeats, diversity, explore, seed, cold_slots, approximate)
         profile = state.model.profile(state.events_of(user, history))
         ranked = rank(
             state.model, profile, state.eligible(candidates, where, exclude), options._replace(twins=state.twins)
@@ -186,6 +189,7 @@ class Recommender:
         explore: float = 0.0,
         seed: int | None = None,
         cold_slots: int = 0,
+        approximate: bool = False,
     ) -> Any:
         """Rank the items for many users at once, on all cores. The lists are those that `recommend` gives.
 
@@ -200,7 +204,7 @@ class Recommender:
             >>> model.recommend_many([100, 101], n=1, exclude=["cups", "gloves"])["user", "rank", "item"].rows()
             [(100, 1, 'tea'), (101, 1, 'seeds')]
         """
-        state, options = self._state, _list_options(n, repeats, diversity, explore, seed, cold_slots)
+        state, options = self._state, _list_options(n, repeats, diversity, explore, seed, cold_slots, approximate)
         if users is None:
             ids, events = state.users.as_given(np.arange(len(state.users))), state.events.span(0, len(state.users))
         else:
@@ -266,6 +270,55 @@ class Recommender:
         shares, rows = self._state.model.trending(), np.flatnonzero(self._state.eligible(candidates, where, exclude))
         rows = rows[best_first(shares[rows], _count(n, "n"))]
         return self._scored(rows, shares[rows])
+
+    def shelf(
+        self,
+        shelf: Mapping[str, Any],
+        user: Id | None = None,
+        *,
+        item: Id | None = None,
+        basket: Iterable[Id] = (),
+        history: Any = None,
+        n: int | None = None,
+        offset: int | None = None,
+        where: Conditions = (),
+        exclude: Iterable[Id] = (),
+        at: Any = None,
+    ) -> list[ScoredItem]:
+        """Fill a shelf: a list of any kind, with a merchandiser's boosts, pins and caps.
+
+        Args:
+            shelf: Its `kind`, `options` and `rules`, as a server stores them and `mmfa shelves get` prints them.
+            user: Who sees it. This and `history` are as for `recommend`.
+            item: The page's item, which a shelf of similar items needs. It is never offered itself.
+            basket: What is in the basket. These are never offered.
+            n: In place of the shelf's own, as is `offset`.
+            where: More conditions, which must hold too.
+            exclude: More items to leave out, such as those on the page's earlier shelves.
+            at: The moment that decides which pins hold, written as an event's time. By default it is now.
+
+        Returns:
+            The entries in their order, as named tuples of `item` and `score`.
+
+        Raises:
+            InputError: If the shelf names an unknown kind, option, attribute or item.
+
+        Example:
+            >>> home = {"options": {"n": 2}, "rules": [{"pin": "spade", "position": 2}]}
+            >>> [entry.item for entry in model.shelf(home, 100, exclude=["cups"])]
+            ['tea', 'spade']
+        """
+        state = self._state
+        changes = {name: value for name, value in (("n", n), ("offset", offset)) if value is not None}
+        beside = np.append(state.items.rows_of(basket, "basket"), state.items.rows_of(exclude, "exclude"))
+        page = Shelf(state, shelf, changes).fill(
+            state.model.profile(state.events_of(user, history)),
+            None if item is None else state.item_row(item),
+            [where] if isinstance(where, str) else where,
+            beside[beside != UNKNOWN],
+            at,
+        )
+        return self._scored(*page)
 
     def explain(self, user: Id | None, item: Id, history: Any = None) -> Explanation:
         """Say why an item has its score for a user.
@@ -430,7 +483,7 @@ class Recommender:
 
 
 def _list_options(
-    n: int, repeats: bool, diversity: float, explore: float, seed: int | None, cold_slots: int
+    n: int, repeats: bool, diversity: float, explore: float, seed: int | None, cold_slots: int, approximate: bool
 ) -> ListOptions:
     return ListOptions(
         n=_count(n, "n"),
@@ -439,6 +492,7 @@ def _list_options(
         explore=_share(explore, "explore"),
         seed=None if seed is None else _count(seed, "seed"),
         repeats=bool(repeats),
+        approximate=bool(approximate),
     )
 
 

@@ -66,7 +66,7 @@ class FittedState:
         """(items,): those that a list may hold. Unknown ids are passed over."""
         mask = np.ones(len(self.items), bool) if candidates is None else self._among(candidates, "candidates")
         if where is not None:
-            mask &= self._index.where(where)
+            mask &= self.index.where(where)
         mask = self.twins.beside(mask)
         return mask if exclude is None else mask & ~self._among(exclude, "exclude")
 
@@ -134,7 +134,7 @@ class FittedState:
         return Twins().with_keys(np.arange(len(keys)), keys).unsold(self.model.cold, np.ones(len(keys), bool))
 
     @cached_property
-    def _index(self) -> AttributeIndex:
+    def index(self) -> AttributeIndex:
         return AttributeIndex.of(self.facts)
 
     @cached_property

@@ -22,6 +22,7 @@ from mmfa.domain import limits
 from mmfa.domain.attributes import attributes_flaw
 from mmfa.domain.genres import normalise_genres
 from mmfa.errors import InvalidInputError
+from mmfa_core.spelling import describe_flaw
 from mmfa_core.times.dates import normalise_release_date
 from mmfa_core.times.moments import seconds_of
 
@@ -31,7 +32,6 @@ UNREACHABLE_IDS = frozenset({".", ".."})  # clients resolve them in a path, even
 VISITOR_PREFIX = "visitor-"  # of the ids that a browser makes up for itself
 
 _CAUSES_SHOWN = 5
-_TAG = re.compile(r"<\w+>")  # names a member of a union, which the sender never wrote
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 
 
@@ -48,10 +48,9 @@ def describe_invalid(errors: Sequence[Any]) -> str:
     for cause in errors[:_CAUSES_SHOWN]:
         if cause["type"] == "json_invalid":
             return f"body: it is not JSON ({cause['ctx']['error']} at character {cause['loc'][-1]})"
-        parts = [part for part in cause["loc"] if not _TAG.fullmatch(str(part))]
+        parts = cause["loc"]
         parts = parts[1:] if len(parts) > 1 and parts[0] in ("body", "query", "path") else parts
-        field = "".join(f"[{part}]" if isinstance(part, int) else f".{part[:100]}" for part in parts).lstrip(".")
-        causes.append(f"{field or 'body'}: {cause['msg'].removeprefix('Value error, ')}")
+        causes.append(describe_flaw(parts, cause["msg"], "body"))
     return "; ".join(causes)
 
 

@@ -56,10 +56,7 @@ class ItemsQuery(Filters, AudienceQuery):
     cold: Literal["only", "never"] | None = Field(None, description="A cold item had no feedback at training")
 
     def _other_conditions(self) -> list[Condition]:
-        conditions = [Condition.any_genre(self.genre)] if self.genre else []
-        if self.year_from is not None or self.year_to is not None:
-            conditions.append(Condition.released(self.year_from, self.year_to))
-        return conditions
+        return Condition.of_fields(self.genre, self.year_from, self.year_to)
 
 
 class ListQuery(ItemsQuery):

@@ -16,7 +16,7 @@ from mmfa.shelves.definition import Occasion, Shelf
 from mmfa.shelves.effects import Refill, name_rules
 from mmfa.store.log.histories import UserRecord, events_of
 from mmfa_core.arrays import Mask
-from mmfa_core.recommender import Ranking, Rules, may_repeat, rerank, similar_items, without
+from mmfa_core.recommender import Ranking, Rules, rerank, similar_items, without, without_dislikes
 
 
 class Slot(NamedTuple):
@@ -99,8 +99,7 @@ def _item_list(live: LiveModel, snapshot: Snapshot, planned: Plan) -> Json:
     about = {"user": slot.occasion.user, "model": snapshot.version}
     if slot.record.key is not None:
         profile = model.profile(events_of([slot.record], snapshot.catalogue.rows_by_key))
-        had = profile.interactions.items
-        eligible = snapshot.twins.after(without(eligible, had[~may_repeat(profile)]), had)
+        eligible = without_dislikes(profile, eligible, snapshot.twins)
     if slot.shelf.kind == "similar" and item is not None:
         about["item"], row = item, int(snapshot.catalogue.rows_of([item])[0])
         if row < 0:  # its page may be up before mmfa has been told of it, which must not fail the page's other shelves

@@ -77,6 +77,13 @@ class Condition(NamedTuple):
         return cls(name, postings.ANY_VALUE)
 
     @classmethod
+    def of_fields(cls, genres: Sequence[str], first_year: int | None, last_year: int | None) -> list[Condition]:
+        """What a list's options `genre`, `year_from` and `year_to` ask for."""
+        conditions = [cls.any_genre(genres)] if genres else []
+        is_dated = first_year is not None or last_year is not None
+        return [*conditions, cls.released(first_year, last_year)] if is_dated else conditions
+
+    @classmethod
     def any_genre(cls, genres: Iterable[str]) -> Condition:
         return cls(GENRES, postings.spans_equal(genres))
 

@@ -19,7 +19,7 @@ from mmfa_core.recommender.ranking.order import best_items
 from mmfa_core.recommender.ranking.rankings import Rankings
 from mmfa_core.recommender.ranking.shortlist import may_repeat
 from mmfa_core.recommender.reranking.exploration import thompson_sample
-from mmfa_core.recommender.reranking.ranking import Scored
+from mmfa_core.recommender.reranking.ranking import Scored, without
 from mmfa_core.recommender.reranking.rerank import NO_RULES, Rules, rerank, rerank_leading
 from mmfa_core.recommender.reranking.twins import UnsoldTwins
 
@@ -85,6 +85,12 @@ def rank_many(model: FittedModel, events: Events, eligible: Mask, options: ListO
         return rank_each(model, model.profile(users), [eligible] * len(users), [options] * len(users))
 
     return _joined(parallel_map(rank_batch, events.spans(_USERS_A_BATCH)))
+
+
+def without_dislikes(profile: Profile, eligible: Mask, twins: UnsoldTwins) -> Mask:
+    """For a list that is not ranked for its user: less what they disliked, and the twins of what they have had."""
+    had = profile.interactions.items
+    return twins.after(without(eligible, had[~may_repeat(profile)]), had)
 
 
 def _plain_lists(

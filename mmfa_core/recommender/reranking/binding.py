@@ -9,7 +9,7 @@ from mmfa_core.errors import InputError
 from mmfa_core.recommender.data.filters import AttributeIndex, Condition
 from mmfa_core.recommender.reranking.boosts import Boosts
 from mmfa_core.recommender.reranking.caps import Cap
-from mmfa_core.recommender.reranking.rerank import Pin, Rules
+from mmfa_core.recommender.reranking.rerank import NO_RULES, Pin, Rules
 from mmfa_core.recommender.reranking.written import BoostRule, CapRule, PinRule, Rule
 
 
@@ -49,6 +49,8 @@ class BoundRules:
 
     def at(self, now: float, *, without: int | None = None) -> Rules:
         """The rules that are in force at a moment, in seconds since 1970; or all of those but one."""
+        if not self.written:
+            return NO_RULES
         boosts = self._boosts_without(without) if without in self.boosted else self._boosts
         pins = [pin for place, pin in self.pins_at(now).items() if place != without]
         return Rules(boosts, _by_position(pins), [cap for place, cap in self.caps.items() if place != without])
