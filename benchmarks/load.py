@@ -110,3 +110,18 @@ def filtered_paths(server: Server, paths: Sequence[str]) -> list[str]:
             yield f"{number['name']}:<={rng.uniform((number['min'] + number['max']) / 2, number['max']):.0f}"
 
     return [f"{path}?{urlencode({'where': list(conditions())}, doseq=True)}" for path in paths]
+
+
+def approximate_paths(filtered: Sequence[str]) -> list[str]:
+    return [f"{path}&approximate=true" for path in filtered]
+
+
+def share_kept(server: Server, exact: Sequence[str], approximate: Sequence[str]) -> float:
+    """How many of the exact lists' entries the approximate ones have, over the first pairs of paths."""
+
+    def entries(paths: Sequence[str]) -> set[tuple[int, str]]:
+        lists = [server.client.get(path).raise_for_status().json()["items"] for path in paths[:_LISTS_COMPARED]]
+        return {(place, entry["id"]) for place, listed in enumerate(lists) for entry in listed}
+
+    wanted = entries(exact)
+    return len(wanted & entries(approximate)) / len(wanted)

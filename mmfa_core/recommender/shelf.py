@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Annotated, Any, Literal, TypeVar
 
 import numpy as np
@@ -35,10 +35,10 @@ class _ItemOptions(Written):
 
     n: _Count = 10
     offset: _Count = 0
-    where: list[str] = []
+    where: Sequence[str] = ()
     candidates: list[str] | None = None
-    exclude: list[str] = []
-    genre: list[str] = []
+    exclude: Sequence[str] = ()
+    genre: Sequence[str] = ()
     year_from: int | None = None
     year_to: int | None = None
     cold: Literal["only", "never"] | None = None
@@ -58,8 +58,8 @@ OPTIONS_OF_KIND = {"recommend": _UserOptions, "similar": _ItemOptions, "trending
 
 class _Definition(Written):
     kind: str = "recommend"
-    options: dict[str, Any] = {}
-    rules: WrittenRules = []
+    options: dict[str, Any] = Field(default_factory=dict)
+    rules: WrittenRules = Field(default_factory=list)
 
     @field_validator("kind")
     @classmethod

@@ -31,7 +31,7 @@ def numbers(entries):
 
 def by_hand(scores, boost, cheap, most, pin, count):
     """The rules applied to every item's score."""
-    boosted = sorted(scores, key=lambda item: (-scores[item] * (boost if item < cheap else 1), item))
+    boosted = sorted(scores, key=lambda item: -scores[item] * (boost if item < cheap else 1))
     is_pinned = pin in scores
     chosen, used = [], Counter([pin % 7] * is_pinned)
     for item in boosted:
@@ -45,7 +45,11 @@ def by_hand(scores, boost, cheap, most, pin, count):
 def test_exact_rules_give_what_scoring_every_item_would(model, seed):
     rng = np.random.default_rng(seed)
     boost, cheap, most, pin = [0.01, 3, 5000][seed % 3], *rng.integers(1, [ITEMS, 5, ITEMS]).tolist()
-    rules = [{"boost": boost, "where": f"code:<{cheap}"}, {"at_most": most, "per": "brand"}, {"pin": pin, "position": 3}]
+    rules = [
+        {"boost": boost, "where": f"code:<{cheap}"},
+        {"at_most": most, "per": "brand"},
+        {"pin": pin, "position": 3},
+    ]
     where, repeats = [f"aisle:>={rng.integers(AISLES)}"], seed % 2 == 0
     scores = {int(entry.item): entry.score for entry in model.recommend(seed, ITEMS, where=where, repeats=repeats)}
     shelf = {"options": {"n": 20, "where": where, "repeats": repeats, "approximate": False}, "rules": rules}
@@ -73,7 +77,7 @@ def test_an_approximate_list_scores_few_items_and_keeps_most_of_the_exact_one(mo
     monkeypatch.setattr(order, "measure", counting)
     lists = {}
     for approximate in (False, True):
-        found = model.recommend_many(range(0, 800, AISLES), where="code:>=1000", n=30, approximate=approximate)
+        found = model.recommend_many(range(0, 800, AISLES), where="code:>=1000", n=100, approximate=approximate)
         lists[approximate] = set(found.filter(pl.col("rank") <= 10).select("user", "item").rows())
     assert scored[True] < scored[False] / 2
     assert len(lists[True] & lists[False]) > 0.9 * len(lists[False])

@@ -38,7 +38,11 @@ def test_the_server_the_command_and_the_library_fill_a_shelf_alike(database, sta
 
 def test_the_library_takes_every_option_that_a_server_does():
     for kind, query in QUERY_OF_KIND.items():
-        assert set(library_shelf.OPTIONS_OF_KIND[kind].model_fields) == set(query.model_fields) - {"explain", "user", "basket"}
+        assert set(library_shelf.OPTIONS_OF_KIND[kind].model_fields) == set(query.model_fields) - {
+            "explain",
+            "user",
+            "basket",
+        }
 
 
 def test_the_command_lists_explains_and_deletes(shop_url, tmp_path):

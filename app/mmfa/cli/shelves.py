@@ -113,14 +113,15 @@ def preview_shelves(
 
 def _read_object(file: typer.FileBinaryRead) -> dict[str, Any]:
     """JSON in UTF-8, 16 or 32, with a byte order mark or without."""
+    name = getattr(file, "name", "<stdin>")
     if len(content := file.read(limits.BODY_BYTES + 1)) > limits.BODY_BYTES:
-        raise InvalidInputError(f"{file.name}: it is over {limits.BODY_BYTES:,} bytes, which no shelf is")
+        raise InvalidInputError(f"{name}: it is over {limits.BODY_BYTES:,} bytes, which no shelf is")
     try:
         given = json.loads(content)
     except (ValueError, RecursionError) as error:
-        raise InvalidInputError(f"{file.name}: it is not JSON ({error})") from None
+        raise InvalidInputError(f"{name}: it is not JSON ({error})") from None
     if not isinstance(given, dict):
-        raise InvalidInputError(f'{file.name}: a shelf is one JSON object, such as {{"kind": "recommend"}}')
+        raise InvalidInputError(f'{name}: a shelf is one JSON object, such as {{"kind": "recommend"}}')
     return given
 
 

@@ -72,7 +72,16 @@ class ListQuery(ItemsQuery):
 
     @cached_property
     def options(self) -> ListOptions:
-        return ListOptions(self.n, self.offset, self.cold_slots, self.diversity, self.explore, self.seed, self.repeats, self.approximate)
+        return ListOptions(
+            self.n,
+            self.offset,
+            self.cold_slots,
+            self.diversity,
+            self.explore,
+            self.seed,
+            self.repeats,
+            self.approximate,
+        )
 
 
 class UserQuery(ListQuery):

@@ -114,7 +114,9 @@ def _reranked_lists(
     ranker = thompson_sample(profiles, options[0].explore, options[0].seed) if options[0].explore else profiles
     options = [own._replace(rules=_without_own_pins(own, profiles, user)) for user, own in enumerate(options)]
     lists = _with_rules(model, ranker, eligible, options)
-    pages = [Scored(rows[own.offset :], scores[own.offset :]) for (rows, scores), own in zip(lists, options, strict=True)]
+    pages = [
+        Scored(rows[own.offset :], scores[own.offset :]) for (rows, scores), own in zip(lists, options, strict=True)
+    ]
     lengths = np.array([len(page.rows) for page in pages])
     rows, scores = map(np.concatenate, zip(*pages, strict=True))
     candidates = Candidates(starts_of(lengths), rows.astype(np.int32))
