@@ -19,7 +19,7 @@ import psutil
 from mmfa.store.database import Database
 
 CONNECTIONS = 8
-_USERS_ASKED_FOR = 50_000
+_USERS_ASKED_FOR, _LISTS_COMPARED = 50_000, 500
 _SCRIPT = """
 local requests = {}
 init = function(arguments)

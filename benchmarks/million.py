@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from benchmarks.load import filtered_paths, load, plain_paths, serving
+from benchmarks.load import approximate_paths, filtered_paths, load, plain_paths, serving, share_kept
 from benchmarks.measuring import MMFA, print_table, run_measured
 
 EVENTS_A_USER = 20
@@ -70,7 +70,9 @@ def measure(size: int, folder: Path, seconds: int, workers: int) -> dict[str, fl
     with serving(*MMFA, "serve", "--db", database) as server:
         load(server, paths, seconds)  # brings the database's pages in from the disk
         figures["Start-up, seconds"] = server.start_up_seconds
-        for name, asked in (("Plain", paths), ("Filtered", filtered_paths(server, paths))):
+        approximate = approximate_paths(filtered := filtered_paths(server, paths))
+        figures["Share of the exact top ten in approximate lists"] = share_kept(server, filtered, approximate)
+        for name, asked in (("Plain", paths), ("Filtered", filtered), ("Approximate filtered", approximate)):
             result = load(server, asked, seconds)
             assert not result.failed, result
             figures |= {f"{name} lists a second": result.rate, f"{name} lists, p99 ms": result.p99_ms}

@@ -18,7 +18,7 @@ from functools import partial
 
 from fastapi import FastAPI
 
-from benchmarks.load import Load, Server, filtered_paths, load, plain_paths, serving
+from benchmarks.load import Load, Server, approximate_paths, filtered_paths, load, plain_paths, serving, share_kept
 from benchmarks.measuring import MMFA, print_table
 
 BARE, PLAIN = "Bare route", "Plain"
@@ -82,7 +82,9 @@ def main() -> None:
         if arguments.postgres:
             other = stack.enter_context(serving(*MMFA, "serve", "--db", arguments.postgres))
             cases["Plain, on PostgreSQL"] = other, paths
-        loads = in_turns(cases | {"Filtered": (server, filtered_paths(server, paths))}, seconds)
+        approximate = approximate_paths(filtered := filtered_paths(server, paths))
+        cases |= {"Filtered": (server, filtered), "Filtered, approximate": (server, approximate)}
+        loads, kept = in_turns(cases, seconds), share_kept(server, filtered, approximate)
         loads["One connection"] = load(server, paths, seconds, connections=1)
         memory = server.memory_bytes() / 1e9
         if not arguments.no_writer:
@@ -104,8 +106,8 @@ def main() -> None:
         ],
     )
     print_table(
-        ("Start-up seconds", "Server GB", "The writer's events a second"),
-        [(server.start_up_seconds, memory, *(write_rates or [""]))],
+        ("Start-up seconds", "Server GB", "The writer's events a second", "Exact top ten kept if approximate"),
+        [(server.start_up_seconds, memory, *(write_rates or [""]), kept)],
     )
 
 
