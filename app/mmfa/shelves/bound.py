@@ -48,6 +48,11 @@ class BoundShelf:
             bound = catalogue.derived[shelf.as_json] = cls(shelf, catalogue)
         return bound
 
+    @staticmethod
+    def is_kept(shelf: Shelf, catalogue: Catalogue) -> bool:
+        """Whether `of` would return at once."""
+        return shelf.as_json in catalogue.derived
+
     def query_for(self, occasion: Occasion) -> ItemsQuery:
         """The shelf's options, with what the request changes and adds."""
         if occasion.is_public:

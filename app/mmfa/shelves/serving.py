@@ -13,6 +13,7 @@ from mmfa.serving.lists import Json
 from mmfa.serving.live import NOBODY, LiveModel
 from mmfa.serving.queries import ListQuery
 from mmfa.serving.snapshot import Snapshot
+from mmfa.shelves.bound import BoundShelf
 from mmfa.shelves.definition import Occasion
 from mmfa.shelves.filling import Plan, Slot, fill, plan
 from mmfa.shelves.pinned import PinnedModels
@@ -20,7 +21,7 @@ from mmfa.shelves.recorder import Recorder
 from mmfa.shelves.variants import Arm, ArmChooser
 from mmfa.store.shelves.definitions import no_such_shelf
 
-_MOST_ITEMS_ON_THE_LOOP = 30_000  # binding a shelf, a boost or a cap may each go through the whole catalogue
+_MOST_ITEMS_ON_THE_LOOP = 30_000  # binding a shelf, a cap or an exact list may each go through the whole catalogue
 
 
 class _Request(NamedTuple):
@@ -104,8 +105,12 @@ class ShelfServer:
 
 def _quick_plan(outcome: _Outcome) -> Plan | None:
     """The plan, if it can be filled on the event loop with the rest of its batch."""
-    snapshot = outcome.snapshot
-    if outcome.arm.model not in (None, snapshot.version) or len(snapshot.catalogue) > _MOST_ITEMS_ON_THE_LOOP:
+    snapshot, is_large = outcome.snapshot, len(outcome.snapshot.catalogue) > _MOST_ITEMS_ON_THE_LOOP
+    if outcome.arm.model not in (None, snapshot.version):
+        return None
+    if is_large and not BoundShelf.is_kept(outcome.slot.shelf, snapshot.catalogue):
         return None
     planned = plan(snapshot, outcome.slot)
-    return planned if isinstance(planned.query, ListQuery) and is_quick(planned.query, snapshot) else None
+    if not isinstance(planned.query, ListQuery) or not is_quick(planned.query, snapshot):
+        return None
+    return None if is_large and (planned.rules.caps or not planned.query.approximate) else planned

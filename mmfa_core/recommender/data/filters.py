@@ -32,7 +32,7 @@ from mmfa_core.storable import storable
 _BUILT_IN = {"genres": GENRES, "year": YEAR}
 _ALIASES = dict.fromkeys(("genre", "category", "categories"), "genres")  # a column of such a name is read as genres
 _ITEMS_A_SEGMENT = 50_000  # bounds the Python objects that indexing holds at once
-_BITMAPS_KEPT, _BITMAP_BYTES_KEPT = 512, 2**24  # the results of recent conditions
+_BITMAPS_KEPT, _BITMAP_BYTES_KEPT = 512, 2**25  # the results of recent conditions
 _VALUES_DESCRIBED = 50
 
 _NAME_AND_REST = re.compile(r"((?:\\.|[^\\:])+):(.*)", re.DOTALL)
@@ -150,11 +150,7 @@ class AttributeIndex:
         """(length,): the rows that meet all the conditions."""
         bits = np.full((self.length + 7) // 8, 0xFF, np.uint8)
         for condition in conditions:
-            if (own := self._bitmaps.get(condition)) is None:
-                if len(self._bitmaps) >= min(_BITMAPS_KEPT, _BITMAP_BYTES_KEPT // (len(bits) + 1)):
-                    self._bitmaps.clear()
-                own = self._bitmaps[condition] = np.packbits(self._meeting(condition))
-            bits &= own
+            bits &= self._bitmap(condition)
         return np.unpackbits(bits, count=self.length).view(bool)
 
     def has(self, name: str) -> bool:
@@ -192,6 +188,16 @@ class AttributeIndex:
     @cached_property
     def _whole(self) -> Postings:
         return self.compacted().segments[0]
+
+    def _bitmap(self, condition: Condition) -> Array:
+        """`_meeting` as bits. The least recently used go first, so a price slider does not push out a category."""
+        if (bits := self._bitmaps.pop(condition, None)) is None:
+            bits = np.packbits(self._meeting(condition))
+            room = min(_BITMAPS_KEPT, _BITMAP_BYTES_KEPT // (len(bits) + 1))
+            for oldest in list(self._bitmaps)[: -room or None]:
+                self._bitmaps.pop(oldest, None)
+        self._bitmaps[condition] = bits
+        return bits
 
     def _meeting(self, condition: Condition) -> Mask:
         name, mask = self.resolve(condition.name), np.zeros(self.length, bool)

@@ -112,7 +112,7 @@ def _reranked_lists(
     model: FittedModel, profiles: Profile, eligible: Sequence[Mask], options: Sequence[ListOptions]
 ) -> tuple[Integers, Ranked]:
     ranker = thompson_sample(profiles, options[0].explore, options[0].seed) if options[0].explore else profiles
-    options = [own._replace(rules=_without_own_pins(own, profiles, user)) for user, own in enumerate(options)]
+    options = [_without_own_pins(own, profiles, user) for user, own in enumerate(options)]
     lists = _with_rules(model, ranker, eligible, options)
     pages = [
         Scored(rows[own.offset :], scores[own.offset :]) for (rows, scores), own in zip(lists, options, strict=True)
@@ -158,14 +158,15 @@ def _without_twins_of_own(
     return [own.twins.after(mask, pairs.items[first:last]) for own, mask, (first, last) in spans]
 
 
-def _without_own_pins(options: ListOptions, profiles: Profile, user: int) -> Rules:
+def _without_own_pins(options: ListOptions, profiles: Profile, user: int) -> ListOptions:
     """A pin may not offer what the ranking would not: what the user has had or, with repeats, disliked."""
     if not options.rules.pins:
-        return options.rules
+        return options
     pairs = profiles.interactions
     own = slice(pairs.starts[user], pairs.starts[user + 1])
     barred = (pairs.items[own][~may_repeat(profiles)[own]] if options.repeats else pairs.items[own]).tolist()
-    return options.rules._replace(pins=[pin for pin in options.rules.pins if pin.row not in barred])
+    pins = [pin for pin in options.rules.pins if pin.row not in barred]
+    return options if pins == options.rules.pins else options._replace(rules=options.rules._replace(pins=pins))
 
 
 def _joined(batches: Iterable[tuple[Integers, Ranked]]) -> tuple[Integers, Ranked]:

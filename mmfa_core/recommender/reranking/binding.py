@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from bisect import bisect_right
 from collections.abc import Callable, Sequence
 
 from mmfa_core.arrays import Mask
@@ -46,14 +47,17 @@ class BoundRules:
                 field = {BoostRule: "where", CapRule: "per", PinRule: "pin"}[type(rule)]
                 self.flaws[place] = f"rules[{place}].{field}: {error}"
         self._boosts = self._boosts_without(None)
+        self._changes = sorted(moment for _, _, period in self._pins for moment in period)
+        self._by_period: dict[int, Rules] = {}  # the rules stay the same from one change to the next
 
     def at(self, now: float, *, without: int | None = None) -> Rules:
         """The rules that are in force at a moment, in seconds since 1970; or all of those but one."""
-        if not self.written:
-            return NO_RULES
-        boosts = self._boosts_without(without) if without in self.boosted else self._boosts
-        pins = [pin for place, pin in self.pins_at(now).items() if place != without]
-        return Rules(boosts, _by_position(pins), [cap for place, cap in self.caps.items() if place != without])
+        if without is not None:
+            return self._in_force(now, without)
+        period = bisect_right(self._changes, now)
+        if period not in self._by_period:
+            self._by_period[period] = self._in_force(now, None) if self.written else NO_RULES
+        return self._by_period[period]
 
     def pins_at(self, now: float) -> dict[int, Pin]:
         """Of two pins of one item, the earlier rule counts."""
@@ -62,6 +66,11 @@ class BoundRules:
             if start <= now < end and all(pin.row != other.row for other in pins.values()):
                 pins[place] = pin
         return pins
+
+    def _in_force(self, now: float, without: int | None) -> Rules:
+        boosts = self._boosts_without(without) if without in self.boosted else self._boosts
+        pins = [pin for place, pin in self.pins_at(now).items() if place != without]
+        return Rules(boosts, _by_position(pins), [cap for place, cap in self.caps.items() if place != without])
 
     def _boosts_without(self, left_out: int | None) -> Boosts:
         return Boosts.of(

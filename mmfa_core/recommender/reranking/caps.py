@@ -22,25 +22,23 @@ class Quotas:
     """How much of each cap one list has used."""
 
     def __init__(self, caps: Sequence[Cap]) -> None:
-        self._caps = caps
-        self._used: list[dict[int, int]] = [{} for _ in caps]  # by cap, and by value
+        self._uses: list[tuple[Cap, dict[int, int]]] = [(cap, {}) for cap in caps]  # each with its count by value
 
-    def full_cap(self, row: int) -> int | None:
-        """The place of the first cap that has no room for the item, or None if all have."""
-        for place, cap in enumerate(self._caps):
-            for value in cap.values.of(row):
-                if self._used[place].get(value, 0) >= cap.most:
-                    return place
-        return None
+    def has_room(self, row: int) -> bool:
+        for (most, values), used in self._uses:
+            for value in values.of(row):
+                if value in used and used[value] >= most:
+                    return False
+        return True
 
     def use(self, row: int) -> None:
-        for cap, used in zip(self._caps, self._used, strict=True):
-            for value in cap.values.of(row):
+        for (_, values), used in self._uses:
+            for value in values.of(row):
                 used[value] = used.get(value, 0) + 1
 
     def with_room(self, among: Mask) -> Mask:
         """Those of the items for which every cap has room."""
-        for cap, used in zip(self._caps, self._used, strict=True):
-            full = [value for value, count in used.items() if count >= cap.most]
-            among = among & ~cap.values.having(np.array(full, np.int64))
+        for (most, values), used in self._uses:
+            if full := [value for value, count in used.items() if count >= most]:
+                among = among & ~values.having(np.array(full, np.int64))
         return among

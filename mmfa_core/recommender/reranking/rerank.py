@@ -77,7 +77,7 @@ class _Picks:
         for row, score in offered:
             if len(self.rows) >= count:
                 return
-            if row not in self._taken and self._quotas.full_cap(row) is None:
+            if row not in self._taken and self._quotas.has_room(row):
                 self._quotas.use(row)
                 self._taken.add(row)
                 self.rows.append(row)
