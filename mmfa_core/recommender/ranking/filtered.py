@@ -18,8 +18,9 @@ from mmfa_core.recommender.signals.queries import Queries
 from mmfa_core.recommender.signals.signal import NO_ITEM
 
 _SCORED_WHOLE = 1000  # items, which cost no more to score than to choose among
-_REACH = 16  # how many times further than usual a signal looks
-_POPULAR = 200
+# Chosen by the share of the exact top ten that is kept, on Amazon Beauty, Complete Journey and a synthetic long tail.
+_REACH = 32  # how many times further than usual a signal looks
+_POPULAR = 400
 
 
 def filtered_candidates(
