@@ -26,7 +26,6 @@ from mmfa_core.recommender.ranking.lists import ListOptions, rank, rank_many
 from mmfa_core.recommender.ranking.related import similar_items
 from mmfa_core.recommender.results import Contribution, Explanation, Recommendation, ScoredItem, Signal
 from mmfa_core.recommender.settings import Settings
-from mmfa_core.recommender.shelf import Shelf
 from mmfa_core.recommender.state import FittedState
 
 Id = str | int
@@ -308,6 +307,8 @@ class Recommender:
             >>> [entry.item for entry in model.shelf(home, 100, exclude=["cups"])]
             ['tea', 'spade']
         """
+        from mmfa_core.recommender.shelf import Shelf  # it loads pydantic, which nothing else here needs
+
         state = self._state
         changes = {name: value for name, value in (("n", n), ("offset", offset)) if value is not None}
         beside = np.append(state.items.rows_of(basket, "basket"), state.items.rows_of(exclude, "exclude"))

@@ -58,7 +58,10 @@ def test_the_command_lists_explains_and_deletes(shop_url, tmp_path):
         run(shop_url, "shelves", "get", "home")
 
 
-def test_a_backup_holds_the_shelves(shop_url, tmp_path):
+def test_a_backup_and_an_export_hold_the_shelves(shop_url, tmp_path):
     run(shop_url, "shelves", "set", "home", "-", given=json.dumps(HOME))
     run(shop_url, "backup", copy := tmp_path / "copy.db")
-    assert run(str(copy), "shelves", "get", "home") == run(shop_url, "shelves", "get", "home")
+    run(shop_url, "export", tmp_path / "export")
+    run(str(moved := tmp_path / "moved.db"), "import", tmp_path / "export")
+    for other in (copy, moved):
+        assert run(str(other), "shelves", "get", "home") == run(shop_url, "shelves", "get", "home")
