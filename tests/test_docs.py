@@ -45,9 +45,15 @@ def test_the_readmes_answer_has_the_real_fields_and_a_real_item(run, tmp_path):
     assert all(stored[name] == item[name] for name in ("title", "release_date", "genres"))
 
 
+def anchors_of(page):
+    """A heading's anchor is in lower case, without punctuation, and with hyphens for spaces."""
+    headings = re.findall(r"^#+ (.+)", page.read_text(encoding="utf-8").lower(), re.MULTILINE)
+    return [re.sub(r"[^\w -]", "", heading).replace(" ", "-") for heading in headings]
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
     for target, anchor in re.findall(r"\]\((?!https://)([^)#]+)(?:#([^)]+))?\)", page.read_text(encoding="utf-8")):
         assert (page.parent / target).exists()
         if anchor:
-            assert f"# {anchor.replace('-', ' ')}\n" in (page.parent / target).read_text(encoding="utf-8").lower()
+            assert anchor in anchors_of(page.parent / target)
