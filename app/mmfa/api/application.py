@@ -45,7 +45,7 @@ log = logging.getLogger("mmfa")
 def create_app(settings: ServerSettings) -> FastAPI:
     app = FastAPI(docs_url=None, redoc_url=None, redirect_slashes=False, lifespan=_lifespan)
     app.state.service = service = Service.open(settings)
-    app.router.routes.extend([lists.shortcut, events.shortcut, ratings.shortcut])
+    app.router.routes.extend([lists.shortcut, shelves.shortcut, events.shortcut, ratings.shortcut])
     for routes in (lists, shelves, reports, items, events, ratings, users, merging, admin, imports, health):
         app.include_router(routes.router)
     app.openapi = cache(partial(_describe, app))  # type: ignore[method-assign]

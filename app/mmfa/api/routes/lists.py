@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-from typing import Annotated, Any
+from typing import Annotated
 from urllib.parse import unquote
 
 from fastapi import Query, Request, Response
 from fastapi.concurrency import run_in_threadpool
-from pydantic import BaseModel
+from pydantic import BaseModel, Field
 from starlette.routing import Route
 
 from mmfa.api import list_schemas as schemas
-from mmfa.api.options import answer, json_response, list_options
+from mmfa.api.options import answer, described_parameters, json_response, list_options
 from mmfa.api.routing import Router
 from mmfa.api.service import Service, ServiceOf
 from mmfa.domain.fields import Id, validated
@@ -25,16 +25,12 @@ router = Router(tags=["Lists"])
 
 
 class _Path(BaseModel):
-    user: Id
+    user: Id = Field(examples=["1"])
 
 
-def _parameters() -> list[dict[str, Any]]:
-    fields = ListQuery.model_json_schema()["properties"]
-    user = {"name": "user", "in": "path", "required": True, "schema": {"type": "string", "examples": ["1"]}}
-    return [user, *({"name": name, "in": "query", "schema": schema} for name, schema in fields.items())]
-
-
-@router.get("/recommend/{user}", response_model=schemas.Recommendations, openapi_extra={"parameters": _parameters()})
+@router.get(
+    "/recommend/{user}", response_model=schemas.Recommendations, openapi_extra=described_parameters(_Path, ListQuery)
+)
 async def recommend(request: Request) -> Response:
     """A user's top items. An unknown user gets the population's, with `personalized` false."""
     scope = request.scope

@@ -4,14 +4,17 @@ from __future__ import annotations
 
 from typing import Annotated
 
-from fastapi import Path, Query, Request, Response
+from fastapi import Path, Request, Response
+from pydantic import BaseModel, Field
+from starlette.routing import Route
 
 from mmfa.api import shelf_schemas as schemas
-from mmfa.api.options import answer, json_response
+from mmfa.api.options import described_parameters, json_response, read_options
 from mmfa.api.public.answers import public_answer
 from mmfa.api.public.guard import IS_PUBLIC
 from mmfa.api.routing import Router
 from mmfa.api.service import Service, ServiceOf
+from mmfa.domain.fields import validated
 from mmfa.serving.lists import Json
 from mmfa.shelves import editing
 from mmfa.shelves.definition import Occasion, SentShelf, ShelfName
@@ -23,15 +26,25 @@ router = Router(tags=["Shelves"])
 PathName = Annotated[ShelfName, Path(examples=["home"])]
 
 
-@router.get("/shelves/{name}", response_model=schemas.FilledShelf)
-async def fill_shelf(
-    name: PathName, occasion: Annotated[Occasion, Query()], request: Request, service: ServiceOf
-) -> Response:
+class _Path(BaseModel):
+    name: ShelfName = Field(examples=["home"])
+
+
+@router.get("/shelves/{name}", response_model=schemas.FilledShelf, openapi_extra=described_parameters(_Path, Occasion))
+async def fill_shelf(request: Request) -> Response:
     """The shelf's list for this user, item and basket."""
-    (filled,) = await _page([name], occasion, request, service)
+    scope = request.scope
+    scope["route"] = shortcut  # for the metrics; FastAPI sets it for its own routes only
+    name = validated(_Path, scope["path_params"]).name
+    occasion, ignored = read_options(Occasion, scope["query_string"])
+    (filled,) = await _page([name], occasion, request, scope["app"].state.service)
     if occasion.item in filled.get("skipped", ()) and "item" in filled:
         raise no_such_item(filled["item"])
-    return answer(filled, request, occasion)
+    return json_response(filled | ignored)
+
+
+# Matched first, and without FastAPI's machinery, which costs more than the list. The route above describes it.
+shortcut = Route("/shelves/{name}", fill_shelf, methods=["GET"], include_in_schema=False)
 
 
 @router.post("/shelves", response_model=schemas.FilledPage)
