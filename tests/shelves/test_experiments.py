@@ -4,6 +4,7 @@ from itertools import count
 
 import pytest
 
+from benchmarks.experiments import Scenario, tally, through_the_database
 from mmfa.domain.assignment import assign_variant
 from tests.shelves.visits import first_item, send, show, total
 from tests.support import fill, ids, retrain
@@ -147,3 +148,16 @@ def test_a_bad_experiment_is_refused_with_its_cause(site):
     assert "stop it first" in refusal("second")
     assert "the nearest is 'new'" in site.post("/admin/experiments/launch/stop", json={"keep": "neww"}).text
     assert results(site)["status"] == "running"
+
+
+def test_simulated_visitors_give_few_false_winners_and_a_planted_lift_is_found():
+    null, lifted = (tally(Scenario("", lift), experiments=60, visitors_a_day=4_000, seed=0) for lift in (0, 0.5))
+    assert null.names_a_winner <= 0.05 < null.t_test_names_a_winner
+    assert min(lifted.names_the_variant, lifted.always_covers) >= 0.95
+
+
+@pytest.mark.parametrize(("adds_sales", "winner"), [(False, None), (True, "new")])
+def test_a_simulated_shelf_wins_on_revenue_only_if_it_adds_sales(adds_sales, winner):
+    report, found = through_the_database(2_000, adds_sales, seed=0)
+    assert report["total"]["revenue"] == found["variants"]["new"]["revenue"] > 0
+    assert found["winner"] == winner

@@ -5,12 +5,16 @@ import time
 from datetime import UTC, datetime
 
 import pytest
+from fastapi.testclient import TestClient
 
+from mmfa.api import application
+from mmfa.api.settings import ServerSettings
 from mmfa.shelves import recorder
 from mmfa.store import database as database_module
 from mmfa.store import tables
+from mmfa.store.database import Database
 from tests.shelves.visits import first_item, send, show, total
-from tests.support import count, eventually, fill
+from tests.support import count, eventually, fill, import_files
 
 
 def test_a_visit_through_two_workers_and_a_login_until_its_erasure(database, start):
@@ -79,6 +83,32 @@ def test_a_user_who_only_looked_can_be_erased_and_one_erased_for_ever_is_not_nam
     site.delete("/users/c1?forever=true")
     show(site, "c1")
     assert (total(site)["lists"], total(site)["users"]) == (1, 0)
+
+
+def test_a_nightly_file_of_orders_is_credited_until_its_import_is_undone(site, shop_url, tmp_path):
+    site.put("/admin/experiments/launch", json={"shelf": "home", "variants": {"a": {}, "b": {}}})
+    item = first_item(shown := show(site, "c1"))
+    send(site, "c1", item, "click", list=shown["list"])
+    show(site, "newcomer")
+    lines = [f"{user},{item},purchase,{int(time.time()) + 60}" for user in ("c1", "newcomer")]
+    (orders := tmp_path / "orders.csv").write_text("\n".join(["user,item,event,timestamp", *lines]))
+
+    def credited_and_bought():
+        variants = site.get("/admin/experiments/launch").json()["variants"]
+        return total(site)["purchases"], sum(each["purchases"] for each in variants.values())
+
+    with Database(shop_url) as database:
+        import_files(database, orders)
+    assert credited_and_bought() == (1, 2)
+    site.post(f"/admin/imports/{site.get('/admin/imports').json()['imports'][0]['number']}/undo").raise_for_status()
+    assert credited_and_bought() == (0, 0)
+
+
+def test_a_server_that_stops_stores_its_waiting_lists(site, shop_url, monkeypatch):
+    monkeypatch.setattr(application, "_RECORD_SECONDS", 600)
+    with TestClient(application.create_app(ServerSettings(database_url=shop_url)), "http://127.0.0.1") as other:
+        show(other, "c1")
+    assert total(site)["lists"] == 1
 
 
 def test_the_window_is_a_setting_and_a_new_one_counts_all_again(site, shop_url, start):

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from typing import NamedTuple
 
 import sqlalchemy as sa
@@ -47,14 +47,16 @@ def record_lists(database: Database, served: Sequence[lists.ServedList]) -> None
             _corrections(connection, user_keys).store(connection)
 
 
-def catch_up(database: Database) -> None:
-    """Count all that has changed in the log since this was last done."""
+def catch_up(database: Database, is_stopped: Callable[[], bool] = lambda: False) -> None:
+    """Count all that has changed in the log since this was last done to its end."""
     with database.read() as connection:
         since, revision = progress.counted_revision(connection), read_state(connection)[0]
         if since is None or since == revision:
             return
         changed = progress.users_changed_since(connection, since)
     for user_keys in _steps(changed):
+        if is_stopped():
+            return
         with database.read() as connection:  # most events change nothing here, and finding that out needs no lock
             concerned = _corrections(connection, user_keys).user_keys
         if concerned:

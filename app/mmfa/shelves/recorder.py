@@ -32,6 +32,7 @@ class Recorder:
         self._batch: list[ServedList] = []  # being written, or to be tried again
         self._size_added = self._size_taken = 0  # each has one writer, so neither needs a lock
         self._flushing = threading.Lock()
+        self._closed = threading.Event()
         self._counter = ThreadPoolExecutor(1, "mmfa-reports")
         self._queued_count: Future[None] | None = None
 
@@ -69,12 +70,14 @@ class Recorder:
         return True
 
     def close(self) -> None:
+        """Store the waiting lists. Counting, which after an import may take minutes, is left to the next start."""
+        self._closed.set()
         self._counter.shutdown(wait=False, cancel_futures=True)
         self.flush()
 
     def _flush_and_count(self) -> None:
         self.flush()
-        counting.catch_up(self._database)
+        counting.catch_up(self._database, self._closed.is_set)
         counting.forget_old_erasures(self._database)
 
     def _write_batch(self) -> None:
