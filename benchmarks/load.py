@@ -5,7 +5,9 @@ from __future__ import annotations
 import os
 import random
 import socket
+import statistics
 import subprocess
+import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator, Sequence
@@ -19,11 +21,16 @@ import psutil
 from mmfa.store.database import Database
 
 CONNECTIONS = 8
+BARE_SERVER = sys.executable, "-m", "uvicorn", "benchmarks.bare:app", "--log-level", "error"
 _USERS_ASKED_FOR, _LISTS_COMPARED = 50_000, 500
 _SCRIPT = """
 local requests = {}
 init = function(arguments)
-  for path in io.lines(arguments[1]) do requests[#requests + 1] = wrk.format("GET", path) end
+  for line in io.lines(arguments[1]) do
+    local path, body = line:match("^(%S+) ?(.*)$")
+    local json = {["Content-Type"] = "application/json"}
+    requests[#requests + 1] = body == "" and wrk.format("GET", path) or wrk.format("POST", path, json, body)
+  end
 end
 request = function() return requests[math.random(#requests)] end
 done = function(summary, latency)
@@ -49,6 +56,12 @@ class Load(NamedTuple):
     median_ms: float
     p99_ms: float
     failed: float
+
+    @classmethod
+    def median(cls, rounds: Sequence[Load]) -> Load:
+        """Failures are summed."""
+        *figures, failed = zip(*rounds, strict=True)
+        return cls(*map(statistics.median, figures), sum(failed))
 
 
 @contextmanager
@@ -76,7 +89,10 @@ def serving(*command: str) -> Iterator[Server]:
 def load(
     server: Server, paths: Sequence[str], length: int | Callable[[], object], connections: int = CONNECTIONS
 ) -> Load:
-    """Requests for random paths, for `length` seconds or for as long as calling it takes."""
+    """Requests for random paths, for `length` seconds or for as long as calling it takes.
+
+    A path that is followed by a space and a JSON body is posted.
+    """
     with tempfile.NamedTemporaryFile("w", suffix=".lua") as script, tempfile.NamedTemporaryFile("w") as listed:
         print(_SCRIPT, file=script, flush=True)
         print(*paths, sep="\n", file=listed, flush=True)

@@ -9,27 +9,26 @@ import argparse
 import http.client
 import json
 import random
-import statistics
-import sys
 import time
 from collections.abc import Sequence
 from contextlib import ExitStack, closing
 from functools import partial
 
-from fastapi import FastAPI
-
-from benchmarks.load import Load, Server, approximate_paths, filtered_paths, load, plain_paths, serving, share_kept
+from benchmarks.load import (
+    BARE_SERVER,
+    Load,
+    Server,
+    approximate_paths,
+    filtered_paths,
+    load,
+    plain_paths,
+    serving,
+    share_kept,
+)
 from benchmarks.measuring import MMFA, print_table
 
 BARE, PLAIN = "Bare route", "Plain"
 _ROUNDS, _ROUND_SECONDS = 7, 3
-
-bare = FastAPI()
-
-
-@bare.get("/recommend/{user}")
-async def bare_route(user: str) -> dict[str, str]:
-    return {"user": user}
 
 
 def write_steadily(server: Server, items: Sequence[str], seconds: int, rates: list[float]) -> None:
@@ -55,15 +54,11 @@ def retrain(server: Server) -> None:
 
 
 def in_turns(cases: dict[str, tuple[Server, Sequence[str]]], seconds: int) -> dict[str, Load]:
-    """Medians of short rounds, so that a slow minute of the machine's falls on all alike. Failures are summed."""
+    """Medians of short rounds, so that a slow minute of the machine's falls on all alike."""
     for case in cases.values():
         load(*case, seconds)  # brings the database's pages in from the disk
     rounds = [{name: load(*case, _ROUND_SECONDS) for name, case in cases.items()} for _ in range(_ROUNDS)]
-    loads = {}
-    for name in cases:
-        *figures, failed = zip(*(each[name] for each in rounds), strict=True)
-        loads[name] = Load(*map(statistics.median, figures), sum(failed))
-    return loads
+    return {name: Load.median([each[name] for each in rounds]) for name in cases}
 
 
 def main() -> None:
@@ -77,8 +72,7 @@ def main() -> None:
     paths, seconds, write_rates = plain_paths(arguments.database), arguments.seconds, []
     with ExitStack() as stack:
         server = stack.enter_context(serving(*MMFA, "serve", "--db", arguments.database))
-        bare_command = sys.executable, "-m", "uvicorn", "benchmarks.serving:bare", "--log-level", "error"
-        cases = {BARE: (stack.enter_context(serving(*bare_command)), paths), PLAIN: (server, paths)}
+        cases = {BARE: (stack.enter_context(serving(*BARE_SERVER)), paths), PLAIN: (server, paths)}
         if arguments.postgres:
             other = stack.enter_context(serving(*MMFA, "serve", "--db", arguments.postgres))
             cases["Plain, on PostgreSQL"] = other, paths
