@@ -1,16 +1,16 @@
 PYTHON ?= python3
 PORT ?= 8000
 BIN := .venv/bin
-# The tests start many processes, and each would compile every import again.
+# The checks start many processes, and each would compile every import again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint format check-wheel check-lowest check-git benchmark-tools
+.PHONY: demo test lint format check-wheel check-lowest check-git check-benchmarks benchmark-tools
 
 demo: .venv/with-demo
 	$(BIN)/mmfa demo --port $(PORT)
 
 test: .venv/with-test
-	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile $(ARGS)
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder $(ARGS)
 
 lint: .venv/with-test .venv/with-lint
 	$(BIN)/ruff check .
@@ -26,6 +26,9 @@ check-wheel check-lowest check-git: check-%: | $(BIN)/uv
 	.ci/check-install $*
 
 benchmark-tools: .venv/with-benchmark
+
+check-benchmarks: .venv/with-benchmark
+	$(BIN)/python -m benchmarks.toy $(ARGS)
 
 # One stamp for each extra, so that a second run installs nothing. uv is quicker, but only pip reads pip's settings.
 .venv/with-%: pyproject.toml constraints.txt | $(BIN)/uv

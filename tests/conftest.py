@@ -43,7 +43,8 @@ def postgres_url():
     server = sa.create_engine(url, isolation_level="AUTOCOMMIT", poolclass=sa.NullPool)
     with server.connect() as connection:
         connection.exec_driver_sql(f"CREATE SCHEMA {name}")
-    private = url.update_query_dict({"options": f"-csearch_path={name}", "application_name": name})
+    options = f"-csearch_path={name} -csynchronous_commit=off"  # no test cuts the server's power
+    private = url.update_query_dict({"options": options, "application_name": name})
     yield private.render_as_string(hide_password=False)
     with server.connect() as connection:
         connection.exec_driver_sql(f"DROP SCHEMA {name} CASCADE")
