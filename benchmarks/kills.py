@@ -24,7 +24,7 @@ from mmfa.scratch import scratch_folder
 from mmfa.store.database import Database
 from mmfa.store.models.versions import list_versions, load_version
 
-USERS, ITEMS, ROWS_A_WRITE = 4_500, 200, 3
+USERS, ITEMS, ROWS_A_WRITE, LANES = 4_500, 200, 3, 4
 FAULTS = ("Acknowledged writes lost", "Writes stored in part or twice", "Half-written models", "Folders left")
 _QUIET: dict[str, Any] = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
 
@@ -59,14 +59,20 @@ class Writer:
 
 
 def make_writers() -> list[Writer]:
-    by_user = "SELECT users.id FROM {0} JOIN users ON key = user_key WHERE substr(users.id, 1, 2) = '{1}-'".format
-    return [
-        Writer(
-            "/ratings", lambda n, k: {"user": f"r-{n}", "item": k, "rating": 1 + (n + k) % 5}, by_user("ratings", "r")
-        ),
-        Writer("/events", lambda n, k: {"user": f"e-{n}", "item": k, "id": f"{n}/{k}"}, by_user("events", "e")),
-        Writer("/items", lambda n, k: item(f"i-{n}-{k}", n), "SELECT id FROM items WHERE substr(id, 1, 2) = 'i-'"),
-    ]
+    """Several of ratings and of events, so that kills fall on groups of requests that are committed together."""
+
+    def feedback(table: str, lane: int) -> Writer:
+        mark = f"{table[0]}{lane}-"
+
+        def row(batch: int, place: int) -> dict[str, Any]:
+            own = {"rating": 1 + (batch + place) % 5} if table == "ratings" else {"id": f"{mark}{batch}/{place}"}
+            return {"user": f"{mark}{batch}", "item": place} | own
+
+        stored = f"SELECT users.id FROM {table} JOIN users ON key = user_key WHERE substr(users.id, 1, 3) = '{mark}'"
+        return Writer(f"/{table}", row, stored)
+
+    items = Writer("/items", lambda n, k: item(f"i-{n}-{k}", n), "SELECT id FROM items WHERE substr(id, 1, 2) = 'i-'")
+    return [*(feedback(table, lane) for table in ("ratings", "events") for lane in range(LANES)), items]
 
 
 @contextmanager
@@ -152,7 +158,7 @@ def main() -> None:
         # The last server is stopped by SIGTERM, and had cleared what those before it left.
         faults.update((FAULTS[3], path.name) for path in temporary.iterdir())
     print_table(("Killed", "Times"), sorted(victims.items()))
-    print_table(("Route", "Writes acknowledged", "Retried"), [(w.path, w.acknowledged, w.retried) for w in writers])
+    print_table(("A writer to", "Writes acknowledged", "Retried"), [(w.path, w.acknowledged, w.retried) for w in writers])
     print_table(("Fault", "Count"), [(name, sum(kind == name for kind, _ in faults)) for name in FAULTS])
     sys.exit(f"Faults: {sorted(map(str, faults))}" if faults else 0)
 
