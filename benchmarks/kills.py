@@ -158,7 +158,9 @@ def main() -> None:
         # The last server is stopped by SIGTERM, and had cleared what those before it left.
         faults.update((FAULTS[3], path.name) for path in temporary.iterdir())
     print_table(("Killed", "Times"), sorted(victims.items()))
-    print_table(("A writer to", "Writes acknowledged", "Retried"), [(w.path, w.acknowledged, w.retried) for w in writers])
+    print_table(
+        ("A writer to", "Writes acknowledged", "Retried"), [(w.path, w.acknowledged, w.retried) for w in writers]
+    )
     print_table(("Fault", "Count"), [(name, sum(kind == name for kind, _ in faults)) for name in FAULTS])
     sys.exit(f"Faults: {sorted(map(str, faults))}" if faults else 0)
 
