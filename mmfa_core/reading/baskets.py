@@ -15,9 +15,11 @@ def list_separator(cells: pl.Series) -> str | None:
     """What divides the items of a cell, if the cells are lists. An id or a title may hold the same characters."""
     if cells.dtype != pl.String:
         return None
-    text = cells.drop_nulls()
-    separator = next((mark for mark in _SEPARATORS if text.str.contains(mark, literal=True).any()), None)
-    if separator is None:
+    text = cells.drop_nulls().str.replace_all(r"\s", " ")
+    counts = {mark: int(text.str.contains(mark, literal=True).sum()) for mark in _SEPARATORS}
+    # A space gives way to another mark, as in `tin jug, mat`, unless that is in a stray cell or two.
+    separator = next((mark for mark, count in counts.items() if 3 * count > max(counts.values())), None)
+    if separator is None or _are_numbers(text):
         return None
     lists = _divided(text, separator)
     entries, lengths = lists.explode().drop_nulls(), lists.list.len()
@@ -46,6 +48,12 @@ def one_row_an_entry(rows: pl.DataFrame, column: str, separator: str, marked: bo
     return rows
 
 
+def _are_numbers(text: pl.Series) -> bool:
+    """Whether the cells are ids that a spreadsheet has formatted, such as `1,234` or `12,0`."""
+    is_number = text.str.contains(r"^(?:\d{1,3}(?:[, ]\d{3})*|\d+,00?)$")
+    return bool(is_number.all() and text.str.contains(r"^\d\d?[, ]|,00?$").any())
+
+
 def _divided(text: pl.Series, separator: str) -> pl.Series:
     entry = pl.element().str.strip_chars()
-    return text.str.split(separator).list.eval(entry.filter(entry != ""))
+    return text.str.replace_all(r"\s", " ").str.split(separator).list.eval(entry.filter(entry != ""))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from functools import lru_cache
 from typing import Literal
 
@@ -30,6 +30,7 @@ _UNDOINGS = frozenset(
 _FILLERS = frozenset(["add", "to", "from", "product", "item", "page", "list", "result", "content", "article", "video"])
 _VOCABULARY = {*_WEIGHTS, *_DENIALS, *_UNDOINGS, *_FILLERS}
 _ENDINGS = ("s", "es", "d", "ed", "ing")
+_NAMES_SHOWN = 20
 _LONGEST_COMPOUND = 30  # letters, which bounds the search for a word's parts
 
 
@@ -48,6 +49,16 @@ def event_weight(name: str | None, chosen: Mapping[str, float]) -> float:
 def is_known_type(name: str) -> bool:
     """Whether the name has a usual weight. Any other counts as a plain interaction does."""
     return _usual_weight(name) is not None
+
+
+def unknown_types_note(names: Iterable[str | None]) -> str | None:
+    """For the user: which of these types have no usual weight, and the weight that they get."""
+    unknown = sorted(name for name in names if name and not is_known_type(name))
+    if not unknown:
+        return None
+    more = f" and {len(unknown) - _NAMES_SHOWN:,} more" if len(unknown) > _NAMES_SHOWN else ""
+    listed = ", ".join(map(repr, unknown[:_NAMES_SHOWN])) + more
+    return f"unknown types of event get the weight {_HAD:g}, as a purchase does: {listed}"
 
 
 def event_kind(name: str) -> Literal["purchase", "return"] | None:

@@ -76,6 +76,8 @@ class Layout:
     @property
     def measure(self) -> Measure:
         key = self._key("value")
+        if self.is_verbatim:
+            return "stored"
         if name_key(self.columns.get("event", "")) == "feedbacktype":  # Gorse's
             return "optional"
         if (
@@ -94,7 +96,7 @@ class Layout:
             return Sifted(rows, guests, guests_left_out=0, without_item=0, not_taken=0)
         if self.separator is not None:
             rows = baskets.one_row_an_entry(rows, self.columns["item"], self.separator, self.is_marked)
-        about_items = self._about_items(rows)
+        about_items = self.about_items(rows)
         taken = self._taken(about_items)
         kept, guests = self._with_guests(taken)
         return Sifted(
@@ -105,8 +107,8 @@ class Layout:
             not_taken=about_items.height - taken.height,
         )
 
-    def _about_items(self, rows: pl.DataFrame) -> pl.DataFrame:
-        """A tracker also logs pages and logins, and a basket may be empty."""
+    def about_items(self, rows: pl.DataFrame) -> pl.DataFrame:
+        """The rows that have an item. A tracker also logs pages and logins, and a basket may be empty."""
         item = self.columns["item"]
         is_listed = self.separator is not None or bool(path_keys(item)) or name_key(item) in names.ITEM_LIST_NAMES
         if "event" not in self.columns and not is_listed:
@@ -117,8 +119,7 @@ class Layout:
     def _taken(self, rows: pl.DataFrame) -> pl.DataFrame:
         if "label" not in self.columns:
             return rows
-        labels = as_text(rows[self.columns["label"]]).str.to_lowercase()
-        return rows.filter(~labels.is_in(evidence.NOT_TAKEN).fill_null(False))
+        return rows.filter(evidence.truths_of(rows[self.columns["label"]]).fill_null(True))
 
     def _with_guests(self, rows: pl.DataFrame) -> tuple[pl.DataFrame, int]:
         """(the rows, with an anonymous id in place of each missing user that has one; how many still have none)."""
@@ -141,7 +142,8 @@ class Layout:
         """Each row's order as text, or null."""
         if "order" not in self.columns:
             return pl.Series(dtype=pl.String).clear(rows.height)
-        return _without(as_text(rows[self.columns["order"]]), [] if self.is_verbatim else _NO_CUSTOMER)
+        name = self.columns["order"]
+        return _without(as_text(rows[name]).alias(name), [] if self.is_verbatim else _NO_CUSTOMER)
 
     def _key(self, role: str) -> str:
         name = self.columns.get(role, "")
@@ -155,8 +157,9 @@ def is_nested_log(sample: pl.DataFrame, told: Mapping[str, str]) -> bool:
         return False
     flat = sample.drop(nested)
     by_key = {name_key(name): name for name in flat.columns}
-    if any(name_key(name) not in by_key for name in told.values()):
+    if any(name.startswith(f"{column}.") or name == column for name in told.values() for column in nested):
         return True
+    told = {role: name for role, name in told.items() if name_key(name) in by_key}
     with suppress(AmbiguousColumnsError):  # which is reported when the columns are matched for good
         known = {role: by_key[name_key(name)] for role, name in told.items()}
         found = match_columns(flat, {role: names.EVENT_COLUMNS[role] for role in ("user", "item")}, known)

@@ -12,6 +12,7 @@ from mmfa_core.column_names import UsualNames, name_key, path_keys
 from mmfa_core.errors import InputError
 from mmfa_core.frames import as_text
 from mmfa_core.reading import evidence
+from mmfa_core.reading.nested import outside_its_list
 
 SAMPLE_ROWS = 1_000
 _OF_EVENTS_ONLY = ("value", "label", "order", "revenue", "price")
@@ -92,7 +93,8 @@ class _Matcher:
     def _path_keys(self, role: str, column: str) -> Collection[str]:
         if not (keys := path_keys(column)):
             return ()
-        if column.rpartition(".")[0] == self.matched.get("item", "").rpartition(".")[0]:
+        parents = {path.rpartition(".")[0] for path in (column, outside_its_list(column))}
+        if self.matched.get("item", "").rpartition(".")[0] in parents - {""}:
             return (*keys, f"item{keys[-1]}")  # the `name` beside a `product_id` is the item's
         return set(keys) - {*names.LINE_TITLE_NAMES, "id", "name"} if role in _OF_A_WHOLE_RECORD else ()
 
@@ -110,12 +112,15 @@ class _Matcher:
             case "timestamp":
                 return _can_be_time(name_key(cells.name), cells)
             case "value" if key not in (*names.PLAIN_VALUE_NAMES, *names.QUANTITY_NAMES):
-                is_numeric = evidence.texts_of(cells).str.contains(r"^[-+\d.,eE ]+$").any()
-                return is_numeric and not evidence.holds_times(cells)
+                is_numeric = evidence.texts_of(cells).str.contains(r"^[-+\d.,eE: ]+$").any()
+                return cells.dtype == pl.Duration or (is_numeric and not evidence.holds_times(cells))
             case "label":
                 return "event" not in matched and evidence.holds_truths(cells)
             case "order":
                 return self._can_be_order(key, cells)
+            case "title" if key == "name" == name_key(cells.name) and matched.keys() >= {"user", "item"}:
+                users, items = (self.sample[matched[role]] for role in ("user", "item"))
+                return evidence.disagreements(items, cells) < evidence.disagreements(users, cells)  # whose name?
             case "revenue" | "price":
                 return cells.null_count() == len(cells) or evidence.holds_numbers(cells)
             case "release_date" if key in ("published", "released"):  # in a shop, a state
@@ -139,12 +144,15 @@ class _Matcher:
 
     def _product_beside_line(self, candidates: Sequence[str]) -> str | None:
         """A shop's `item_id` often numbers the lines of orders. It then never repeats, as a product's id does."""
-        products = [column for column in candidates[1:] if name_key(column) in names.PRODUCT_ID_NAMES]
-        if "user" not in self.matched or name_key(candidates[0]) != "itemid" or not products:
+        first = candidates[0]
+        products = [column for column in candidates if column != first and name_key(column) in names.PRODUCT_ID_NAMES]
+        if "user" not in self.matched or name_key(first) != "itemid" or not products:
             return None
-        ids, rises = self.sample[candidates[0]], evidence.steps(self.sample[candidates[0]])
-        counts_up = len(rises) > 0 and (rises > 0).all()
-        is_line = not evidence.repeats(ids) and (counts_up or evidence.repeats(self.sample[products[0]]))
+        steps = evidence.steps(self.sample[first])
+        is_in_turn = len(steps) > 0 and ((steps > 0).all() or (steps < 0).all())
+        is_line = not evidence.repeats(self.sample[first]) and (
+            is_in_turn or evidence.repeats(self.sample[products[0]])
+        )
         return products[0] if is_line else None
 
     def _more_telling_types(self, candidates: Sequence[str]) -> str | None:

@@ -8,13 +8,14 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from mmfa_core.arrays import Floats, Integers, Mask
+from mmfa_core.arrays import Floats, Integers
 from mmfa_core.reading.event_types import event_kind, event_weight
 
 PURCHASE, RETURN, NOT_TAKEN = "purchase", "return", "impression"  # the types that the reader may give an event
 
 # What the values are, as the name of their column tells. A request's are plain. In `optional` ones, 0 stands for none.
-Measure = Literal["plain", "quantity", "count", "optional"]
+# Those that are `stored` got their meaning on their way into a database, and keep it.
+Measure = Literal["plain", "quantity", "count", "optional", "stored"]
 
 _RATING_TYPE = re.compile(r"(?i)ratings?|rated?|stars")
 _SIGNS = (-1.0, 0.0, 1.0, None)
@@ -24,6 +25,7 @@ class Meaning(NamedTuple):
     type: str | None
     value: float | None
     rating: float | None = None
+    is_taken: bool = True  # false where a count of 0 says that the user did not have the item
 
 
 class Meanings(NamedTuple):
@@ -33,7 +35,6 @@ class Meanings(NamedTuple):
     types: Integers  # (rows,): a place among `names`
     values: Floats  # (rows,), NaN where there is none
     ratings: Floats  # (rows,), NaN where there is none
-    is_taken: Mask  # (rows,): false where a count of 0 says that the user did not have the item
 
 
 def is_rating_type(name: str | None) -> bool:
@@ -44,10 +45,12 @@ def meaning_of(name: str | None, value: float | None, measure: Measure = "plain"
     """What an event of this type and value stands for.
 
     >>> meaning_of("rating", 4)
-    Meaning(type=None, value=None, rating=4)
+    Meaning(type=None, value=None, rating=4, is_taken=True)
     >>> meaning_of(None, -2)
-    Meaning(type='return', value=2, rating=None)
+    Meaning(type='return', value=2, rating=None, is_taken=True)
     """
+    if measure == "stored":
+        return Meaning(name, value)
     if value is None or (value == 0 and measure == "optional"):
         return Meaning(name, None)
     if is_rating_type(name):
@@ -58,17 +61,15 @@ def meaning_of(name: str | None, value: float | None, measure: Measure = "plain"
         return Meaning(name if is_negative_already else RETURN, -value)
     # A view that lasted 0 seconds still happened, and trackers send 0 where they know no value.
     if value == 0 and (name is None or measure == "count" or (measure == "quantity" and kind == PURCHASE)):
-        return Meaning(NOT_TAKEN, None)
+        return Meaning(NOT_TAKEN, None, is_taken=False)
     return Meaning(name, value)
 
 
 def meanings_of(names: Sequence[str | None], types: Integers, values: Floats, measure: Measure) -> Meanings:
     """`meaning_of` for a column. Only a value's sign matters, so it is asked once for each type and sign."""
-    given = [(name, sign) for name in names for sign in _SIGNS]
-    meant = [meaning_of(name, sign, measure) for name, sign in given]
+    meant = [meaning_of(name, sign, measure) for name in names for sign in _SIGNS]
     meant_names = list(dict.fromkeys(meaning.type for meaning in meant))
     places = {name: place for place, name in enumerate(meant_names)}
-    is_taken = [new.type != NOT_TAKEN or name == NOT_TAKEN for (name, _), new in zip(given, meant, strict=True)]
 
     sign_places = np.where(np.isnan(values), _SIGNS.index(None), np.sign(values) + 1).astype(np.int32)
     cases, sizes = types * len(_SIGNS) + sign_places, np.abs(values)
@@ -77,5 +78,4 @@ def meanings_of(names: Sequence[str | None], types: Integers, values: Floats, me
         np.array([places[meaning.type] for meaning in meant], np.int32)[cases],
         np.array([meaning.value for meaning in meant], values.dtype)[cases] * sizes,
         np.array([meaning.rating for meaning in meant], values.dtype)[cases] * sizes,
-        np.array(is_taken, bool)[cases],
     )

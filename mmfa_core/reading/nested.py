@@ -28,15 +28,24 @@ def nested_columns(rows: pl.DataFrame) -> list[str]:
     return [column.name for column in rows if _is_nested(column)]
 
 
-def with_flat_objects(rows: pl.DataFrame, columns: Collection[str]) -> pl.DataFrame:
-    """With a column for each path into the objects of these columns. Lists stay lists."""
-    return _with_paths(rows, columns, [dict(_leaves(record)) for record in _records(rows, columns)])
+def paths_in_lists(rows: pl.DataFrame) -> list[str]:
+    """The paths that lead into the records' lists, for a message that says which of them can be named."""
+
+    def paths(record: Row, is_in_list: bool) -> Iterator[str]:
+        for path, value in _leaves(record):
+            if isinstance(value, list) and path.count(".") < _MOST_LEVELS:
+                yield from paths({path: value[0]}, is_in_list=True) if value and not isinstance(value[0], list) else ()
+            elif is_in_list:
+                yield path
+
+    records = _records(rows, nested_columns(rows))
+    return list(dict.fromkeys(path for record in records for path in paths(record, is_in_list=False)))
 
 
-def one_row_an_item(rows: pl.DataFrame, item_path: str | None = None) -> pl.DataFrame:
+def one_row_an_item(rows: pl.DataFrame, item_path: str | None = None, earlier: Sequence[str] = ()) -> pl.DataFrame:
     """A log with its objects flattened, and with one row for each entry of a list of items, or of events.
 
-    The items are at `item_path`, or else under a usual name.
+    The items are at `item_path`, or else under a usual name. The columns of `earlier` rows of the log are all there.
     """
     columns, origins, flat = nested_columns(rows), [], []
     flat_items = [
@@ -47,7 +56,10 @@ def one_row_an_item(rows: pl.DataFrame, item_path: str | None = None) -> pl.Data
         for row in _rows_of(dict(_leaves(record)), item_path, has_item):
             origins.append(origin)
             flat.append(row)
-    return _with_lines_as_single_items(_with_paths(rows[origins], columns, flat))
+    rows = _with_paths(rows[origins], columns, flat)
+    return _with_lines_as_single_items(
+        rows.with_columns(pl.lit(None).alias(name) for name in earlier if name not in rows)
+    )
 
 
 def column_of(values: Sequence[Any]) -> pl.Series:
@@ -148,7 +160,7 @@ def _lists_items(path: str, entries: list[Any], item_path: str | None) -> bool:
 @lru_cache(maxsize=4096)
 def _is_item(path: str, item_path: str | None) -> bool:
     if item_path is not None:
-        return name_key(item_path) in (name_key(path), name_key(_outside_its_list(path)))
+        return name_key(item_path) in (name_key(path), name_key(outside_its_list(path)))
     return not names.ITEM_ID_NAMES.isdisjoint([name_key(path), *path_keys(path)])
 
 
@@ -160,7 +172,7 @@ def _last_key(path: str) -> str:
     return name_key(path.rpartition(".")[2])
 
 
-def _outside_its_list(path: str) -> str:
+def outside_its_list(path: str) -> str:
     """`properties.product_id`, for `properties.products.product_id`."""
     *outer, parent, leaf = ["", *path.split(".")]
     return ".".join([*outer[1:], leaf]) if name_key(parent) in names.ITEM_LIST_NAMES and leaf != "id" else path
@@ -178,7 +190,7 @@ def _with_paths(rows: pl.DataFrame, replaced: Collection[str], flat: Sequence[Ro
 def _with_lines_as_single_items(rows: pl.DataFrame) -> pl.DataFrame:
     """A tracker sends a view's one product at one path, and an order's products in a list. Both get one column."""
     for path in rows.columns:
-        outer = _outside_its_list(path)
+        outer = outside_its_list(path)
         if outer != path and outer in rows:
             merged = [line if line is not None else own for line, own in zip(rows[path], rows[outer], strict=True)]
             rows = rows.with_columns(column_of(merged).alias(name) for name in (path, outer))

@@ -15,7 +15,9 @@ _ISO_FORMATS = (
     *("%Y-%m-%dT%H:%M:%SZ", "%Y-%m-%d %H:%M:%S", "%Y-%m-%dT%H:%M:%S", "%Y-%m-%d %H:%M:%S UTC"),
     *("%Y-%m-%dT%H:%M:%S%.fZ", "%Y-%m-%d %H:%M:%S%.f", "%Y-%m-%dT%H:%M:%S%.f"),
 )
-_SPREADSHEET_DAYS = 20_000, 80_000  # 1954 to 2119
+STRAY_SECONDS, _EARLIEST_REAL_SECONDS = 10**7, 10**8  # April 1970 and March 1973
+_YEARS = 1900, 2099
+SPREADSHEET_DAYS = 20_000, 80_000  # 1954 to 2119
 _SPREADSHEET_DAYS_AT_EPOCH = 25_569
 _COMPACT = r"^(?:19|20)\d\d(?:(?:0\d|1[012])[0-3]\d(?:[0-2]\d[0-5]\d[0-5]\d)?)?$"  # 2024, 20240302, 20240302100000
 _MISSING = r"(?i)^\s*(?:|na[nt]?|#?n/a|null|none|nil|\\n|-|\?|0000-00-00(?: 00:00:00)?)\s*$"
@@ -32,6 +34,7 @@ class TimeReader:
 
     date_order: dates.DateOrder | None = None  # given, or settled by the first date that shows it
     assume: Callable[[str], None] = lambda note: None  # told of each assumption
+    keeps_strays: bool = False  # a small number among real times is a time in 1970, as an export means it
 
     def timestamps(self, column: pl.Series) -> Timestamps:
         """From times, text or numbers. A time without a zone is taken to be UTC."""
@@ -43,7 +46,11 @@ class TimeReader:
             numbers = given.cast(pl.Float64, strict=False).fill_nan(None)
             if numbers.null_count() > given.null_count():
                 given = given.set(given.str.contains(_MISSING).fill_null(False), None)
-                numbers = given.str.replace(r"^(\d{5,}),(\d+)$", "${1}.${2}").cast(pl.Float64, strict=False)
+                numbers = (
+                    without_grouping(given).str.replace(r"^(\d{5,}),(\d+)$", "${1}.${2}").cast(pl.Float64, strict=False)
+                )
+            if (is_stray := self._strays(given, numbers)) is not None:
+                given, numbers = given.set(is_stray, None), numbers.set(is_stray, None)
             times = self._from_numbers(numbers)
             if times.null_count() > given.null_count():
                 times = times.fill_null(self.moments(_as_text(given.set(times.is_not_null(), None))))
@@ -87,15 +94,35 @@ class TimeReader:
         self.assume(f"{days.name!r} has five-digit numbers, which are read as a spreadsheet's days since 1900")
         return from_seconds(((days - _SPREADSHEET_DAYS_AT_EPOCH) * 86_400).round())
 
+    def _strays(self, given: pl.Series, numbers: pl.Series) -> pl.Series | None:
+        """The small numbers among real times, such as a 0 for "unknown" or a cell that slipped, if there are any."""
+        is_small = numbers.is_between(0, STRAY_SECONDS, closed="left").fill_null(False)
+        if self.keeps_strays or not is_small.any():
+            return None
+        is_spelled_out = given.is_not_null() & numbers.is_null()
+        is_date = numbers.is_between(*SPREADSHEET_DAYS) | numbers.is_between(*_YEARS)
+        is_stray = is_small & ~(is_date.fill_null(False) & is_spelled_out.any())
+        real_times = is_spelled_out | (numbers >= _EARLIEST_REAL_SECONDS)
+        if not is_stray.any() or real_times.sum() < is_stray.sum():
+            return None
+        self.assume(f"{given.name!r} has small numbers among its times; their rows have no time, and not one in 1970")
+        return is_stray
+
     def _from_numbers(self, numbers: pl.Series) -> pl.Series:
         """Null where the numbers spell dates, which are left to `moments`."""
         known = numbers.drop_nulls()
         if len(known) and all(_as_text(part).str.contains(_COMPACT).all() for part in (known.head(1), known)):
             self.assume(f"{numbers.name!r} has numbers that spell dates, as 20240302 does, so they are not seconds")
             return from_seconds(numbers.clear(len(numbers)))
-        if len(known) and known.is_between(*_SPREADSHEET_DAYS).all():
+        if len(known) and known.is_between(*SPREADSHEET_DAYS).all():
             return self.spreadsheet_days(numbers)
         return from_seconds(all_as_seconds(numbers))
+
+
+def without_grouping(text: pl.Series) -> pl.Series:
+    """A spreadsheet may write seconds since 1970 as `1,709,283,600`, which can be no date."""
+    is_grouped = text.str.contains(r"^\d{1,3}(?:[,.'\s]\d{3}){3,}$").fill_null(False)
+    return text.str.replace_all(r"\D", "").zip_with(is_grouped, text) if is_grouped.any() else text
 
 
 def _as_text(column: pl.Series) -> pl.Series:

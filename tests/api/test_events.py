@@ -3,12 +3,15 @@
 import time
 from pathlib import Path
 
+import polars as pl
 import pytest
 import sqlalchemy as sa
 
 from mmfa.store import tables
 from mmfa.store.database import Database
 from mmfa.store.log.event_types import choose_weights
+from mmfa_core.recommender.data.inputs import read_inputs
+from tests.datasets.reading import read
 from tests.support import count, eventually, fill, ids, retrain
 
 
@@ -177,3 +180,32 @@ def test_a_changed_weight_counts_at_once_even_for_a_user_with_a_stored_posterior
     with database.change() as change:
         choose_weights(change, {"view": 0})
     assert ids(client, "/recommend/ann") == ids(client, "/recommend/bo")
+
+
+def test_an_event_means_the_same_in_a_request_a_file_and_a_frame(shop, tmp_path):
+    sent = [(None, -1), ("purchase", -2), ("rating", 4), ("view", 0), (None, 0), ("refund", -3), ("rating", None)]
+    rows = [
+        {"user": "ann", "item": "mug", "event": event, "value": value, "timestamp": 1_700_000_000 + n}
+        for n, (event, value) in enumerate(sent)
+    ]
+    meant = [("return", 1), ("return", 2), ("view", 0), ("refund", 3), ("rating", None)]
+    assert shop.post("/events", json=rows).json() == {"stored": 7}
+    assert [event for event in log(shop, "ann", "event", "value")[::-1] if event[0] != "impression"] == meant
+    assert [each["rating"] for each in shop.get("/users/ann/ratings").json()["ratings"]] == [4]
+
+    pl.DataFrame(rows).write_csv(tmp_path / "log.csv")
+    assert read(tmp_path / "log.csv").feedback.select("rating", "event", "value").rows() == [
+        (4, None, None),
+        *((None, *event) for event in meant),
+    ]
+    framed = read_inputs(pl.DataFrame(rows)).events
+    assert (framed.ratings[2], framed.weights.tolist()) == (4, pytest.approx([-0.5, -0.5, 1, 0.3, -0.5, 1]))
+
+
+@pytest.mark.parametrize(
+    ("fields", "cause"),
+    [({"user": "ann", "value": 6}, "outside the scale"), ({"order": 1, "value": 4}, "needs a user")],
+)
+def test_a_rating_sent_as_an_event_is_checked_as_a_rating(shop, fields, cause):
+    response = shop.post("/events", json=[{"user": "bo", "item": "pen"}, {"item": "mug", "event": "rating"} | fields])
+    assert (response.status_code, cause in response.json()["detail"], types(shop)) == (422, True, [])

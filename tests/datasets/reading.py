@@ -17,13 +17,17 @@ INPUTS = Path(__file__).with_name("inputs")
 
 
 class Read(NamedTuple):
-    feedback: pl.DataFrame
+    log: pl.DataFrame
     items: pl.DataFrame
     users: pl.DataFrame
     notes: str
 
+    @property
+    def feedback(self):
+        return self.log.select("user", "item", "rating", "timestamp", "event", "value")
+
     def rows(self, *columns):
-        return sorted(self.feedback.select(columns).rows(), key=str)
+        return sorted(self.log.select(columns).rows(), key=str)
 
     @property
     def titles(self):

@@ -124,7 +124,7 @@ def test_the_command_says_how_it_read_a_log_and_its_users(database, file):
     assert said.startswith("Imported 8 events, 4 users and 4 items.")
     assert "rating" not in said.replace(str(ORDERS), "")
     assert "value: 'Quantity'" in said
-    assert "left out    'InvoiceNo', 'UnitPrice', 'Country'" in said
+    assert "left out    'Country'" in said
     report = json.loads(run("--ratings", ORDERS, "--users", file("id,age\n90001,35\n7,51\n"), "--json"))
     assert [report[name] for name in ("events", "events_added", "ratings", "guests", "users_updated")] == [
         8,

@@ -21,6 +21,7 @@ from pydantic import (
 from mmfa.domain import limits
 from mmfa.domain.fields import Attributes, EventName, EventTime, EventValue, Id, RatingValue, Timestamp, UnknownItems
 from mmfa.serving.queries import Page
+from mmfa_core.reading.meaning import meaning_of
 
 Entry = TypeVar("Entry")
 
@@ -73,7 +74,7 @@ class NewEvent(BaseModel):
     user: Id | None = Field(None, validate_default=True, description="Only a line of an order may have none")
     item: Id
     event: EventName | None = Field(None, description="Its type, such as view, cart, purchase or dislike")
-    value: EventValue | None = Field(None, description="A quantity, plays or seconds")
+    value: EventValue | None = Field(None, description="A quantity, plays or seconds; a negative quantity is a return")
     timestamp: EventTime | None = Field(None, description=_TIME)
     id: Id | None = Field(None, description="An event whose id is stored already is left out, so a retry is safe")
     revenue: EventValue | None = Field(None, description="The line's money; below 0 for a refund")
@@ -87,6 +88,13 @@ class NewEvent(BaseModel):
         if user is None and earlier.data.get("order") is None:
             raise ValueError("Field required, unless the event has an order")
         return user
+
+    @field_validator("value")
+    @classmethod
+    def _is_no_rating_by_a_guest(cls, value: float | None, earlier: ValidationInfo) -> float | None:
+        if earlier.data.get("user", "") is None and meaning_of(earlier.data.get("event"), value).rating is not None:
+            raise ValueError("a rating needs a user")
+        return value
 
 
 class UserFields(BaseModel):

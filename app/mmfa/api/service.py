@@ -29,6 +29,7 @@ from mmfa.shelves.serving import ShelfServer
 from mmfa.store.database import Change, Database
 from mmfa.store.log.events import EventSubmission, StoredEvents, store_submissions
 from mmfa.store.log.ratings import RatingSubmission, StoredRatings, store_ratings
+from mmfa_core.reading.meaning import meaning_of
 
 
 @dataclass(frozen=True)
@@ -68,11 +69,19 @@ class Service:
 
     @cached_property
     def event_writer(self) -> GroupCommit[EventSubmission, StoredEvents]:
-        return GroupCommit(self.database, self.writes, store_submissions)
+        return GroupCommit(self.database, self.writes, self._store_events)
 
     @cached_property
     def rating_writer(self) -> GroupCommit[RatingSubmission, StoredRatings]:
         return GroupCommit(self.database, self.writes, self._store_ratings)
+
+    def _store_events(
+        self, change: Change, submissions: Sequence[EventSubmission]
+    ) -> list[StoredEvents | InvalidInputError]:
+        meant = (meaning_of(row.event, row.value) for each in submissions for row in each.events)
+        if ratings := [meaning.rating for meaning in meant if meaning.rating is not None]:
+            self.check_scale(change.connection, ratings)
+        return store_submissions(change, submissions)
 
     def _store_ratings(self, change: Change, submissions: Sequence[RatingSubmission]) -> list[StoredRatings]:
         self.check_scale(change.connection, (row.rating for each in submissions for row in each.ratings))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import json
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import polars as pl
@@ -12,9 +12,9 @@ import polars as pl
 from mmfa.files import options
 from mmfa.files.reading import LINE, Reading, Table, column_names, shown
 from mmfa.files.text import Block
+from mmfa_core.reading.nested import column_of
 
 _PLAIN_TYPES = (pl.String, pl.Int64, pl.Float64, pl.Boolean, pl.Null)
-_DTYPES = {str: pl.String, bool: pl.Boolean, int: pl.Int64, float: pl.Float64}
 # Nesting, long numbers and escaped surrogates are left to Python's parser, which keeps every digit and names the line.
 _NEEDS_CARE = r'[0-9]{16}|"\s*:\s*[\[{]|\\u[dD0][0089a-fA-F]|(?m)^\s*[^{\s]|\r[^\n]'
 
@@ -98,22 +98,8 @@ def _frame(entries: Iterable[tuple[int, Any]], reading: Reading) -> pl.DataFrame
             reading.reject(line, f"{shown(value)} is not a JSON object of names and values")
     names = dict.fromkeys(itertools.chain.from_iterable(objects))
     _check_width(len(names), reading)
-    columns = {name: json_column([entry.get(name) for entry in objects]) for name in names}
+    columns = {name: column_of([entry.get(name) for entry in objects]) for name in names}
     return pl.DataFrame(columns | {LINE: pl.Series(lines, dtype=pl.Int64)})
-
-
-def json_column(values: Sequence[Any]) -> pl.Series:
-    """Lists, objects and columns of mixed kinds become text, as they would be in a CSV file."""
-    kinds = {type(value) for value in values if value is not None}
-    exact = all(abs(value) < 2**53 for value in values if type(value) is int)
-    if not kinds:
-        return pl.Series(values, dtype=pl.Null)
-    if exact and kinds == {int, float}:
-        return pl.Series(values, dtype=pl.Float64)
-    if exact and len(kinds) == 1 and (dtype := _DTYPES.get(kinds.pop())):
-        return pl.Series(values, dtype=dtype)
-    texts = [v if v is None or isinstance(v, str) else json.dumps(v, ensure_ascii=False) for v in values]
-    return pl.Series(texts, dtype=pl.String)
 
 
 def _check_width(width: int, reading: Reading) -> None:

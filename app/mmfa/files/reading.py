@@ -42,21 +42,23 @@ class Reading:
         self.columns: dict[str, str] = {}  # by role
         self.unused: list[str] = []  # columns
         self.notes: list[str] = []
+        self._said: set[str] = set()
         self.first_rows: list[dict[str, object]] = []  # as they were understood
         self.skipped = 0
         self.guests = 0  # rows left out for having no user
         self.share_read = 0.0
         # Settled by a flag, or by the first value that shows it.
-        self.times = TimeReader(options.date_order, self.assume)
+        self.times = TimeReader(options.date_order, self.assume, keeps_strays=options.verbatim)
         self.decimal = options.decimal
         self.float_ids: dict[str, bool] = {}  # by column
 
     def error(self, cause: str, line: int | None = None) -> InvalidInputError:
         return InvalidInputError(f"{self._place(line)}: {cause}")
 
-    def assume(self, note: str) -> None:
-        """Say what was taken for granted, once."""
-        if note not in self.notes:
+    def assume(self, note: str, about: str | None = None) -> None:
+        """Say what was taken for granted, once. Of the notes that are `about` one thing, only the first is said."""
+        if (about or note) not in self._said:
+            self._said.add(about or note)
             self.notes.append(note)
             self.options.warn(f"{self.name}: {note}")
 

@@ -16,7 +16,8 @@ from mmfa.files.margins import without_margins
 from mmfa.files.reading import LINE, IsHeader, Reading, Table
 from mmfa.files.records import Record
 from mmfa.files.sources import clear_archive_errors
-from mmfa.files.workbook_parts import ErrorCell, check_size, error_cells
+from mmfa.files.workbook_numbers import Respelled, respelled_cells
+from mmfa.files.workbook_parts import ErrorCell, check_size, error_cells, first_filled_column
 
 
 def read_workbook(path: Path, is_header: IsHeader, reading: Reading, allowance: int) -> Table:
@@ -24,7 +25,9 @@ def read_workbook(path: Path, is_header: IsHeader, reading: Reading, allowance: 
     with clear_archive_errors(reading.name), zipfile.ZipFile(path) as archive:
         check_size(archive, reading, min(allowance, options.WHOLE_FILE_BYTES))
         sheet, cells = _read_sheet(path, is_header, reading)
-        errors, first_column = error_cells(archive, sheet)
+        errors, respelled = list(error_cells(archive, sheet)), list(respelled_cells(archive, sheet))
+        first_column = first_filled_column(archive, sheet) if errors or respelled else 1
+    cells = _with_respelled(cells, respelled, first_column)
     reading.layout |= {"format": "xlsx", "sheet": sheet}
     header = find_header(_sample(cells), is_header, reading)
     rows = pl.DataFrame(dict(zip(header.names, cells, strict=True)))
@@ -34,6 +37,16 @@ def read_workbook(path: Path, is_header: IsHeader, reading: Reading, allowance: 
     table = Table(reading, iter(()), data_rows(rows.head(SAMPLE_ROWS), header), header.present, unnamed=header.unnamed)
     table.batches = _without_errors(rows, header, errors, first_column, reading)
     return without_margins(table)
+
+
+def _with_respelled(cells: pl.DataFrame, respelled: list[Respelled], first_column: int) -> pl.DataFrame:
+    columns = dict(enumerate(cells, first_column))
+    mended = pl.DataFrame(respelled, {"column": pl.Int64, "row": pl.Int64, "text": pl.String}, orient="row")
+    for (number,), own in mended.filter(pl.col("row").is_between(1, cells.height)).group_by("column"):
+        if number in columns:
+            own = own.unique("row", keep="last").sort("row")
+            columns[number] = columns[number].scatter(own["row"] - 1, own["text"])
+    return pl.DataFrame(list(columns.values()))
 
 
 def _without_errors(

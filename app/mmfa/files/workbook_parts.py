@@ -34,7 +34,7 @@ class ErrorCell(NamedTuple):
 
     @property
     def column(self) -> int:
-        return _column_number(self.letters.encode())
+        return column_number(self.letters.encode())
 
 
 def check_size(archive: zipfile.ZipFile, reading: Reading, allowance: int) -> None:
@@ -48,7 +48,7 @@ def check_size(archive: zipfile.ZipFile, reading: Reading, allowance: int) -> No
     for name in (name for name in names if "sheet" in name):
         width, height = 26, 999
         for text in _chunks(archive, name):
-            width = max([width, *map(_column_number, set(_FAR_COLUMN.findall(text)))])
+            width = max([width, *map(column_number, set(_FAR_COLUMN.findall(text)))])
             height = max([height, *map(int, set(_FAR_ROW.findall(text)))])
             unpacked += int(lengths.take(np.array(_SHARED_STRING.findall(text), np.int64), mode="clip").sum())
         cells += width * height
@@ -58,17 +58,22 @@ def check_size(archive: zipfile.ZipFile, reading: Reading, allowance: int) -> No
         raise too_large(reading.name, allowance)
 
 
-def error_cells(archive: zipfile.ZipFile, sheet: str) -> tuple[list[ErrorCell], int]:
-    """(the sheet's errors, the number of its first column that holds anything, where the parser starts)."""
-    part, errors = _part_of(archive, sheet), []
-    for text in _chunks(archive, part):
+def error_cells(archive: zipfile.ZipFile, sheet: str) -> Iterator[ErrorCell]:
+    for text in sheet_chunks(archive, sheet):
         if b'"e"' in text or b"'e'" in text:
             for attributes, error in _ERROR_CELL.findall(text):
                 if address := _ADDRESS.search(attributes):
-                    name = error.decode(errors="replace") or "an error"
-                    errors.append(ErrorCell(address[1].decode(), int(address[2]), name))
-    filled = {letters for text in _chunks(archive, part) for letters in _FILLED_CELL.findall(text)} if errors else ()
-    return errors, min(map(_column_number, filled), default=1)
+                    yield ErrorCell(address[1].decode(), int(address[2]), error.decode(errors="replace") or "an error")
+
+
+def first_filled_column(archive: zipfile.ZipFile, sheet: str) -> int:
+    """The number of the sheet's first column that holds anything, where the parser starts."""
+    filled = {letters for text in sheet_chunks(archive, sheet) for letters in _FILLED_CELL.findall(text)}
+    return min(map(column_number, filled), default=1)
+
+
+def sheet_chunks(archive: zipfile.ZipFile, sheet: str) -> Iterator[bytes]:
+    return _chunks(archive, _part_of(archive, sheet))
 
 
 def _part_of(archive: zipfile.ZipFile, sheet: str) -> str:
@@ -98,5 +103,5 @@ def _chunks(archive: zipfile.ZipFile, name: str) -> Iterator[bytes]:
     yield rest
 
 
-def _column_number(letters: bytes) -> int:
+def column_number(letters: bytes) -> int:
     return sum((letter - ord("@")) * 26**place for place, letter in enumerate(letters[::-1][:8]))

@@ -94,7 +94,7 @@ def numbered_inputs(
 
 def read_more(frame: Any, users: Ids, items: Ids, settings: Settings, layout: SavedLayout | None = None) -> MoreEvents:
     """Further events, at the cost of the rows given. `layout` is `Inputs.layout`, or `AS_STORED`."""
-    log = read_log(as_polars(frame, "events"), settings, layout)
+    log = read_log(as_polars(frame, "events"), settings, layout or {})
     assert log.users is not None
     items, item_rows = items.numbering_more(log.items, "events: item")
     users, user_rows = users.numbering_more(log.users.drop_nulls(), "events: user")

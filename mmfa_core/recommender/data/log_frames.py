@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Mapping
 from dataclasses import asdict, replace
 from typing import Any, NamedTuple
@@ -13,22 +14,25 @@ from mmfa_core.arrays import Array, Floats, Integers
 from mmfa_core.column_names import EVENT_COLUMNS, LINE_TITLE_NAMES
 from mmfa_core.errors import InputError
 from mmfa_core.frames import as_text
-from mmfa_core.reading.event_types import event_weight
+from mmfa_core.reading.event_types import event_weight, unknown_types_note
 from mmfa_core.reading.layout import Layout, is_nested_log
 from mmfa_core.reading.meaning import is_rating_type, meanings_of
 from mmfa_core.reading.nested import one_row_an_item
 from mmfa_core.recommender.data.events import order_codes, type_code
 from mmfa_core.recommender.data.ids import distinct_texts
-from mmfa_core.recommender.data.roles import Roles, warn
+from mmfa_core.recommender.data.roles import Roles
 from mmfa_core.recommender.settings import Settings
-from mmfa_core.times.columns import TimeReader
+from mmfa_core.times.columns import STRAY_SECONDS, TimeReader
 from mmfa_core.times.dates import AmbiguousDateError
+from mmfa_core.times.durations import with_durations_as_seconds
 from mmfa_core.times.epoch import to_seconds
+
+logger = logging.getLogger("mmfa")
 
 SavedLayout = Mapping[str, Any]  # a `Layout` as JSON can hold it, with the `header` of the frame that it was found in
 AS_STORED: SavedLayout = {"is_verbatim": True}  # for a database's own rows, whose columns are named after their roles
 
-_LOG_COLUMNS = {**EVENT_COLUMNS, "title": LINE_TITLE_NAMES}
+_LOG_COLUMNS = {**EVENT_COLUMNS, "title": (*LINE_TITLE_NAMES, "name")}
 _HISTORY_COLUMNS = {role: names for role, names in EVENT_COLUMNS.items() if role not in ("user", "visitor")}
 _LARGEST_NUMBER = 1e15
 _PLAIN_SECONDS = 1e8, 1e11  # where the largest time of a column lies, the column can mean nothing but seconds
@@ -46,7 +50,7 @@ class FrameLog(NamedTuple):
 
 def read_log(frame: pl.DataFrame, settings: Settings, saved: SavedLayout | None = None) -> FrameLog:
     """`saved` is the layout of an earlier frame. A few rows show too little to tell their columns' roles anew."""
-    saved = dict(saved or {})
+    saved, is_whole = dict(saved or {}), saved is None
     if saved.pop("header", None) == frame.columns and not saved["is_nested"]:
         layout = Layout(**saved)
         return _read(Roles(frame, "events", layout.columns), layout, settings)
@@ -58,7 +62,7 @@ def read_log(frame: pl.DataFrame, settings: Settings, saved: SavedLayout | None 
     frame = one_row_an_item(frame) if is_nested else frame
     known = {role: name for role, name in saved.get("columns", {}).items() if name in frame}
     roles = Roles.find(frame, "events", _LOG_COLUMNS, ["user", "item"], known=known)
-    return _read(roles, replace(Layout.of(frame, roles.names), is_nested=is_nested), settings)
+    return _read(roles, replace(Layout.of(frame, roles.names), is_nested=is_nested), settings, is_whole=is_whole)
 
 
 def read_own_log(frame: pl.DataFrame, settings: Settings) -> FrameLog:
@@ -67,17 +71,20 @@ def read_own_log(frame: pl.DataFrame, settings: Settings) -> FrameLog:
     return _read(roles, Layout.of(frame, roles.names), settings)
 
 
-def _read(roles: Roles, layout: Layout, settings: Settings) -> FrameLog:
+def _read(roles: Roles, layout: Layout, settings: Settings, *, is_whole: bool = False) -> FrameLog:
+    """In a log that `is_whole`, an order can get no further lines, and what is odd is worth a note."""
     header, sifted = roles.frame.columns, layout.sift(roles.frame)
     if sifted.guests_left_out:
-        warn(f"{roles.what}: left out the rows that have neither a user nor an order: {sifted.guests_left_out:,}")
-    roles.frame = sifted.rows
+        logger.warning(f"{roles.what}: left out the rows with neither a user nor an order: {sifted.guests_left_out:,}")
+    roles.frame = _without_lone_guests(sifted.rows, layout) if is_whole and sifted.guests else sifted.rows
     types = roles.optional("event", _event_types)
+    if is_whole and types is not None and (note := unknown_types_note(set(types.unique()) - {*settings.event_weights})):
+        logger.warning(f"{roles.what}: {note}; event_weights= gives another weight")
     ratings = roles.optional("rating", _numbers)
     if ratings is not None and types is not None:
         roles.frame, types, ratings = _with_rated_rows_as_events(roles.frame, types, ratings)
 
-    columns = _meant_columns(len(roles.frame), types, roles.optional("value", _numbers), ratings, layout, settings)
+    columns = _meant_columns(len(roles.frame), types, roles.optional("value", _values), ratings, layout, settings)
     if settings.time and (times := roles.optional("timestamp", _seconds)) is not None:
         columns["times"] = times
     if "order" in roles:
@@ -85,6 +92,12 @@ def _read(roles: Roles, layout: Layout, settings: Settings) -> FrameLog:
         columns["orders"] = order_codes(orders)[places]
     saved = asdict(layout) | {"columns": roles.names, "header": header}
     return FrameLog(roles.get("user"), roles["item"], roles.get("title"), columns, saved)
+
+
+def _without_lone_guests(rows: pl.DataFrame, layout: Layout) -> pl.DataFrame:
+    """A guest's order of one line says nothing of what goes together."""
+    is_guest, orders = rows[layout.columns["user"]].is_null(), layout.orders(rows)
+    return rows.filter(~is_guest | orders.is_null() | orders.set(~is_guest, None).is_duplicated())
 
 
 def _with_rated_rows_as_events(
@@ -143,6 +156,10 @@ def _event_types(column: pl.Series) -> pl.Series:
     return as_text(column)
 
 
+def _values(column: pl.Series) -> Floats:
+    return _numbers(with_durations_as_seconds(column))
+
+
 def _numbers(column: pl.Series) -> Floats:
     given = column if column.dtype.is_numeric() or column.dtype == pl.Boolean else as_text(column)
     numbers = given.cast(pl.Float32, strict=False)
@@ -158,7 +175,7 @@ def _seconds(column: pl.Series) -> Floats:
     if column.dtype.is_numeric():
         numbers = column.cast(pl.Float64).to_numpy()
         lowest, highest = np.fmin.reduce(numbers, initial=np.inf), np.fmax.reduce(numbers, initial=-np.inf)
-        if lowest >= 0 and _PLAIN_SECONDS[0] <= highest < _PLAIN_SECONDS[1]:
+        if lowest >= STRAY_SECONDS and _PLAIN_SECONDS[0] <= highest < _PLAIN_SECONDS[1]:
             return numbers
     elif not column.dtype.is_temporal() or column.dtype in (pl.Duration, pl.Time):
         column = as_text(column)

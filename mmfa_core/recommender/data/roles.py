@@ -46,7 +46,7 @@ class Roles:
         except AmbiguousColumnsError as error:
             if error.role in required:
                 raise InputError(f"{what}: {error}; rename one to {error.role!r}") from None
-            warn(f"{what}: {error}, so neither is read as that; rename one to {error.role!r}")
+            _warn(f"{what}: {error}, so neither is read as that; rename one to {error.role!r}")
             others = {role: ranks for role, ranks in usual.items() if role != error.role}
             return cls.find(frame, what, others, required, taken, known)
         for role in required:
@@ -77,11 +77,11 @@ class Roles:
         except (InputError, pl.exceptions.PolarsError) as error:
             if self.names[role] in _STRICT:
                 raise InputError(f"{self.what}: {error}") from None
-            warn(f"{self.what}: the column {self.names.pop(role)!r} is not read as the {role}: {error}")
+            _warn(f"{self.what}: the column {self.names.pop(role)!r} is not read as the {role}: {error}")
             return None
 
 
-def warn(message: str) -> None:
+def _warn(message: str) -> None:
     """Reported at the caller's line, outside this package."""
     package, level, frame = str(Path(__file__).parents[2]), 1, inspect.currentframe()
     while frame is not None and frame.f_code.co_filename.startswith(package):

@@ -7,6 +7,7 @@ from typing import Any
 
 import polars as pl
 
+from mmfa.datasets.columns.money import CURRENCY, NAME_BEFORE_CENTS
 from mmfa.files.json_lines import parse_json
 from mmfa.files.reading import Fault, Parsed, Reading, shown
 from mmfa.files.spreadsheet import as_json
@@ -15,7 +16,7 @@ from mmfa.files.spreadsheet import as_json
 MISSING = ["na", "n/a", "#n/a", "null", "none", "nil", "\\n", "-", "?"]
 SPREADSHEET_ERRORS = ["#DIV/0!", "#N/A", "#NAME?", "#NULL!", "#NUM!", "#REF!", "#VALUE!"]
 _TRUTHS = {"true": True, "yes": True, "false": False, "no": False}
-_UNIT = r"[\p{Sc}%]"
+_UNIT = f"{CURRENCY}|%"
 _GROUP_SPACE = r"(\d)[ '’](\d{3})"
 _WITH_POINT = r"^[+-]?(?:(?:\d+|[1-9]\d{0,2}(?:,\d{3})+)(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d+)?$"
 _WITH_COMMA = r"^[+-]?(?:(?:\d+|[1-9]\d{0,2}(?:\.\d{3})+)(?:,\d+)?|,\d+)(?:[eE][+-]?\d+)?$"
@@ -55,6 +56,11 @@ def non_numbers(text: pl.Series) -> pl.Series:
     """The values that are no numbers, under the decimal mark that leaves the fewest."""
     plain = _undressed(text)
     return min((text.filter(~plain.str.contains(pattern)) for pattern in (_WITH_POINT, _WITH_COMMA)), key=len)
+
+
+def units_of(text: pl.Series) -> list[str]:
+    """The currencies, and the per cent sign, that stand beside the numbers."""
+    return text.str.extract(_UNIT, 0).drop_nulls().str.strip_chars().unique().sort().to_list()
 
 
 def evident_decimal(text: pl.Series) -> set[str]:
@@ -120,7 +126,8 @@ def _undressed(text: pl.Series) -> pl.Series:
     if not text.str.contains(r"[^0-9.,-]|.-").any():
         return text
     text = text.str.normalize("NFKC").str.replace("−", "-", literal=True)
-    if text.str.extract(_UNIT, 0).drop_nulls().n_unique() == 1:  # dollars and euros are not one quantity
+    text = text.str.replace(NAME_BEFORE_CENTS, "${1} ${2}")
+    if len(units_of(text)) == 1:  # dollars and euros are not one quantity
         text = text.str.replace(_UNIT, "")
     for _ in range(2):  # matches cannot overlap, so one pass takes every other space
         text = text.str.replace_all(_GROUP_SPACE, "${1}${2}")

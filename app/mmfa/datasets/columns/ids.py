@@ -14,7 +14,8 @@ _ZERO_FRACTION = r"^(-?(?:0|[1-9]\d*))[.,]00?$"
 _WHOLE_NUMBER = r"^-?(?:0|[1-9]\d*)(?:[.,]00?)?$"
 
 
-def parse_ids(column: pl.Series, reading: Reading) -> Parsed:
+def parse_ids(column: pl.Series, reading: Reading, may_lack: pl.Series | bool = False) -> Parsed:
+    """`may_lack` marks the rows that need no id."""
     ids = as_text(column)
     distinct = ids.unique(maintain_order=True)  # far fewer than the rows
     if _were_floats(distinct, reading):
@@ -38,7 +39,7 @@ def parse_ids(column: pl.Series, reading: Reading) -> Parsed:
         faults.append(Fault(column.abs() >= _EXACT_INTEGERS, "which has lost digits as a float; store ids as text"))
     if column.dtype.is_nested() or column.dtype == pl.Boolean:
         faults.append(Fault(column.is_not_null(), "which is neither text nor a number"))
-    return Parsed(ids, [Fault(ids.is_null(), "but an id is needed"), *faults])
+    return Parsed(ids, [Fault(ids.is_null() & (may_lack ^ True), "but an id is needed"), *faults])
 
 
 def _were_floats(distinct: pl.Series, reading: Reading) -> bool:

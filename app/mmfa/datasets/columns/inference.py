@@ -8,6 +8,7 @@ from typing import Any
 import polars as pl
 
 from mmfa.datasets.columns import cells as values
+from mmfa.datasets.columns.money import CURRENCY, NAME_BEFORE_CENTS
 from mmfa.datasets.columns.timestamps import parse_moments
 from mmfa.files.reading import Reading, shown
 from mmfa_core.column_names import DECLARED_TYPE, name_key
@@ -15,16 +16,16 @@ from mmfa_core.times import dates
 
 _NO_VALUE = ("nan", *map(str.lower, values.SPREADSHEET_ERRORS))
 _PROSE_NAMES = re.compile(r"title|name$|description|summary|abstract|overview|text|plot")
-_CODE = r"^[+-]?0\d|^\+\d+$|^-?\d{16,}$"  # a leading zero, a telephone number, more digits than a float holds
+_CODE = r"^[+-]?0\d|^\+\d+$|^-?\d{16,}(?:\.0+)?$"  # a leading zero, a telephone number, more digits than a float holds
 _LIST_NAMES = re.compile(
     r"(tags|keywords|labels|genres|categories|actors|cast|authors|artists|directors)", re.IGNORECASE
 )
 
 
 def infer_types(rows: pl.DataFrame, reading: Reading, *, typed: bool, with_dates: bool) -> pl.DataFrame:
-    """In a `typed` format only lists are looked for in text, and dates if asked, since JSON has none."""
+    """In a `typed` format only lists and money are looked for in text, and dates if asked, since JSON has none."""
     present = {column.name: values.without_missing(column, _NO_VALUE) for column in rows if column.dtype == pl.String}
-    numeric = {name for name, text in present.items() if not typed and _is_numeric(text, reading)}
+    numeric = {name for name, text in present.items() if (not typed or _is_money(text)) and _is_numeric(text, reading)}
     if reading.decimal is None:
         marks = set[str]().union(*(values.evident_decimal(present[name].unique()) for name in numeric))
         reading.decimal = "comma" if marks == {"comma"} else "point" if marks == {"point"} else None
@@ -65,7 +66,14 @@ def _is_numeric(text: pl.Series, reading: Reading) -> bool:
     odd = values.non_numbers(distinct)
     if 0 < 2 * len(odd) < len(distinct):
         reading.assume(f"{text.name!r} is mostly numbers, but is read as text because of {shown(odd[0])}")
+    elif len(odd) and odd.str.contains(r"^\D{0,4}\d[\d., ]*\D{0,4}$").all() and len(units := values.units_of(odd)) > 1:
+        reading.assume(f"{text.name!r} is read as text, since it has both {units[0]} and {units[1]}")
     return odd.is_empty()
+
+
+def _is_money(text: pl.Series) -> bool:
+    cells = text.drop_nulls()
+    return len(cells) > 0 and bool(cells.str.contains(f"{CURRENCY}|{NAME_BEFORE_CENTS}").all())
 
 
 def _numbers(text: pl.Series, reading: Reading) -> pl.Series:

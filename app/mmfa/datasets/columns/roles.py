@@ -13,6 +13,8 @@ from mmfa.files.reading import Reading, column_names
 from mmfa_core.column_names import EVENT_COLUMNS, ITEM_COLUMNS, USER_COLUMNS, UsualNames, name_key
 from mmfa_core.reading.matching import AmbiguousColumnsError, match_columns
 
+_COLUMNS_SHOWN = 60
+
 
 @dataclass(frozen=True)
 class Roles:
@@ -37,14 +39,12 @@ class Roles:
             for role in self.required
         )
 
-    def assign(
-        self, sample: pl.DataFrame, reading: Reading, by_position: Mapping[str, str] | None = None
-    ) -> dict[str, str]:
-        """Each role's column. `by_position` gives the likely ones in a file that has no header."""
+    def assign(self, sample: pl.DataFrame, reading: Reading, likely: Mapping[str, str] | None = None) -> dict[str, str]:
+        """Each role's column. `likely` ones, as by position in a file with no header, give way only to `--column`."""
         columns = column_names(sample)
-        assigned = self._told(columns, reading.options)
+        assigned = self.told(columns, reading.options)
         declined = {role for role, name in reading.options.columns if not name}
-        for role, name in (by_position or {}).items():
+        for role, name in (likely or {}).items():
             if role not in {*assigned, *declined} and name in columns and name not in assigned.values():
                 assigned[role] = name
         open_roles = {role: ranks for role, ranks in self.usual_names.items() if role not in {*assigned, *declined}}
@@ -54,25 +54,25 @@ class Roles:
             raise reading.error(f"{error}. Choose with --column {error.role}=NAME") from None
         for role in self.required:
             if role not in assigned:
+                or_else = ", or pass --no-header if that row is data" if reading.layout.get("header") else ""
                 raise reading.error(
-                    f"no column is known to be the {role}; the columns are {columns[:20]}. Name it with "
-                    f"--column {role}=NAME, or pass --no-header if that row is data"
+                    f"no column is known to be the {role}; the columns are {columns[:_COLUMNS_SHOWN]}. "
+                    f"Name it with --column {role}=NAME{or_else}"
                 )
         reading.columns = {role: assigned[role] for role in self.usual_names if role in assigned}
         return reading.columns
 
-    def _told(self, columns: Sequence[str], options: ReadOptions) -> dict[str, str]:
+    def told(self, columns: Sequence[str], options: ReadOptions) -> dict[str, str]:
         # One flag may be meant for another file of the import, so a name that is absent is no error here.
         matches = ((role, find_column(name, columns)) for role, name in options.columns if role in self.usual_names)
         return {role: column for role, column in matches if column}
 
 
-_LOG = {role: EVENT_COLUMNS[role] for role in ("user", "item", "rating", "timestamp", "event", "value")}
-FEEDBACK_ROLES = Roles(_LOG, ("user", "item")).also(title=())
+FEEDBACK_ROLES = Roles(EVENT_COLUMNS, ("user", "item")).also(title=(), id=(), list=())  # only if told
 # What Letterboxd, IMDb, Goodreads and the like give a member: the items are described beside the ratings.
 PERSONAL_ROLES = Roles(
     {
-        **_LOG,
+        **{role: EVENT_COLUMNS[role] for role in ("user", "item", "rating", "timestamp", "event", "value")},
         "item": ("bookid", "const", "letterboxduri", "spotifytrackuri trackuri", *EVENT_COLUMNS["item"][:2], "id"),
         "title": ITEM_COLUMNS["title"],
         "release_date": ("releasedate", "year releaseyear", "originalpublicationyear", "yearpublished"),

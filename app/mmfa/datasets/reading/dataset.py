@@ -92,7 +92,7 @@ class Dataset:
             if is_export(table):
                 self.options = replace(self.options, verbatim=True)
                 table.reading.options = self.options
-            rows = read_items(movielens.with_names(table, self.items))
+            rows = read_items(movielens.with_names(table, self.items), self._items_are_feedback)
         items = table.reading.remember_first(rows).unique("item", keep="last", maintain_order=True)
         self.repeated_items = rows.height - items.height
         return items if self.tags is None else self._with_tags(items, self.tags)
@@ -131,6 +131,10 @@ class Dataset:
                     yield batch.drop("title", "release_date")
         check_told_columns(self.options, self.readings)
 
+    @property
+    def _items_are_feedback(self) -> bool:
+        return any(_is_same(self.items, source) for source in (self.ratings, self.events)) and not self.options.wide
+
     def _is_incidental(self, kind: str) -> bool:
         return kind in self.incidental and getattr(self, kind) is not None and not self.options.verbatim
 
@@ -159,9 +163,15 @@ class Dataset:
             yield batch
 
 
+def _is_same(one: Input | None, other: Input | None) -> bool:
+    if isinstance(one, Source) and isinstance(other, Source):
+        return one.member == other.member and one.path.resolve() == other.path.resolve()
+    return one is other
+
+
 def _as_shown(batch: pl.DataFrame, reading: Reading) -> pl.DataFrame:
     """For a dry run: the roles that the file has, with times in whole seconds."""
     roles = ["user", "item", "rating", "timestamp"]
-    roles += ["event", "value"] if reading.columns.keys() & {"event", "value"} else []
-    roles += [role for role in ("title", "release_date") if role in reading.columns]
+    roles += ["event", "value"] if reading.columns.keys() & {"event", "value", "order"} else []
+    roles += [role for role in ("order", "revenue", "title", "release_date") if role in reading.columns]
     return batch.select(roles).with_columns(pl.col("timestamp").dt.epoch("s"))

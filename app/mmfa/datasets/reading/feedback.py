@@ -2,59 +2,71 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections import Counter
+from collections.abc import Iterator
 
 import polars as pl
 
-from mmfa.datasets.columns.cells import MISSING, as_text, parse_numbers, without_missing
 from mmfa.datasets.columns.ids import parse_ids
-from mmfa.datasets.columns.timestamps import parse_release_dates, parse_timestamps
-from mmfa.datasets.reading.layout import Layout, find_layout
+from mmfa.datasets.reading.event_cells import parse_cells
+from mmfa.datasets.reading.guests import GuestOrders
+from mmfa.datasets.reading.layout import batches_with_layouts
 from mmfa.datasets.reading.ratings import RatingReader
-from mmfa.domain import limits
 from mmfa.errors import InvalidInputError
-from mmfa.files.reading import LINE, Fault, Parsed, Reading, Table, shown
-from mmfa_core.column_names import ITEM_COLUMNS, QUANTITY_NAMES, name_key
+from mmfa.files.reading import Reading, Table, shown
+from mmfa_core.column_names import ITEM_COLUMNS, name_key
+from mmfa_core.reading.event_types import event_kind, unknown_types_note
+from mmfa_core.reading.layout import Layout
+from mmfa_core.reading.meaning import RETURN, is_rating_type, meaning_of
 
 # A row is an event, or else a rating or plain interaction. The title and date are its item's, if the file has them.
 FEEDBACK = pl.Schema(
     {
-        "user": pl.String(),
+        "user": pl.String(),  # null in a guest's order
         "item": pl.String(),
         "rating": pl.Float64(),
         "timestamp": pl.Datetime("us"),
         "event": pl.String(),
         "value": pl.Float64(),
+        "order": pl.String(),
+        "revenue": pl.Float64(),
+        "id": pl.String(),
+        "list": pl.String(),
         "is_event": pl.Boolean(),
         "title": pl.String(),
         "release_date": pl.String(),
     }
 )
-_RATING_TYPE = r"(?i)^(?:ratings?|rated?|stars)$"
-_RETURN_TYPE = r"(?i)return|refund|cancel|remov"
-_GUESTS = [*MISSING, "nan", "<na>", "guest", "anonymous", "unknown"]
+_WITH_PRICE = pl.Schema({**FEEDBACK, "price": pl.Float64()})
+_MANY_ROWS = 100
+_MONEY_DECIMALS = 6  # more than any price has, and fewer than a product of floats adds
 
 
 def feedback_batches(table: Table, ratings: RatingReader) -> Iterator[pl.DataFrame]:
-    """The good rows, in the file's order, with the columns of `FEEDBACK`."""
-    reading, names = table.reading, table.sample.columns
-    layout = find_layout(table, table.sample)
+    """The good rows, with the columns of `FEEDBACK`. Each user's are in the file's order."""
+    reading, guests = table.reading, GuestOrders()
+    left_out, types = Counter[str](), set[str | None]()
     if reading.options.user is not None:
         _check_user(reading.options.user, reading)
-    for batch in table.batches:
-        if batch.columns != names:  # in JSON Lines, a key may first appear on any line
-            layout, names = find_layout(table, batch), batch.columns
-        rows = _without_guests(batch, layout, reading)
-        good = reading.good_rows(rows, _parse(rows, layout, reading, ratings)).drop(LINE)
+    for batch, layout in batches_with_layouts(table):
+        sifted = layout.sift(batch)
+        rows = reading.good_rows(sifted.rows, parse_cells(sifted.rows, layout, reading, ratings))
         if reading.options.user is not None:
-            good = _of_one_person(good, layout, reading.options.user)
-        if "event_rating" in good:
-            good = good.with_columns(rating=pl.coalesce(pl.col("^rating$"), "event_rating")).drop("event_rating")
-        good = good.match_to_schema(FEEDBACK, missing_columns="insert")
-        yield _sort_out_events(good, layout, reading) if layout.is_event_log else good.with_columns(is_event=False)
+            rows = _of_one_person(rows, layout, reading.options.user)
+        rows = _as_feedback(rows)
+        taken = _with_meanings(rows, layout, reading) if layout.is_event_log else rows.with_columns(is_event=False)
+        _check_items_repeat(taken, reading)
+        left_out.update(without_item=sifted.without_item, not_taken=sifted.not_taken + rows.height - taken.height)
+        rows = _with_rated_rows_as_events(taken).drop("price")
+        kept = rows.filter(pl.col("user").is_not_null() | (pl.col("is_event") & pl.col("order").is_not_null()))
+        reading.guests += sifted.guests_left_out + rows.height - kept.height
+        types.update(kept.filter("is_event")["event"].unique())
+        yield kept if layout.is_verbatim else guests.without_lone_lines(kept)
+    reading.guests += guests.lone_lines
     ratings.note_stand_ins()
-    if reading.guests:
-        reading.assume(f"left out the rows of guests, who have no {layout.columns['user']!r}: {reading.guests:,}")
+    _tell_what_was_left_out(reading, left_out)
+    if not reading.options.verbatim and (note := unknown_types_note(types)):
+        reading.assume(f"{note}, unless mmfa events --set TYPE=WEIGHT says otherwise")
 
 
 def split_feedback(rows: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
@@ -72,54 +84,6 @@ def split_feedback(rows: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
     return latest.with_columns(pl.col("timestamp").dt.epoch("s")), events
 
 
-def _without_guests(rows: pl.DataFrame, layout: Layout, reading: Reading) -> pl.DataFrame:
-    if not layout.has_guests or "user" not in layout.columns:
-        return rows
-    users = as_text(rows[layout.columns["user"]])
-    guests = users.is_null() | (users.str.to_lowercase().is_in(_GUESTS) if layout.is_order_lines else False)
-    guests &= rows[layout.columns["item"]].is_not_null() | layout.is_order_lines
-    reading.guests += int(guests.sum())
-    return rows.filter(~guests)
-
-
-def _parse(rows: pl.DataFrame, layout: Layout, reading: Reading, ratings: RatingReader) -> dict[str, Parsed]:
-    parsers: dict[str, Callable[[pl.Series], Parsed]] = {
-        "user": lambda column: parse_ids(column, reading),
-        "item": lambda column: parse_ids(column, reading),
-        "rating": ratings.parse,
-        "timestamp": lambda column: parse_timestamps(column, reading),
-        "event": _parse_types,
-        "value": lambda column: _parse_values(column, reading),
-        # An item's title and date are a by-product, so an odd one is no reason to refuse the row.
-        "title": _parse_titles,
-        "release_date": lambda column: Parsed(parse_release_dates(column, reading).values),
-    }
-    parsed = {role: parsers[role](rows[name]) for role, name in layout.columns.items()}
-    if {"event", "value"} <= parsed.keys() and not reading.options.verbatim:
-        is_rating = parsed["event"].values.str.contains(_RATING_TYPE).fill_null(False)
-        parsed["event_rating"] = ratings.parse(parsed["value"].values.set(~is_rating, None))
-    return parsed
-
-
-def _parse_values(column: pl.Series, reading: Reading) -> Parsed:
-    values, faults = parse_numbers(column, reading)
-    return Parsed(
-        values, [*faults, Fault(values.abs() > limits.EVENT_VALUE, f"which is beyond {limits.EVENT_VALUE:g}")]
-    )
-
-
-def _parse_types(column: pl.Series) -> Parsed:
-    types = as_text(column)
-    unfit = (types.str.len_chars() > limits.NAME_LENGTH) | types.str.contains(r"\p{Cc}")
-    return Parsed(types, [Fault(unfit, f"which is unprintable or over {limits.NAME_LENGTH} characters")])
-
-
-def _parse_titles(column: pl.Series) -> Parsed:
-    titles = without_missing(as_text(column))
-    unfit = (titles.str.len_chars() > limits.TEXT_LENGTH) | titles.str.contains("\0", literal=True)
-    return Parsed(titles.set(unfit.fill_null(False), None))
-
-
 def _check_user(user: str, reading: Reading) -> None:
     for fault in parse_ids(pl.Series("--user", [user]), reading).faults:
         if fault.rows.any():
@@ -135,17 +99,81 @@ def _of_one_person(rows: pl.DataFrame, layout: Layout, user: str) -> pl.DataFram
     return rows.with_columns(title="item", item=pl.format("{} ({})", "item", year).fill_null(pl.col("item")))
 
 
-def _sort_out_events(rows: pl.DataFrame, layout: Layout, reading: Reading) -> pl.DataFrame:
-    """Mark the events, and name purchases and returns. A rated row that has a type of its own is an event as well."""
-    event, value, rated = pl.col("event"), pl.col("value"), pl.col("rating").is_not_null()
-    if layout.is_order_lines and name_key(layout.columns["value"]) in (*QUANTITY_NAMES, "amount", "count"):
-        rows = rows.with_columns(event=pl.lit("purchase"))
-    if name_key(layout.columns.get("event", "")) == "feedbacktype":  # Gorse writes 0 where there is no value
-        rows = rows.with_columns(value.replace(0, None))
-    if name_key(layout.columns.get("value", "value")) not in ("value", "eventvalue") and (rows["value"] < 0).any():
-        reading.assume(f"rows in which {layout.columns['value']!r} is negative are read as returns")
-        is_return = (value < 0) & ~event.str.contains(_RETURN_TYPE).fill_null(False)
-        rows = rows.with_columns(event=pl.when(is_return).then(pl.lit("return")).otherwise(event), value=value.abs())
-    rows = rows.with_columns(is_event=~rated)
-    also_events = rows.filter(rated, ~event.str.contains(_RATING_TYPE))
+def _check_items_repeat(rows: pl.DataFrame, reading: Reading) -> None:
+    """In a log of many users, some have the same items. If none do, the column may number the lines."""
+    items = rows["item"]
+    is_judged = (
+        reading.options.user is None and "item" not in dict(reading.options.columns) and len(items) >= _MANY_ROWS
+    )
+    if (
+        is_judged
+        and not reading.options.verbatim
+        and items.head(_MANY_ROWS).is_unique().all()
+        and items.is_unique().all()
+    ):
+        reading.assume(
+            f"{reading.columns['item']!r} differs on every line, so nothing can be learned from it. "
+            "If it numbers the lines, name the products' column with --column item=NAME"
+        )
+
+
+def _as_feedback(rows: pl.DataFrame) -> pl.DataFrame:
+    if "event_rating" in rows:
+        rows = rows.with_columns(rating=pl.coalesce(pl.col("^rating$"), "event_rating"))
+    return rows.match_to_schema(_WITH_PRICE, missing_columns="insert", extra_columns="ignore")
+
+
+def _with_meanings(rows: pl.DataFrame, layout: Layout, reading: Reading) -> pl.DataFrame:
+    """With the types and values that the rows stand for, and without the rows that say "shown, but not taken"."""
+    is_event = pl.col("rating").is_null()
+    rows = rows.with_columns(pl.col("event").fill_null(pl.lit(layout.usual_type, pl.String)), is_event=is_event)
+    # Only a value of 0 or less changes what an event means, so `meaning_of` is asked once for each such type and sign.
+    for name, sign in (
+        rows.filter(is_event, pl.col("value") <= 0).select("event", pl.col("value").sign()).unique().rows()
+    ):
+        meant = meaning_of(name, sign, layout.measure)
+        is_case = (
+            is_event & pl.col("event").eq_missing(pl.lit(name, pl.String)) & pl.col("value").sign().eq_missing(sign)
+        )
+        if not meant.is_taken:
+            rows = rows.filter(~is_case)
+            continue
+        value = None if meant.value is None else pl.col("value").abs() * meant.value
+        rows = rows.with_columns(
+            event=pl.when(is_case).then(pl.lit(meant.type, pl.String)).otherwise("event"),
+            value=pl.when(is_case).then(value).otherwise("value"),
+        )
+        if meant.type == RETURN != name:
+            reading.assume(f"rows in which {layout.columns['value']!r} is negative are read as returns")
+    return rows if layout.is_verbatim or not layout.columns.keys() & {"price", "revenue"} else _with_revenue(rows)
+
+
+def _with_revenue(rows: pl.DataFrame) -> pl.DataFrame:
+    """A purchase brings its revenue, or else its price times its quantity, and a return takes that back."""
+    kinds = {name: event_kind(name) for name in rows["event"].drop_nulls().unique()}
+    purchases, returns = ([name for name in kinds if kinds[name] == kind] for kind in ("purchase", "return"))
+    money = pl.coalesce("revenue", (pl.col("price") * pl.col("value").fill_null(1)).round(_MONEY_DECIMALS))
+    revenue = (
+        pl.when(pl.col("event").is_in(purchases)).then(money).when(pl.col("event").is_in(returns)).then(-money.abs())
+    )
+    return rows.with_columns(revenue=revenue.otherwise("revenue"))
+
+
+def _with_rated_rows_as_events(rows: pl.DataFrame) -> pl.DataFrame:
+    """A rated row that has a type of its own, such as a purchase, is both a rating and that event."""
+    rated = rows.filter(pl.col("rating").is_not_null(), pl.col("event").is_not_null())
+    own_types = [name for name in rated["event"].unique() if not is_rating_type(name)]
+    also_events = rated.filter(pl.col("event").is_in(own_types))
     return pl.concat([rows, also_events.with_columns(rating=pl.lit(None, pl.Float64), is_event=True)])
+
+
+def _tell_what_was_left_out(reading: Reading, left_out: Counter[str]) -> None:
+    columns = reading.columns
+    if reading.guests:
+        alone = "" if "order" not in columns else " (guests' orders of two or more lines are kept)"
+        reading.assume(f"left out the rows of guests, who have no {columns['user']!r}: {reading.guests:,}{alone}")
+    if count := left_out["without_item"]:
+        reading.assume(f"left out the rows that are about no item, since they have no {columns['item']!r}: {count:,}")
+    if count := left_out["not_taken"]:
+        name = columns.get("label") or columns["value"]
+        reading.assume(f"left out the rows in which {name!r} is 0 or false, as items that were not taken: {count:,}")

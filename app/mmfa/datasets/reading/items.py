@@ -10,15 +10,17 @@ from mmfa.datasets.columns import attributes
 from mmfa.datasets.columns import cells as values
 from mmfa.datasets.columns.ids import parse_ids
 from mmfa.datasets.columns.inference import as_declared, entry_text
-from mmfa.datasets.columns.roles import positions
+from mmfa.datasets.columns.roles import Roles, positions
 from mmfa.datasets.columns.timestamps import parse_release_dates
+from mmfa.datasets.reading.logged_items import items_of_log
+from mmfa.datasets.reading.long_tables import one_row_each
 from mmfa.datasets.reading.shops import find_item_columns
 from mmfa.domain import limits
 from mmfa.domain.attributes import is_storable_name
 from mmfa.domain.genres import normalise_genres
 from mmfa.files.reading import Fault, Parsed, Reading, Table, column_names
 from mmfa.files.records import UNQUOTED_SEPARATOR
-from mmfa_core.column_names import DECLARED_TYPE
+from mmfa_core.column_names import DECLARED_TYPE, ITEM_COLUMNS
 
 # Null is "not said", which leaves what is stored as it is. `attributes` is a JSON object as text.
 ITEMS = pl.Schema(
@@ -42,11 +44,10 @@ def is_export(table: Table) -> bool:
     return column_names(table.sample) == ITEMS.names()
 
 
-def read_items(table: Table) -> pl.DataFrame:
+def read_items(table: Table, is_the_feedback: bool = False) -> pl.DataFrame:
     """The good rows, in the file's order, with the columns of `ITEMS`."""
     reading, rows = table.reading, table.whole()
-    by_position = None if table.has_header else positions(_roles_by_position(rows, reading))
-    rows, columns = find_item_columns(rows, reading, by_position)
+    rows, columns = items_of_log(table, rows, is_the_feedback) or _items_of_catalogue(table, rows)
     names = column_names(rows)
     further = [name for name in names if name not in {*columns.values(), *table.unnamed}]
     parsers = {
@@ -69,6 +70,16 @@ def read_items(table: Table) -> pl.DataFrame:
     if is_export(table):  # there, an item without a date has none
         return items
     return items.with_columns(pl.col("release_date").fill_null(pl.col("title").str.extract(_YEAR_IN_TITLE)))
+
+
+def _items_of_catalogue(table: Table, rows: pl.DataFrame) -> tuple[pl.DataFrame, dict[str, str]]:
+    """(the rows that describe items, their columns by role)."""
+    reading = table.reading
+    likely = None if table.has_header else {"item": "1"}
+    item = Roles({"item": ITEM_COLUMNS["item"]}, ("item",)).assign(rows, reading, likely)["item"]
+    if (gathered := one_row_each(table, rows, item)) is not None:
+        return find_item_columns(gathered, reading, {"item": item})
+    return find_item_columns(rows, reading, None if table.has_header else positions(_roles_by_position(rows, reading)))
 
 
 def _roles_by_position(rows: pl.DataFrame, reading: Reading) -> list[str]:

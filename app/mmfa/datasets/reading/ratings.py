@@ -29,7 +29,7 @@ class RatingReader:
 
     def parse(self, column: pl.Series) -> Parsed:
         column = without_unrated(column, self._reading)
-        ratings, faults = parse_numbers(_thumbs_as_numbers(column), self._reading)
+        ratings, faults = parse_numbers(thumbs_as_numbers(column), self._reading)
         self._scale = self._scale or _evident_scale(ratings)
         if len(self._levels) < _MOST_LEVELS:
             self._levels.update(dict(ratings.drop_nulls().alias("level").value_counts().iter_rows()))
@@ -63,6 +63,8 @@ class RatingReader:
             cause += f'; if it means "not rated", pass --unrated {outside[0]:g}'
         if outside[0] > scale.high and not self._setting:
             cause += f"; if the column counts plays or the like, pass --column value={outside.name}"
+            if outside.name.isdigit():
+                cause += f"; if it holds ids, name the columns, as in --column user=2 --column item={outside.name}"
         return cause if self._setting else f"{cause}; for another scale set MMFA_RATING_SCALE, such as -10..10"
 
 
@@ -77,7 +79,7 @@ def without_unrated(column: pl.Series, reading: Reading) -> pl.Series:
     return column.set(unrated.fill_null(False), None)
 
 
-def _thumbs_as_numbers(column: pl.Series) -> pl.Series:
+def thumbs_as_numbers(column: pl.Series) -> pl.Series:
     """Only if the column has no digits, so that a stray `yes` among stars is still a bad row."""
     if column.dtype != pl.String or column.str.contains(r"\d").any():
         return column

@@ -3,28 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import replace
 
 import polars as pl
 
 from mmfa.datasets.columns.attributes import with_object_columns
 from mmfa.datasets.columns.cells import as_text
-from mmfa.datasets.columns.roles import FEEDBACK_ROLES, ITEM_ROLES, Roles, find_column
+from mmfa.datasets.columns.roles import ITEM_ROLES, Roles, find_column
 from mmfa.domain import limits
-from mmfa.files.reading import LINE, Reading, column_names
-from mmfa_core.column_names import LINE_TITLE_NAMES, QUANTITY_NAMES, name_key
-
-_OF_THE_PRODUCT = ("price", "brand", "vendor", "category", "colour", "color", "size")  # how their names end
+from mmfa.files.reading import Reading, column_names
+from mmfa_core.column_names import name_key
 
 
 def find_item_columns(
-    rows: pl.DataFrame, reading: Reading, by_position: Mapping[str, str] | None
+    rows: pl.DataFrame, reading: Reading, likely: Mapping[str, str] | None
 ) -> tuple[pl.DataFrame, dict[str, str]]:
     """(the rows that describe items, their columns by role)."""
-    roles, is_order_lines = _roles_for(rows), _is_order_lines(rows, reading)
-    columns = (roles.also(title=LINE_TITLE_NAMES) if is_order_lines else roles).assign(rows, reading, by_position)
-    if is_order_lines:
-        return _products_of_lines(rows, reading), columns
+    columns = _roles_for(rows).assign(rows, reading, likely)
     plain_id = find_column("id", column_names(rows))
     is_guessed_sku = name_key(columns["item"]) == "sku" and "item" not in dict(reading.options.columns)
     if plain_id and is_guessed_sku and rows[columns["item"]].has_nulls():  # a shop need not give every product one
@@ -45,24 +39,6 @@ def _roles_for(rows: pl.DataFrame) -> Roles:
         if comment and not (as_text(rows[comment]).str.len_chars() > limits.TEXT_LENGTH).any():
             roles = roles.also(title=["comment"])
     return roles
-
-
-def _is_order_lines(rows: pl.DataFrame, reading: Reading) -> bool:
-    names = column_names(rows)
-    has_quantity = any(name_key(name) in QUANTITY_NAMES for name in names)
-    return has_quantity and FEEDBACK_ROLES.is_header(replace(reading.options, columns=()), names)
-
-
-def _products_of_lines(rows: pl.DataFrame, reading: Reading) -> pl.DataFrame:
-    """One row a product, with its commonest title, price and the like, and nothing that belongs to an order."""
-    item, names = reading.columns["item"], column_names(rows)
-    roles = [name for role, name in reading.columns.items() if role != "release_date"]
-    kept = [name for name in names if name in roles or name_key(name).endswith(_OF_THE_PRODUCT)]
-    reading.columns.pop("release_date", None)
-    reading.unused = [name for name in names if name not in kept]
-    reading.assume("it holds order lines, so each product gets the commonest title and price of its lines")
-    commonest = (pl.col(name).drop_nulls().mode().sort().first() for name in kept if name != item)
-    return rows.drop_nulls(item).group_by(item, maintain_order=True).agg(*commonest, pl.col(LINE).first())
 
 
 def _without_variants(rows: pl.DataFrame, reading: Reading) -> pl.DataFrame:

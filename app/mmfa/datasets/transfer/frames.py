@@ -20,7 +20,7 @@ from mmfa.files.reading import LINE
 from mmfa.files.sources import Source
 from mmfa.store.catalogue.bulk_items import all_items
 from mmfa.store.database import Database
-from mmfa.store.log.bulk_events import DETAILS, all_events
+from mmfa.store.log.bulk_events import all_events
 from mmfa.store.log.bulk_ratings import all_ratings
 from mmfa.store.log.bulk_users import all_users
 from mmfa_core.times.epoch import to_seconds
@@ -40,7 +40,7 @@ def read_table(path: Path, options: ReadOptions = DEFAULT_OPTIONS, text_columns:
 class Frames(NamedTuple):
     """A data set as an import stores it. Attributes are JSON objects as text, and times are seconds since 1970."""
 
-    events: pl.DataFrame  # user, item, rating, timestamp, event, value
+    events: pl.DataFrame  # user, item, rating, timestamp, event, value, order, revenue; a guest has no user
     items: pl.DataFrame  # item, title, release_date, genres, attributes
     users: pl.DataFrame  # user, attributes; only those who are described
 
@@ -49,7 +49,7 @@ def read_frames(dataset: Dataset) -> Frames:
     described, users = dataset.read_items(), dataset.read_users()
     no_rows = FEEDBACK.to_frame().drop("title", "release_date")
     ratings, events = split_feedback(pl.concat([no_rows, *dataset.read_feedback()]))
-    feedback = _as_one(ratings, events.with_columns(to_seconds(events["timestamp"])))
+    feedback = _as_one(ratings, events.with_columns(to_seconds(events["timestamp"]))).drop("id", "list")
     ids = pl.concat([described["item"], feedback["item"]]).unique(maintain_order=True).to_frame()
     items = ids.join(described, on="item", how="left", maintain_order="left")
     items = items.join(dataset.titles.commonest(), on="item", how="left", maintain_order="left")
@@ -59,7 +59,7 @@ def read_frames(dataset: Dataset) -> Frames:
 
 def stored_frames(database: Database) -> Frames:
     with database.read() as connection:
-        events = pl.concat(batch.drop_nulls("user").drop(DETAILS.names()) for batch in all_events(connection))
+        events = pl.concat(batch.drop("id", "list") for batch in all_events(connection))
         feedback = _as_one(pl.concat(all_ratings(connection)), events)
         items = [
             pl.DataFrame([item | {"attributes": json.dumps(item["attributes"])} for item in batch], ITEMS)

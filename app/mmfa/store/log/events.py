@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import math
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
@@ -16,8 +17,10 @@ from mmfa.store.database import Change, clock
 from mmfa.store.dialects import dialect_of
 from mmfa.store.log.erased_ids import erased_among
 from mmfa.store.log.event_types import TYPE_NAME, add_counts, type_keys
+from mmfa.store.log.ratings import Rating, store_ratings
 from mmfa.store.log.users import touch_users, user_key
 from mmfa.store.tables import GUEST, event_types, events, items
+from mmfa_core.reading.meaning import RETURN, meaning_of
 
 _MICROSECONDS = 1_000_000
 _INSERT = """INSERT INTO events
@@ -84,7 +87,10 @@ def store_submissions(change: Change, submissions: Sequence[EventSubmission]) ->
         seen_ids.update(row.id for row in known if row.id is not None)
         accepted += known
         outcomes.append(StoredEvents(len(known), len(allowed) - len(new), skipped, len(given) - len(allowed)))
-    _append(change, accepted, item_keys)
+    logged, rated = _by_meaning(accepted)
+    _append(change, logged, item_keys)
+    if rated:
+        store_ratings(change, rated)
     return outcomes
 
 
@@ -103,6 +109,22 @@ def user_events(connection: sa.Connection, user: str, count: int, offset: int) -
     )
     page = [dict(row) for row in connection.execute(query.limit(count).offset(offset)).mappings()]
     return page, connection.execute(sa.select(sa.func.count()).where(own)).scalar_one()
+
+
+def _by_meaning(given: Sequence[Event]) -> tuple[list[Event], list[Rating]]:
+    """(the events as they are stored, the ratings that were sent as events). A file's rows mean the same."""
+    logged, rated = [], []
+    for row in given:
+        meant = meaning_of(row.event, row.value)
+        if meant.rating is not None and row.user is not None:
+            seconds = None if row.timestamp is None else math.floor(row.timestamp)
+            rated.append(Rating(row.user, row.item, meant.rating, seconds))
+        elif meant.type == row.event:
+            logged.append(row if meant.value == row.value else row._replace(value=meant.value))
+        else:
+            revenue = -abs(row.revenue) if row.revenue and meant.type == RETURN else row.revenue
+            logged.append(row._replace(event=meant.type, value=meant.value, revenue=revenue))
+    return logged, rated
 
 
 def _append(change: Change, new: Sequence[Event], item_keys: Mapping[str, int]) -> None:
