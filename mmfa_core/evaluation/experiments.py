@@ -18,6 +18,7 @@ from scipy.special import chdtrc
 
 ALPHA = 0.05  # the chance that any interval of an experiment ever misses the truth
 _TIGHTEST_AT_USERS = 5_000  # fixed beforehand, as the guarantee requires
+_ROUNDING = 1e-9  # a generous bound on the relative error of a mean
 _SAMPLE_RATIO_ALPHA = 0.001  # strict, since a warning that cries wolf is soon ignored
 
 
@@ -82,6 +83,8 @@ def has_sample_ratio_mismatch(users: Sequence[int], shares: Sequence[float]) -> 
 def _difference(control: Outcomes, variant: Outcomes, alpha: float) -> Difference:
     estimate = variant.mean - control.mean
     margin = _standard_error(control, variant) * _standard_errors_wide(control.users + variant.users, alpha)
+    # Where all users are alike, as at one fixed price, there is no variance, and a rounding error would win.
+    margin = max(margin, _ROUNDING * abs(control.mean))
     return Difference(estimate, estimate - margin, estimate + margin)
 
 

@@ -1,11 +1,12 @@
 """Experiments on a shelf, over HTTP."""
 
-from itertools import count
+from itertools import count, product
 
 import pytest
 
 from benchmarks.experiments import Scenario, tally, through_the_database
 from mmfa.domain.assignment import assign_variant
+from mmfa_core.evaluation import Outcomes, differences_from_control, winning_variant
 from tests.shelves.visits import first_item, send, show, total
 from tests.support import fill, ids, retrain
 
@@ -161,3 +162,9 @@ def test_a_simulated_shelf_wins_on_revenue_only_if_it_adds_sales(adds_sales, win
     report, found = through_the_database(2_000, adds_sales, seed=0)
     assert report["total"]["revenue"] == found["variants"]["new"]["revenue"] > 0
     assert found["winner"] == winner
+
+
+def test_rounding_names_no_winner_when_every_user_spends_the_same():
+    for price, users in product((0.1, 1.1, 19.99), range(2, 40)):
+        variants = [Outcomes.of([price] * size) for size in (users, users + 7)]
+        assert winning_variant(differences_from_control(variants)) is None
