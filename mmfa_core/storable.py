@@ -32,6 +32,8 @@ _STORED_AS = {
     },
 }
 
+NOT_STORED = {"stored": False}  # as a field's metadata
+
 _CLASSES: dict[str, type] = {}
 _NAMES: dict[type, str] = {}
 
@@ -58,7 +60,8 @@ def flatten(root: object) -> tuple[Any, dict[str, Array]]:
             return {"array": path}
         if type(value) in _NAMES:
             renamed = _STORED_AS.get(_NAMES[type(value)], {})
-            names = {each.name: renamed.get(each.name, each.name) for each in dataclasses.fields(value) if each.init}
+            kept = [each.name for each in dataclasses.fields(value) if each.init and each.metadata != NOT_STORED]
+            names = {name: renamed.get(name, name) for name in kept}
             fields = {stored: outline(getattr(value, name), f"{path}.{stored}") for name, stored in names.items()}
             return {"class": _NAMES[type(value)], "fields": fields}
         if isinstance(value, dict):

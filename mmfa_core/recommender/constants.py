@@ -9,7 +9,7 @@ Each is marked with where it came from:
     guess       A plausible value, with no record of a comparison with others.
 
 Block sizes and guards against rounding stay beside their code. The weights of event types are in `mmfa_core.reading`,
-and those of a blend that cannot be learned are each signal's `fixed_weights`; all of these are guesses.
+and those of a blend that cannot be learned are in each signal's `features`; all of these are guesses.
 """
 
 # Events
@@ -21,6 +21,8 @@ HALF_LIVES = (0.3, 2.0, 10.0, float("inf"))  # of a user's events, in time steps
 QUERY_POWER = 0.5  # a user's weights are divided by this power of their sum; prototype
 SAMPLE_ENTRIES, SAMPLE_ENTRIES_AN_ITEM = 2_000_000, 20  # for the starting SVD and the links, the larger; budget
 SAMPLE_PAIRS = 300_000_000  # of items within a history, which is what finding neighbours costs; budget
+FLOOD_RATIO, FLOOD_KEPT = 3, 200  # a log so many times the longest ordinary ones is cut to so many events; guess
+USERS_A_FLOOD, FEWEST_FLOODS = 500, 5  # one user in so many may be a flood, and at least so many in all; guess
 
 # Factors with ratings
 RATED_SWEEPS = (7, 4)  # without the blend's slice, and then with it; budget
@@ -63,6 +65,24 @@ TREND_HALF_LIVES = (0.005, 0.02, 0.1, float("inf"))  # in shares of the log; pro
 TREND_MIXTURE = (0.2, 0.45, 0.3, 0.05)  # of those, in the one figure that `trending` ranks by; guess
 SHORTEST_TREND_HALF_LIFE = 100  # events; guess
 REPEAT_RATE_PRIOR_USERS = 10.0  # guess
+REPEATS_IN_TRANSITIONS, REPEATS_IN_RATE = 3, 20  # the most events of one user with one item that count; guess
+
+# Orders and visits
+VISIT_GAP_SECONDS = 1800.0  # a longer pause ends a visit, as in web analytics
+LARGEST_ORDER = 200  # in items; a larger one says nothing of what goes together; budget
+ORDER_PAIRS = 40_000_000  # of items within the latest orders, which is what their links cost; budget
+ORDER_SHRINKAGE = 2.0  # added to an item's weighted number of orders; guess
+
+# The live signals
+TAIL_LENGTH, VOTES_A_USER = 40_000, 500  # votes that are kept, in all and of one user; budget
+LIVE_HALF_LIVES = (10.0, 100.0, 1000.0, 10_000.0)  # in votes; prototype
+LIVE_VOTES_A_USER = (2.0, 5.0, 50.0, 500.0)  # at each half-life, the most that one user's votes weigh together; guess
+BUSY_VOTES = 250  # a user with so many in the tail is half believed; guess
+CURRENT_VOTES, STALE_SECONDS = 200, 30 * 86_400.0  # a vote is also halved by so long before the latest so many; guess
+TRENDING_MIXTURE = (0.0, 0.3, 0.45, 0.2)  # of the half-lives, in `trending`; the rest is for the whole log; guess
+TRENDING_VOTERS = 2  # an item with so many gets half of its share there; guess
+LIVE_SOURCES, LIVE_LINKS = 6, 1200  # a list follows so many of the user's items, and links of each; budget
+LIVE_WINDOW, LIVE_SHRINKAGE = 5, 5.0  # votes on either side that are linked; and added to an item's voters; guess
 
 # Side information
 RELATED_MARGIN, RELATED_DAMPING = 1.4, 10.0  # a column must explain so many times what chance would; guess
@@ -83,6 +103,8 @@ MOST_REGRESSED_ITEMS = 50_000  # budget
 ENCODED_COMPONENTS = 64  # of a sentence encoder's embeddings; budget
 FEWEST_LABELS_AS_WORDS = 64  # with no text, the factors hold fewer labels whole; validation (MovieLens's genres)
 SIMILAR_WORDS_SHARE, SIMILAR_WORDS_EVENTS = 0.7, 5.0  # in `similar`: at most, and halved by so many events; guess
+PERSONAL_PULL = 0.6  # the share of its score that a related item loses if it is far from the user's taste; guess
+FIRST_RATINGS = 100  # that a cold item learns from; budget
 
 # Candidates
 SHORTLIST = {  # how many each source proposes; guess
@@ -93,6 +115,10 @@ SHORTLIST = {  # how many each source proposes; guess
     "last transitions": 30,
     "transitions": 50,
     "trend": 50,
+    "live trend": 50,
+    "breaking": 15,
+    "live transitions": 40,
+    "together": 60,
     "words": 30,
     "new": 10,
     "attributes": 30,
@@ -104,10 +130,14 @@ COLD_THRESHOLD = 0.4  # of the way from the shortlist's mean logit to its best; 
 
 # The blend
 QUERIES = 5000  # users who are held out for it; budget
+QUESTIONS, QUESTIONS_A_USER = 8000, 60  # that a replay asks, in all and of one user; budget
+MOMENTS, FEWEST_A_MOMENT = 256, 8  # at which a replay stops, and the questions that it asks there; budget
+SHORTEST_SLICE = 86_400.0  # in seconds, so that the factors grow as stale as between two trainings; guess
+LATER_EVENTS, LATER_WEIGHT = 20, 0.3  # after a question's next step, so many are targets too, of less weight; guess
+BASKET_SHARE, LARGEST_BASKET = 0.6, 3  # of the orders are asked again, with up to so many items shown; guess
 FEWEST_QUERIES = 50  # with a hit, below which its weights are fixed; guess
 MOST_HELD_OUT = 0.2  # of the log, or of a user's items; prototype
 NEGLIGIBLE_SLICE = 0.01  # of the log; for a smaller one the links are not fitted again; budget
-WINDOWS = 8  # in which the slice is replayed; guess
 NEWCOMER_SHARE = 0.3  # of the queries are asked again as a new user's; validation (MovieLens)
 NEWCOMER_LENGTHS = (0, 0, 0, 1, 1, 2, 3, 5, 8)  # of their histories; validation (MovieLens)
 NEGATIVES = (100, 40, 100)  # sampled for a query: warm, cold and repeated candidates; budget
@@ -121,4 +151,5 @@ SHAPE_RIDGE = 20.0  # times that, on their differences from it; validation
 CONTEXT_RIDGE = 4.0  # times those, on how they change with the context; validation
 COLD_RIDGES = (0.2, 100.0)  # times those, for cold items: the least and the most; validation
 COLD_DESIGN_EFFECT = 6.0  # at which that factor is 1; validation (CiteULike-t, MovieLens latest-small)
+RISING_SOFTNESS = 0.02  # the height of a rising ramp that was learned as 0; guess
 BLEND_STEPS = 30  # of L-BFGS; budget

@@ -12,21 +12,25 @@ import numpy as np
 import polars as pl
 
 from mmfa_core.archive import File
-from mmfa_core.arrays import Floats, Integers
+from mmfa_core.arrays import Floats, Integers, Mask
 from mmfa_core.errors import InputError
 from mmfa_core.evaluation import as_frame, evaluate
 from mmfa_core.frames import as_series, ids_as_text, is_pandas, to_pandas
+from mmfa_core.recommender.data.exclusions import Exclusion
 from mmfa_core.recommender.data.facts import ItemFacts
 from mmfa_core.recommender.data.ids import UNKNOWN
 from mmfa_core.recommender.data.inputs import read_inputs
 from mmfa_core.recommender.factors.model import Prediction
 from mmfa_core.recommender.factors.similarity import best_first
 from mmfa_core.recommender.ranking.explanation import explain
-from mmfa_core.recommender.ranking.lists import ListOptions, rank, rank_many
-from mmfa_core.recommender.ranking.related import similar_items
+from mmfa_core.recommender.ranking.lists import ListOptions, rank, rank_many, without_dislikes
+from mmfa_core.recommender.ranking.related import Relation, related
+from mmfa_core.recommender.reranking.rerank import rerank
 from mmfa_core.recommender.results import Contribution, Explanation, Recommendation, ScoredItem, Signal
+from mmfa_core.recommender.saving import load_state, save_state
 from mmfa_core.recommender.settings import Settings
 from mmfa_core.recommender.state import FittedState
+from mmfa_core.times.moments import moment_of
 
 Id = str | int
 Conditions = str | Iterable[str]
@@ -124,6 +128,27 @@ class Recommender:
         self._fitted = FittedState.fit(inputs, self._settings, is_pandas(events))
         return self
 
+    def update(self, events: Any) -> Self:
+        """Take in further events, with no new fit. They count in everyone's very next list.
+
+        It costs by the events given, whatever the size of the log. Unknown users and items are created; to describe a
+        new item, give it to `add_items`. The factors stay as they are, so fit again now and then.
+
+        Args:
+            events: A frame like that of `fit`. An event counts at its own time. Those with none follow the latest
+                event, in the order of the rows.
+
+        Returns:
+            This recommender.
+
+        Example:
+            >>> rush = pl.DataFrame({"user": range(200, 230), "item": "kettle", "timestamp": range(500, 530)})
+            >>> Recommender(factors=4).fit(events).update(rush).trending(n=1)[0].item
+            'kettle'
+        """
+        self._fitted = self._state.with_events(events)
+        return self
+
     def recommend(
         self,
         user: Id | None = None,
@@ -139,6 +164,9 @@ class Recommender:
         seed: int | None = None,
         cold_slots: int = 0,
         approximate: bool = False,
+        at: Any = None,
+        basket: Iterable[Id] | None = None,
+        exclude_event: Conditions = (),
     ) -> list[Recommendation]:
         """Rank the items for one user.
 
@@ -157,6 +185,11 @@ class Recommender:
             seed: Makes `explore` repeatable.
             cold_slots: How many of the first places go to the best items that had no events at the fit.
             approximate: Under a narrow filter, score a few hundred likely items in place of all that pass.
+            at: The moment of asking, written as an event's time. By default it is that of the latest event.
+            basket: Rank what goes with these items in one order. They are never offered, and unknown ones are passed
+                over.
+            exclude_event: Leave out what the user had in these ways, in place of all that they had: "purchase", or
+                with a duration in s, m, h or d, "view:10m". An event with no type counts as a purchase.
 
         Returns:
             The best first, as named tuples of `item` (text), `score`, and the predicted `rating` with its `sd`.
@@ -167,11 +200,13 @@ class Recommender:
             >>> [entry.item for entry in model.recommend(history=["spade", "seeds"], n=1)]
             ['gloves']
         """
-        state, options = self._state, _list_options(n, repeats, diversity, explore, seed, cold_slots, approximate)
-        profile = state.model.profile(state.events_of(user, history))
-        ranked = rank(
-            state.model, profile, state.eligible(candidates, where, exclude), options._replace(twins=state.twins)
+        state, options = (
+            self._state,
+            _list_options(n, repeats, diversity, explore, seed, cold_slots, approximate, exclude_event),
         )
+        profile = state.profile(user, history, moment_of(at, "at"), basket)
+        eligible = state.eligible(candidates, where, exclude)
+        ranked = rank(state.model, profile, eligible, options._replace(twins=state.twins))
         entries = zip(*(column.tolist() for column in ranked), strict=True)
         return [Recommendation(state.items.as_list[row], *numbers) for row, *numbers in entries]
 
@@ -189,6 +224,9 @@ class Recommender:
         seed: int | None = None,
         cold_slots: int = 0,
         approximate: bool = False,
+        at: Any = None,
+        basket: Iterable[Id] | None = None,
+        exclude_event: Conditions = (),
     ) -> Any:
         """Rank the items for many users at once, on all cores. The lists are those that `recommend` gives.
 
@@ -203,16 +241,19 @@ class Recommender:
             >>> model.recommend_many([100, 101], n=1, exclude=["cups", "gloves"])["user", "rank", "item"].rows()
             [(100, 1, 'tea'), (101, 1, 'seeds')]
         """
-        state, options = self._state, _list_options(n, repeats, diversity, explore, seed, cold_slots, approximate)
+        state, options = (
+            self._state,
+            _list_options(n, repeats, diversity, explore, seed, cold_slots, approximate, exclude_event),
+        )
         if users is None:
-            ids, events = state.users.as_given(np.arange(len(state.users))), state.events.span(0, len(state.users))
+            ids, events = state.users.as_given(np.arange(len(state.users))), state.log.whole(len(state.users))
         else:
             ids = as_series([users] if isinstance(users, str | Integral) else users)
             ids = ids_as_text(ids, "users") if ids.dtype in (pl.Object, pl.Null) else ids
-            events = state.events.take(state.user_rows(ids, "users"))
-        lengths, ranked = rank_many(
-            state.model, events, state.eligible(candidates, where, exclude), options._replace(twins=state.twins)
-        )
+            events = state.log.of(state.user_rows(ids, "users"))
+        eligible, options = state.eligible(candidates, where, exclude), options._replace(twins=state.twins)
+        occasion = moment_of(at, "at"), state.known_rows(basket, "basket")
+        lengths, ranked = rank_many(state.model, events.span(0, len(ids)), eligible, options, *occasion)
         owners = np.repeat(np.arange(len(ids)), lengths)
         ranks = np.arange(len(owners)) - (np.cumsum(lengths) - lengths)[owners] + 1
         lists = pl.DataFrame(
@@ -229,11 +270,14 @@ class Recommender:
         *,
         where: Conditions | None = None,
         exclude: Iterable[Id] | None = None,
+        user: Id | None = None,
+        diversity: float = 0.0,
     ) -> list[ScoredItem]:
-        """Find the items that are most like one item.
+        """Find the items that are most like one item: its substitutes.
 
         Args:
-            item: One that `fit` or `add_items` was given. The other arguments are `recommend`'s.
+            item: One that the recommender knows.
+            user: Move up what suits this user, and leave out what they disliked. The rest are as for `recommend`.
 
         Returns:
             The most similar first, as named tuples of `item` and a `score` from -1 to 1.
@@ -242,9 +286,33 @@ class Recommender:
             >>> sorted(entry.item for entry in model.similar("spade", n=2))
             ['gloves', 'seeds']
         """
-        state = self._state
-        eligible = state.eligible(candidates, where, exclude)
-        return self._scored(*similar_items(state.model, state.item_row(item), eligible, _count(n, "n")))
+        return self._related("similar", item, n, self._state.eligible(candidates, where, exclude), user, diversity)
+
+    def together(
+        self,
+        item: Id,
+        n: int = 10,
+        candidates: Iterable[Id] | None = None,
+        *,
+        where: Conditions | None = None,
+        exclude: Iterable[Id] | None = None,
+        user: Id | None = None,
+        diversity: float = 0.0,
+    ) -> list[ScoredItem]:
+        """Find the items that are in the same order or visit as one item more often than by chance: its complements.
+
+        Args:
+            item: One that the recommender knows. The other arguments are `similar`'s.
+
+        Returns:
+            The closest first, as named tuples of `item` and a `score` from 0 to 1. Where there are too few, similar
+            items fill the list, with scores under 0.0001.
+
+        Example:
+            >>> sorted(entry.item for entry in model.together("teapot", n=2))
+            ['cups', 'tea']
+        """
+        return self._related("together", item, n, self._state.eligible(candidates, where, exclude), user, diversity)
 
     def trending(
         self,
@@ -254,13 +322,14 @@ class Recommender:
         where: Conditions | None = None,
         exclude: Iterable[Id] | None = None,
     ) -> list[ScoredItem]:
-        """List what was popular at the end of the log, or in all of it if it has no timestamps.
+        """List what is popular at the end of the log, or in all of it if it has no timestamps.
 
         Args:
             n: The most entries. The other arguments are `recommend`'s.
 
         Returns:
-            The most popular first, as named tuples of `item` and `score`, its share of the recent events.
+            The most popular first, as named tuples of `item` and `score`, its share of the recent events. A user
+            counts once for an item.
 
         Example:
             >>> [entry.item for entry in model.trending(n=1, where="price:>=28")]
@@ -313,7 +382,7 @@ class Recommender:
         changes = {name: value for name, value in (("n", n), ("offset", offset)) if value is not None}
         beside = np.append(state.items.rows_of(basket, "basket"), state.items.rows_of(exclude, "exclude"))
         page = Shelf(state, shelf, changes).fill(
-            state.model.profile(state.events_of(user, history)),
+            state.profile(user, history, moment_of(at, "at")),
             None if item is None else state.item_row(item),
             [where] if isinstance(where, str) else where,
             beside[beside != UNKNOWN],
@@ -321,13 +390,15 @@ class Recommender:
         )
         return self._scored(*page)
 
-    def explain(self, user: Id | None, item: Id, history: Any = None) -> Explanation:
+    def explain(
+        self, user: Id | None, item: Id, history: Any = None, *, at: Any = None, basket: Iterable[Id] | None = None
+    ) -> Explanation:
         """Say why an item has its score for a user.
 
         Args:
             user: As for `recommend`.
             item: One that `fit` or `add_items` was given.
-            history: As for `recommend`.
+            history: As for `recommend`, and so are `at` and `basket`.
 
         Returns:
             A named tuple. Each of its `signals` has a `name` and a `share`, with the user's `items` and the `words`
@@ -345,7 +416,7 @@ class Recommender:
         """
         state = self._state
         row, ids = state.item_row(item), state.items.as_list
-        profile = state.model.profile(state.events_of(user, history))
+        profile = state.profile(user, history, moment_of(at, "at"), basket)
         (found,) = explain(state.model, profile, np.array([row]), [state.facts[row]])
         own = zip(profile.history.items[found.order].tolist(), found.entries[found.order].tolist(), strict=True)
         signals = [
@@ -377,10 +448,11 @@ class Recommender:
         user_rows, rows = state.user_rows(users, "users"), state.items.rows_of(items, "items")
         if len(user_rows) != len(rows):
             raise InputError(f"predict takes pairs, but got {len(user_rows)} users and {len(rows)} items")
+        asked, places = np.unique(user_rows, return_inverse=True)
         if (is_unknown := rows == UNKNOWN).any():
             rows[is_unknown] = len(state.items)
             model = model.with_items(np.array([len(state.items)]), [ItemFacts()])
-        return model.predict(state.events, user_rows, rows)
+        return model.predict(state.log.of(asked), places, rows)
 
     def add_items(self, items: Any) -> Self:
         """Add items, or change their facts, with no new fit. They count in the very next list.
@@ -437,7 +509,7 @@ class Recommender:
         Example:
             >>> model.save("shop.mmfa")
         """
-        self._state.save(path)
+        save_state(self._state, path)
 
     @classmethod
     def load(cls, path: File) -> Self:
@@ -458,7 +530,7 @@ class Recommender:
             True
         """
         loaded = cls()
-        loaded._fitted = FittedState.load(path)
+        loaded._fitted = load_state(path)
         loaded._settings = loaded._fitted.model.settings
         return loaded
 
@@ -478,13 +550,29 @@ class Recommender:
             raise InputError("this Recommender has not been fitted: call fit first")
         return self._fitted
 
+    def _related(
+        self, relation: Relation, item: Id, n: int, eligible: Mask, user: Id | None, diversity: float
+    ) -> list[ScoredItem]:
+        state, rows = self._state, np.array([self._state.item_row(item)])
+        profile = None if user is None else state.profile(user)
+        eligible = eligible if profile is None else without_dislikes(profile, eligible, state.twins)
+        ranking, diversity = related(state.model, relation, rows, profile), _share(diversity, "diversity")
+        return self._scored(*rerank(state.model.factors, ranking, eligible, _count(n, "n"), diversity=diversity))
+
     def _scored(self, rows: Integers, scores: Floats) -> list[ScoredItem]:
         ids = self._state.items.as_list
         return [ScoredItem(ids[row], score) for row, score in zip(rows.tolist(), scores.tolist(), strict=True)]
 
 
 def _list_options(
-    n: int, repeats: bool, diversity: float, explore: float, seed: int | None, cold_slots: int, approximate: bool
+    n: int,
+    repeats: bool,
+    diversity: float,
+    explore: float,
+    seed: int | None,
+    cold_slots: int,
+    approximate: bool,
+    exclude_event: Conditions,
 ) -> ListOptions:
     return ListOptions(
         n=_count(n, "n"),
@@ -494,6 +582,9 @@ def _list_options(
         seed=None if seed is None else _count(seed, "seed"),
         repeats=bool(repeats),
         approximate=bool(approximate),
+        exclude_event=tuple(
+            map(Exclusion.parse, [exclude_event] if isinstance(exclude_event, str) else exclude_event or ())
+        ),
     )
 
 

@@ -19,16 +19,10 @@ from mmfa_core.errors import FitError
 from mmfa_core.modalities.feedback.population import Population
 from mmfa_core.recommender import constants
 from mmfa_core.recommender.data.counts import FeedbackCounts, NoFeedbackError, count_feedback, sample_users
+from mmfa_core.recommender.data.events import Events
 from mmfa_core.recommender.data.facts import ItemFacts
-from mmfa_core.recommender.data.holdout import (
-    LatestEvents,
-    RandomItems,
-    RankerHoldout,
-    Replay,
-    asked_users,
-    choose_holdout,
-    held_events,
-)
+from mmfa_core.recommender.data.floods import WithoutFloods
+from mmfa_core.recommender.data.orders import visits_of
 from mmfa_core.recommender.data.shards import View, forget
 from mmfa_core.recommender.data.timeline import Timeline
 from mmfa_core.recommender.factors.fit import FactorFit, Stage
@@ -36,21 +30,28 @@ from mmfa_core.recommender.factors.model import ColdStart
 from mmfa_core.recommender.factors.neighbours import Neighbours
 from mmfa_core.recommender.factors.rated import PaperFit, RatedFit
 from mmfa_core.recommender.factors.unrated import UnratedFit
+from mmfa_core.recommender.learning.blend_fit import learn_blend
+from mmfa_core.recommender.learning.cold_copies import ColdCopies, choose_folds
+from mmfa_core.recommender.learning.holdout import RandomItems, RankerHoldout, choose_holdout
+from mmfa_core.recommender.learning.replay import RecentLog, Replay
+from mmfa_core.recommender.live.tail import Tail
 from mmfa_core.recommender.model import FittedModel
 from mmfa_core.recommender.ranking.blend import Blend
-from mmfa_core.recommender.ranking.cold_copies import ColdCopies, choose_folds
-from mmfa_core.recommender.ranking.learning import learn_blend
 from mmfa_core.recommender.settings import Settings
 from mmfa_core.recommender.side.catalogue import EncodedCatalogue
 from mmfa_core.recommender.signals.attributes import UserAttributes
 from mmfa_core.recommender.signals.direction import RecentDirection
 from mmfa_core.recommender.signals.factors import Factors
+from mmfa_core.recommender.signals.live_transitions import LiveTransitions
+from mmfa_core.recommender.signals.live_trend import LiveTrend
+from mmfa_core.recommender.signals.low_ratings import LowRatings
 from mmfa_core.recommender.signals.meaning import Meaning
 from mmfa_core.recommender.signals.queries import LIFETIME
 from mmfa_core.recommender.signals.repeats import Repeats
 from mmfa_core.recommender.signals.signal import Signal
+from mmfa_core.recommender.signals.together import Together
 from mmfa_core.recommender.signals.transitions import Transitions
-from mmfa_core.recommender.signals.trend import Trend, interest_of
+from mmfa_core.recommender.signals.trend import Trend
 from mmfa_core.recommender.signals.walk import RandomWalk
 from mmfa_core.recommender.signals.words import Words
 from mmfa_core.storable import flatten
@@ -58,17 +59,25 @@ from mmfa_core.storable import flatten
 OnProgress: TypeAlias = Callable[[float], None]  # with the share that is done
 _Links: TypeAlias = tuple[Neighbours, list[Signal]]  # the item-to-item tables
 
-_FEW_USERS = 200
 _ENCODING_SHARE = 0.7  # of a fit's time, with a sentence encoder
 
 
 def fit_model(
-    population: Population, items: Sequence[ItemFacts], settings: Settings, on_progress: OnProgress = lambda share: None
+    population: Population,
+    items: Sequence[ItemFacts],
+    settings: Settings,
+    on_progress: OnProgress = lambda share: None,
+    *,
+    orders: Events | None = None,
 ) -> FittedModel:
-    """`population` is of `EventShard`s, whose events hold row numbers of `items`."""
+    """`population` is of `EventShard`s, whose events hold row numbers of `items`. For `orders` see `named_orders`.
+
+    The model comes with the tail of this log, in which users have numbers of the fit's own. Whoever goes on to `update`
+    it gives it a tail with their numbers first.
+    """
     try:
         with threadpool_limits(1, "blas"):
-            model = _fit(population, items, settings, on_progress)
+            model = _fit(population, items, orders or Events.of_none(), settings, on_progress)
     except np.linalg.LinAlgError as error:
         raise FitError(f"the fit broke down: {error}") from error
     population.total(forget)
@@ -79,8 +88,9 @@ def fit_model(
 
 
 def _fit(
-    population: Population, items: Sequence[ItemFacts], settings: Settings, on_progress: OnProgress
+    population: Population, items: Sequence[ItemFacts], orders: Events, settings: Settings, on_progress: OnProgress
 ) -> FittedModel:
+    population = View(population, WithoutFloods.fit(population))
     timeline = Timeline.fit(population) if settings.time else Timeline.none()
     population = View(population, timeline.cleaning())
     counted = count_feedback(population, len(items))
@@ -99,7 +109,7 @@ def _fit(
         factors.run(whole := _stage(population, counted), factors.sweeps()[1])
         cold_start = factors.cold_start(whole, counted.counts > 0)
         return FittedModel(factors.model(whole, Neighbours.none(), cold_start), timeline)
-    return _BlendedFit(population, timeline, factors, on_step).run()
+    return _BlendedFit(population, timeline.cleaning()(orders), timeline, factors, on_step).run()
 
 
 def _stage(population: Population, counted: FeedbackCounts) -> Stage:
@@ -110,6 +120,7 @@ def _stage(population: Population, counted: FeedbackCounts) -> Stage:
 @dataclass(frozen=True)
 class _BlendedFit:
     population: Population
+    orders: Events
     timeline: Timeline
     factors: FactorFit
     on_step: Callable[[], None]
@@ -118,32 +129,37 @@ class _BlendedFit:
         factors = self.factors
         holdout, early = self._held_out()
         factors.run(early, factors.sweeps()[0])
-        links = self._links(early)
+        links = self._links(early, holdout(self.orders))
         self.on_step()
-        blend = self._blend(holdout, early, links)
+        replay, tail, live_after = self._replay(holdout)
+        blend = self._blend(replay.with_enough_values(early.sample), early, links)
         self.on_step()
 
         is_negligible = early.counted.counts.sum() >= (1 - constants.NEGLIGIBLE_SLICE) * factors.counted.counts.sum()
-        del early
+        del early, replay
         whole = _stage(self.population, factors.counted)
         factors.run(whole, 1 if is_negligible else factors.sweeps()[1])
-        links = links if is_negligible else self._links(whole)
+        links = links if is_negligible else self._links(whole, self.orders)
         cold_start = factors.cold_start(whole, whole.counted.counts > 0)
-        return replace(self._model(whole, links, cold_start, self._end), blend=blend)
+        return replace(self._model(whole, links, cold_start, self._end), blend=blend, live_after=live_after, tail=tail)
 
-    def _blend(self, holdout: RankerHoldout, early: Stage, links: _Links) -> Blend:
+    def _replay(self, holdout: RankerHoldout) -> tuple[Replay, Tail, float]:
+        """With the finished model's `tail` and `live_after`."""
+        if isinstance(holdout, RandomItems):
+            return Replay.at_random(self.population, holdout, self._end), Tail(), self.timeline.end
+        recent = RecentLog.read(self.population, self.timeline, holdout.cut)
+        return Replay.in_order(self.population, recent, holdout.cut), recent.tail(), -np.inf
+
+    def _blend(self, replay: Replay, early: Stage, links: _Links) -> Blend:
         def without(fold: Integers) -> ColdStart:
             is_training = early.counted.counts > 0
             is_training[fold] = len(fold) == is_training.sum()  # a lone item has to stand for itself
             return self.factors.cold_start(early, is_training)
 
-        folds, replays = choose_folds(early.counted.counts), self._replays(holdout, early)
+        folds = choose_folds(early.counted.counts)
         cold_starts = [without(fold) for fold in folds]
-        model = self._model(
-            early, links, cold_starts[0], holdout.cut if isinstance(holdout, LatestEvents) else self._end
-        )
-        copies = ColdCopies.of(model, self.factors, folds, cold_starts)
-        return learn_blend(self.population, self._as_of(model, holdout, replays), replays, copies)
+        model = self._model(early, links, cold_starts[0], replay.start)
+        return learn_blend(self.population, model, replay, ColdCopies.of(model, self.factors, folds, cold_starts))
 
     @property
     def _end(self) -> float:
@@ -161,32 +177,23 @@ class _BlendedFit:
         except NoFeedbackError:
             return RandomItems(0.0), _stage(self.population, self.factors.counted)
 
-    def _replays(self, holdout: RankerHoldout, early: Stage) -> list[Replay]:
-        """Where there are few, some users are asked with no targets, only to show what values the signals take."""
-        asked = asked_users(self.population, holdout)
-        replays = holdout.replays(asked) if len(asked) else []
-        if len(asked) < _FEW_USERS:
-            known = early.sample.span(0, min(len(early.sample), _FEW_USERS))
-            now = replays[0].now if replays else self._end
-            replays.insert(0, Replay.of(now, known, known.keep(known.items < 0), np.arange(len(known))))
-        return replays
-
-    def _as_of(self, model: FittedModel, holdout: RankerHoldout, replays: Sequence[Replay]) -> list[FittedModel]:
-        """The model for each replay, with the trend brought up to its time."""
-        if not isinstance(holdout, LatestEvents):
-            return [model] * len(replays)
-        held, models = held_events(self.population, holdout), []
-        for replay in replays:
-            since = held.keep((held.times > model.now) & (held.times <= replay.now))
-            trend = model.trend.after(since.items, interest_of(since, model.scale), since.times)
-            models.append(model := model.with_trend(trend, replay.now))
-        return models
-
-    def _links(self, stage: Stage) -> _Links:
+    def _links(self, stage: Stage, orders: Events) -> _Links:
         items, scale, histories = len(self.factors.catalogue), self.factors.counted.scale, stage.histories
-        neighbours = Neighbours.fit(histories, scale, items)
-        walk = RandomWalk.fit(self.population, histories, histories.interests(scale), items, self._first_horizon)
-        return neighbours, [walk, Transitions.fit(self.population, stage.sample, items)] if self.timeline else [walk]
+        signals: list[Signal] = [
+            RandomWalk.fit(self.population, histories, histories.interests(scale), items, self._first_horizon),
+            Together.fit(self.population, self._orders_and_visits(stage, orders), items),
+        ]
+        if self.timeline:
+            signals.append(Transitions.fit(self.population, stage.sample, items))
+        return Neighbours.fit(histories, scale, items), signals
+
+    def _orders_and_visits(self, stage: Stage, orders: Events) -> Events:
+        """Named orders alone, where they are most of the log. Otherwise visits are guessed from the pauses."""
+        orders, events = orders.keep(orders.weights > 0), stage.sample
+        if 2 * len(orders.items) >= stage.counted.counts.sum():
+            return orders
+        is_for_item = (events.weights > 0) & ~(events.ratings < self.factors.counted.scale.disliked_below)
+        return Events.joined([orders, visits_of(events.keep(is_for_item))])
 
     def _model(self, stage: Stage, links: _Links, cold_start: ColdStart, now: float) -> FittedModel:
         catalogue, first = self.factors.catalogue, self._first_horizon
@@ -199,6 +206,10 @@ class _BlendedFit:
             Trend.fit(stage.population, self.timeline, now, factors.scale, sizes),
             Repeats.fit(stage.sample, stage.histories, len(catalogue)),
         ]
+        if self.factors.settings.time:  # even with no times so far, since the events to come will have them
+            signals += [LiveTrend(), LiveTransitions()]
+        if factors.summary.has_ratings:
+            signals.append(LowRatings.fit(factors))
         if self.factors.counted.described_users:
             signals.append(UserAttributes())
         if catalogue.reader.says_more_than_factors:

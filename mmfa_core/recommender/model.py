@@ -2,30 +2,38 @@
 
 from __future__ import annotations
 
+import time
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, TypeAlias, TypeVar
+from functools import cached_property
+from typing import Any, TypeAlias, TypeVar, cast
 
 import numpy as np
 
-from mmfa_core.arrays import Floats, Integers, Mask
+from mmfa_core.arrays import Array, Floats, Integers, Mask
 from mmfa_core.modalities.feedback.scale import RatingSummary
+from mmfa_core.recommender import constants
 from mmfa_core.recommender.data.events import Events
 from mmfa_core.recommender.data.facts import ItemFacts
 from mmfa_core.recommender.data.timeline import Timeline
 from mmfa_core.recommender.factors.model import FactorModel, Prediction, Summary
 from mmfa_core.recommender.factors.vectors import UserVectors
+from mmfa_core.recommender.live.activity import Activity
+from mmfa_core.recommender.live.tail import Tail
 from mmfa_core.recommender.ranking.blend import Blend
 from mmfa_core.recommender.settings import Settings, Weights
 from mmfa_core.recommender.side.text import TextReader
 from mmfa_core.recommender.side.text_regression import TextRegression
-from mmfa_core.recommender.signals.queries import Queries
+from mmfa_core.recommender.signals.live_trend import LiveTrend
+from mmfa_core.recommender.signals.queries import LIFETIME, Queries
 from mmfa_core.recommender.signals.signal import Signal
 from mmfa_core.recommender.signals.trend import Trend
-from mmfa_core.storable import storable
+from mmfa_core.storable import NOT_STORED, storable
 
 Profile: TypeAlias = Queries  # a user's history as the model sees it; several users' where a name is plural
 Kind = TypeVar("Kind", bound=Signal)
+
+_CLOCK_SKEW = 300.0  # seconds by which a sender's clock may be ahead
 
 
 @storable("blended_recommender")
@@ -38,6 +46,8 @@ class FittedModel:
     now: float = float("nan")  # the end of the log that it was fitted to
     signals: Sequence[Signal] = ()
     blend: Blend | None = None
+    live_after: float = -np.inf  # earlier votes are left to the trained signals: those of a log with no useful order
+    tail: Tail = field(default_factory=Tail, metadata=NOT_STORED)  # whoever holds the log can read it again
 
     @property
     def settings(self) -> Settings:
@@ -77,24 +87,72 @@ class FittedModel:
         """The users' posteriors in the form in which they are stored: a `UserVectors` table."""
         return self.factors.fold_in(self.timeline.cleaning()(events).histories())
 
-    def profile(self, events: Events, stored: Floats | None = None) -> Queries:
-        """The users of `events`, ready to be matched with any item. `stored` is what `fold_in` gave for them."""
-        return Queries.of(self.factors, self.timeline.cleaning()(events), self.now, stored)
+    @property
+    def is_live(self) -> bool:
+        """Whether its users' lists follow the tail and the clock. Those of format 2 and before stand still."""
+        return self.signal(LiveTrend) is not None
+
+    @property
+    def activity(self) -> Activity:
+        """The tail's tables, made when a list first needs them."""
+        # Before Python 3.12, `cached_property` would make all models' threads wait for one lock.
+        if "_activity" not in vars(self):
+            vars(self)["_activity"] = Activity.of(self.tail.after(self.live_after), self.scale, self.cold)
+        return cast(Activity, vars(self)["_activity"])
+
+    @cached_property
+    def _no_activity(self) -> Activity:
+        return Activity.of(Tail(), self.scale, self.cold)
+
+    @property
+    def latest_time(self) -> float:
+        """Of any event that it knows; NaN if none has a time."""
+        return float(np.fmax(self.now, self.tail.latest_time))
+
+    def latest_credible(self) -> float:
+        """An event that is dated after this waits for its time."""
+        return max(self.timeline.latest_credible, time.time() + _CLOCK_SKEW)
+
+    def with_tail(self, tail: Tail) -> FittedModel:
+        return self if tail is self.tail or not self.settings.time else replace(self, tail=tail)
+
+    def update(self, votes: Array) -> FittedModel:
+        """With these events in the tail too, as `as_votes` gives them. It costs by their number alone."""
+        return self.with_tail(self.tail.update(votes, self.latest_credible()))
+
+    def profile(
+        self,
+        events: Events,
+        stored: Floats | None = None,
+        *,
+        at: float | Floats | None = None,
+        baskets: Sequence[Integers] = (),
+    ) -> Queries:
+        """The users of `events`, ready to be matched with any item.
+
+        `stored` is what `fold_in` gave for them. `at` is the moment of asking, by default that of the latest event.
+        `baskets`, if given, holds each user's rows of items that are about to be ordered.
+        """
+        events, activity = self.timeline.cleaning()(events), self.activity if self.is_live else self._no_activity
+        clock = np.full(len(events), self.latest_time if at is None else at, float)
+        times, has_basket = clock if self.is_live else np.full_like(clock, self.now), np.zeros(len(events), bool)
+        if any(map(len, baskets)):
+            has_basket[:] = list(map(len, baskets))
+            events, stored = _with_baskets(events, baskets, times), None
+        return Queries.of(self.factors, activity, events, times, clock, has_basket, stored)
 
     def predict(self, events: Events, users: Integers, rows: Integers) -> Prediction:
         """The rating for each pair of a place among the users of `events` and an item."""
         asked, places = np.unique(users, return_inverse=True)
         return self.factors.predict(self.timeline.cleaning()(events.take(asked)).histories(), places, rows)
 
-    def trending(self, rows: Integers | None = None, weights: Floats | None = None) -> Floats:
-        """(items,): each item's share of the recent events. `rows` and `weights` are those since training, in order."""
-        trend = self.trend
-        if rows is not None and len(rows):
-            trend = trend.after(rows, np.ones(len(rows)) if weights is None else weights)
-        return np.pad(trend.overall(), (0, len(self.cold) - len(trend.shares)))
-
-    def with_trend(self, trend: Trend, now: float) -> FittedModel:
-        return replace(self, now=now, signals=[trend if isinstance(old, Trend) else old for old in self.signals])
+    def trending(self) -> Floats:
+        """(items,): each item's share of the recent votes. While the tail is short, the training's log fills in."""
+        trend, activity, shares = self.trend, self.activity, np.zeros(len(self.cold), np.float32)
+        lifetime = 1 - sum(constants.TRENDING_MIXTURE)
+        shares[: len(trend.shares)] = activity.unfilled * trend.overall() + lifetime * trend.shares[:, LIFETIME]
+        shares[activity.rows[1:]] += activity.shares[1:]
+        return shares
 
     def with_weights(self, weights: Weights) -> FittedModel:
         return replace(self, factors=self.factors.with_weights(weights))
@@ -128,3 +186,10 @@ class FittedModel:
         `validation`: NDCG@10 by the name of a ranker, "mmfa" among them; empty if nothing was learned.
         """
         return None if self.blend is None else self.blend.report
+
+
+def _with_baskets(events: Events, baskets: Sequence[Integers], times: Floats) -> Events:
+    """Each basket becomes a time step of its own, after all its user's events."""
+    owners = np.repeat(np.arange(len(events)), list(map(len, baskets)))
+    moments = np.nextafter(np.nan_to_num(np.fmax(times, events.last_times())), np.inf)
+    return events.appended(Events.of_entries(owners, np.concatenate(baskets), len(events), times=moments[owners]))

@@ -11,7 +11,7 @@ from mmfa_core.recommender import fit  # noqa: F401  (importing it registers eve
 from mmfa_core.recommender.model import FittedModel
 from mmfa_core.storable import flatten, restore
 
-FORMAT = 2
+FORMAT = 3
 
 
 def flatten_model(model: FittedModel) -> tuple[Any, dict[str, Array]]:

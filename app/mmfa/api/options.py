@@ -16,7 +16,7 @@ from pydantic import BaseModel
 from mmfa.domain.fields import Model, validated
 from mmfa.serving.queries import ListQuery
 
-_REPEATABLE = ("genre", "exclude", "where", "candidates", "basket")
+_REPEATABLE = ("genre", "exclude", "where", "candidates", "basket", "exclude_event")
 _MOST_NAMED, _LONGEST_NAME = 20, 100
 _LONGEST_KEPT = 1024  # bytes of a query whose reading is remembered
 

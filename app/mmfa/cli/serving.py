@@ -1,4 +1,4 @@
-"""`mmfa recommend`, `mmfa trending`, `mmfa serve` and `mmfa demo`."""
+"""The commands that print lists, `mmfa serve` and `mmfa demo`."""
 
 from __future__ import annotations
 
@@ -39,6 +39,13 @@ def recommend(
     where: WhereOption = None,
     candidates: CandidatesOption = None,
     repeats: Annotated[bool, typer.Option("--repeats", help="May offer what the user has had before.")] = False,
+    basket: Annotated[
+        list[str] | None, typer.Option(metavar="ID", help="Rank what goes with this. Repeatable.")
+    ] = None,
+    exclude_event: Annotated[
+        list[str] | None,
+        typer.Option(metavar="TYPE[:DURATION]", help="Leave out only what the user had so, as 'view:10m'. Repeatable."),
+    ] = None,
 ) -> None:
     """Print a user's top items, or write everyone's to a file."""
     from mmfa.domain.fields import validated
@@ -53,6 +60,7 @@ def recommend(
         raise InvalidInputError("Give either a user, or --all and --output FILE")
     options = {"n": n, "genre": genre or [], "cold": cold, "explain": explain, "repeats": repeats}
     options |= {"where": where or [], "candidates": candidates or None}
+    options |= {"basket": basket or [], "exclude_event": exclude_event or []}
     with open_database(db) as database:
         if target is not None:
             rows = write_frames(lists.all_lists(LiveModel(database), validated(ListQuery, options)), target)
@@ -88,6 +96,35 @@ def trending(
     _note_skipped(body)
     rows = [(item["id"], item["title"], f"{item['score']:.2%}") for item in body["items"]]
     print_json(body) if as_json else print_table(("Item", "Title", "Share"), rows)
+
+
+def related(
+    context: typer.Context,
+    item: Annotated[str, typer.Argument(help="The item's id.")],
+    n: LengthOption = 10,
+    user: Annotated[str | None, typer.Option(metavar="ID", help="Move up what suits this user.")] = None,
+    diversity: Annotated[float, typer.Option(help="From 0 to 1: how much score to give up for variety.")] = 0,
+    genre: GenreOption = None,
+    where: WhereOption = None,
+    candidates: CandidatesOption = None,
+    db: DatabaseOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """`mmfa similar` and `mmfa together`."""
+    from mmfa.domain.fields import validated
+    from mmfa.serving.around_items import related_items
+    from mmfa.serving.live import LiveModel
+    from mmfa.serving.queries import RelatedQuery
+
+    options = {"n": n, "genre": genre or [], "where": where or [], "candidates": candidates or None}
+    query = validated(RelatedQuery, options | {"user": user, "diversity": diversity})
+    with open_database(db) as database:
+        body = related_items(
+            LiveModel(database), "similar" if context.info_name == "similar" else "together", item, query
+        )
+    _note_skipped(body)
+    rows = [(entry["id"], entry["title"], f"{entry['score']:.3f}") for entry in body["items"]]
+    print_json(body) if as_json else print_table(("Item", "Title", "Score"), rows)
 
 
 def serve(

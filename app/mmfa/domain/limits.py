@@ -32,3 +32,4 @@ PUBLIC_VALUE = 10_000  # of an event
 PUBLIC_LIST_LENGTH = 100
 PUBLIC_OFFSET = 1_000
 SHELVES_A_PAGE = 20
+BASKET = 200  # items in the basket of one list

@@ -7,22 +7,26 @@ from collections.abc import Iterator
 import numpy as np
 
 from mmfa.serving.lists import Json, entries, skips
-from mmfa.serving.live import LiveModel
-from mmfa.serving.queries import AudienceQuery, ItemsQuery
+from mmfa.serving.live import NOBODY, LiveModel
+from mmfa.serving.queries import AudienceQuery, RelatedQuery
 from mmfa.serving.snapshot import Snapshot
 from mmfa.store.catalogue.items import get_item
 from mmfa.store.log.feedback import rater_keys
-from mmfa.store.log.histories import read_histories
+from mmfa.store.log.histories import events_of, read_histories
 from mmfa.store.log.users import changed_user_keys, user_ids, user_keys
 from mmfa.store.models.posteriors import posterior_means
 from mmfa_core.arrays import Floats, Integers
-from mmfa_core.recommender import audience_scores, item_map, similar_items
+from mmfa_core.recommender import Relation, audience_scores, item_map, related, rerank, without_dislikes
 
 
-def similar(live: LiveModel, item: str, query: ItemsQuery) -> Json:
-    snapshot = live.current()
-    row, eligible = snapshot.catalogue.row_of(item), snapshot.eligible(query)
-    rows, scores = similar_items(snapshot.model, row, eligible, query.offset + query.n)
+def related_items(live: LiveModel, relation: Relation, item: str, query: RelatedQuery) -> Json:
+    snapshot, records = live.with_users([query.user or NOBODY])
+    row, eligible, profile = snapshot.catalogue.row_of(item), snapshot.eligible(query), None
+    if records[0].key is not None:
+        profile = snapshot.profile(events_of(records, snapshot.catalogue.rows_by_key))
+        eligible = without_dislikes(profile, eligible, snapshot.twins)
+    ranking, end = related(snapshot.model, relation, np.array([row]), profile), query.offset + query.n
+    rows, scores = rerank(snapshot.model.factors, ranking, eligible, end, diversity=query.diversity)
     page = entries(snapshot, rows[query.offset :], score=scores[query.offset :])
     return {"item": item, "model": snapshot.version, "items": page} | skips(snapshot, query)
 

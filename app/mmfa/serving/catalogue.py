@@ -67,6 +67,14 @@ class Catalogue:
         rows[known[~self.present[rows[known]]]] = -1
         return rows
 
+    def known_rows(self, ids: Sequence[str]) -> Integers:
+        """Unknown ids are passed over."""
+        rows = self.rows_of(ids)
+        return rows[rows >= 0]
+
+    def unknown(self, ids: Sequence[str]) -> list[str]:
+        return [ids[place] for place in np.flatnonzero(self.rows_of(ids) < 0).tolist()] if ids else []
+
     def row_of(self, item: str) -> int:
         if (row := int(self.rows_of([item])[0])) < 0:
             raise no_such_item(item)
@@ -112,8 +120,8 @@ class Catalogue:
         return sorted(self.index.commonest_genres(self.present, count))
 
     def mask_of(self, ids: Sequence[str]) -> Mask:
-        mask, rows = np.zeros(len(self), bool), self.rows_of(ids)
-        mask[rows[rows >= 0]] = True
+        mask = np.zeros(len(self), bool)
+        mask[self.known_rows(ids)] = True
         return mask
 
     def _indexed(self, items: Sequence[Item]) -> tuple[Catalogue, Integers]:

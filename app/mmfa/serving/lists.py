@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 from collections.abc import Iterator, Sequence
 from itertools import accumulate, pairwise
 from typing import Any, NamedTuple
@@ -53,7 +54,7 @@ def user_lists(
     if changed := [place for place, record in enumerate(records) if not record.posterior]:
         folded_in = snapshot.model.fold_in(events.take(np.array(changed)))
         vectors = np.insert(vectors, changed - np.arange(len(changed)), folded_in, axis=0)
-    return _lists(live, snapshot, snapshot.model.profile(events, vectors), asked)
+    return _lists(live, snapshot, snapshot.profile(events, vectors, [own.query.basket for own in asked]), asked)
 
 
 def visitor_list(live: LiveModel, visit: Visit, query: ListQuery) -> Json:
@@ -61,13 +62,13 @@ def visitor_list(live: LiveModel, visit: Visit, query: ListQuery) -> Json:
     snapshot, records = live.with_users([visit.user or NOBODY])
     events, skipped = visit.after(events_of(records, snapshot.catalogue.rows_by_key), snapshot.catalogue)
     asked = Asked(visit.user, query, snapshot.eligible(query), skipped)
-    return _lists(live, snapshot, snapshot.model.profile(events), [asked])[0]
+    return _lists(live, snapshot, snapshot.profile(events, baskets=[query.basket]), [asked])[0]
 
 
 def trending(live: LiveModel, query: ItemsQuery) -> Json:
-    snapshot = live.current()
+    snapshot = live.current(exact=True)
     rows = np.flatnonzero(snapshot.eligible(query))
-    scores = live.trend.scores(snapshot)[rows]
+    scores = snapshot.model.trending()[rows]
     page = best_first(scores, query.offset + query.n)[query.offset :]
     items = entries(snapshot, rows[page], score=scores[page])
     return {"model": snapshot.version, "items": items} | skips(snapshot, query)
@@ -89,7 +90,8 @@ def predict(live: LiveModel, pairs: Sequence[tuple[str, str]]) -> Json:
 def all_lists(live: LiveModel, query: ListQuery) -> Iterator[pl.DataFrame]:
     """Every user's list, a block of users at a time."""
     snapshot = live.current()
-    eligible = snapshot.eligible(query)
+    eligible, options = snapshot.eligible(query), query.options._replace(twins=snapshot.twins)
+    now, basket = time.time(), snapshot.catalogue.known_rows(query.basket)
     with live.database.read() as connection:
         everyone = changed_user_keys(connection)
     yield _ALL_LISTS.to_frame()
@@ -97,7 +99,7 @@ def all_lists(live: LiveModel, query: ListQuery) -> Iterator[pl.DataFrame]:
         with live.database.read() as connection:
             ids = user_ids(connection, keys)
         users = pl.Series([ids.get(key) for key in keys], dtype=pl.String)  # None for one erased meanwhile
-        lengths, ranked = rank_many(snapshot.model, events, eligible, query.options._replace(twins=snapshot.twins))
+        lengths, ranked = rank_many(snapshot.model, events, eligible, options, now, basket)
         yield _as_frame(snapshot, users, lengths, ranked, query.offset).drop_nulls("user")
 
 
@@ -107,7 +109,8 @@ def warm_up(live: LiveModel) -> None:
         history = Events.of_none().followed_by(np.zeros(1), ratings=np.array([snapshot.model.scale.highest]))
         parse_integers("0")  # for the rows of a user who has changed
         few = np.arange(len(snapshot.catalogue)) < 3  # so that the list goes beyond the shortlist
-        rank(snapshot.model, snapshot.model.profile(history), few, ListQuery().options)
+        for baskets in ([], [np.zeros(1, np.int32)]):
+            rank(snapshot.model, snapshot.model.profile(history, baskets=baskets), few, ListQuery().options)
 
 
 def entries(snapshot: Snapshot, rows: Integers, **figures: Floats) -> list[Json]:
@@ -125,9 +128,7 @@ def entries(snapshot: Snapshot, rows: Integers, **figures: Floats) -> list[Json]
 
 def skips(snapshot: Snapshot, query: ItemsQuery, skipped: Sequence[str] = ()) -> Json:
     """The answer's `skipped`, if it has one: these ids, and the candidates that are not in the catalogue."""
-    if query.candidates:
-        unknown = np.flatnonzero(snapshot.catalogue.rows_of(query.candidates) < 0)
-        skipped = [*skipped, *(query.candidates[place] for place in unknown)]
+    skipped = [*skipped, *snapshot.catalogue.unknown(query.candidates or ())]
     return {"skipped": list(dict.fromkeys(skipped))} if skipped else {}
 
 
@@ -143,7 +144,7 @@ def _lists(live: LiveModel, snapshot: Snapshot, profiles: Profile, asked: Sequen
             reasons = explanations(live.database, snapshot, profiles.take(np.array([place])), ranked.rows[first:last])
             items = [item | {"explanation": why} for item, why in zip(items, reasons, strict=True)]
         answer = {"user": user, "model": snapshot.version, "personalized": is_personal[place], "items": items}
-        answers.append(answer | skips(snapshot, query, skipped))
+        answers.append(answer | skips(snapshot, query, [*skipped, *snapshot.catalogue.unknown(query.basket)]))
     return answers
 
 

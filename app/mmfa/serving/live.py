@@ -16,9 +16,10 @@ import sqlalchemy as sa
 
 from mmfa.errors import NoModelError
 from mmfa.serving.catalogue import Catalogue
+from mmfa.serving.following import Followed
 from mmfa.serving.mapped import MappedSnapshots
+from mmfa.serving.pacing import PacedJob
 from mmfa.serving.snapshot import Snapshot
-from mmfa.serving.trending import Trend
 from mmfa.store.catalogue.item_changes import few_changes
 from mmfa.store.catalogue.items import item_batches
 from mmfa.store.database import Database, read_state
@@ -36,15 +37,16 @@ class LiveModel:
     def __init__(self, database: Database, folder: Path | None = None, version: int | None = None) -> None:
         self.database, self._pinned = database, version
         self.snapshot: Snapshot | None = None
-        self.trend = Trend(database)
+        self._followed, self._following = Followed(), PacedJob(self._follow, "mmfa-following")
+        self._joined: tuple[Snapshot, Followed, Snapshot] | None = None  # the last is made of the first two
         self._mapped = MappedSnapshots(folder if version is None else None)
         self._upcoming: Snapshot | None = None
         self._untrained: tuple[int, Catalogue] | None = None
         self._renewal = threading.Lock()
         self._background = ThreadPoolExecutor(1, "mmfa-backlog")
 
-    def current(self) -> Snapshot:
-        return self.with_users([NOBODY])[0]
+    def current(self, *, exact: bool = False) -> Snapshot:
+        return self.with_users([NOBODY], exact=exact)[0]
 
     def if_any(self) -> Snapshot | None:
         try:
@@ -62,13 +64,21 @@ class LiveModel:
                 self._untrained = revision, Catalogue.of(item_batches(connection), np.zeros(0, np.int64))
             return self._untrained[1]
 
-    def with_users(self, users: Sequence[str]) -> tuple[Snapshot, list[UserRecord]]:
-        """The users' records, and a snapshot that is at least as new."""
+    def with_users(self, users: Sequence[str], *, exact: bool = False) -> tuple[Snapshot, list[UserRecord]]:
+        """The users' records, and a snapshot that is at least as new.
+
+        On a busy worker its tail may lack the last moment's votes, unless it has to be `exact`.
+        """
         while True:
             records = self.read_users(users)
-            snapshot = self.covering(records[0]) or self._renew()
+            snapshot = self._covering(records[0]) or self._renew()
             if snapshot.version == records[0].active_version:  # otherwise it was swapped just now
-                return snapshot, records
+                break
+        for _ in range(2):  # a run that was under way may have begun before the records were read
+            if self._waits_for_tail(snapshot, records[0].revision, exact=exact):
+                is_first = self._followed.revision < 0
+                self._following.run(to_the_end=exact or is_first, is_free=is_first)
+        return self._with_tail(snapshot), records
 
     def read_users(self, users: Sequence[str]) -> list[UserRecord]:
         """Their records, as if this model's version were the active one."""
@@ -79,6 +89,12 @@ class LiveModel:
 
     def covering(self, record: UserRecord) -> Snapshot | None:
         """The snapshot, unless it lacks something that was written before the record was read. It never waits."""
+        snapshot = self._covering(record)
+        return (
+            None if snapshot is None or self._waits_for_tail(snapshot, record.revision) else self._with_tail(snapshot)
+        )
+
+    def _covering(self, record: UserRecord) -> Snapshot | None:
         snapshot = self.snapshot
         if snapshot is None or snapshot.version != record.active_version:
             return None
@@ -106,6 +122,31 @@ class LiveModel:
                 self._upcoming = held = None
             if held is None and version is not None:
                 self._upcoming = self._load(connection, version, revision)
+
+    def _waits_for_tail(self, snapshot: Snapshot, revision: int, *, exact: bool = False) -> bool:
+        if not self._followed.has_news(revision, snapshot.model.latest_credible()):
+            return False
+        return exact or self._followed.revision < 0 or self._following.is_worth_waiting_for
+
+    def _follow(self) -> None:
+        assert self.snapshot is not None
+        followed = self._followed.caught_up(self.database, self.snapshot.model.latest_credible())
+        self._with_tail(self.snapshot, followed).model.activity  # noqa: B018  (made here, and not by the first list)
+        self._followed = followed
+
+    def _with_tail(self, snapshot: Snapshot, followed: Followed | None = None) -> Snapshot:
+        """The tables of the live signals take a millisecond or two to make, so the last ones are kept."""
+        followed = followed or self._followed
+        if self._joined is not None:
+            plain, known, joined = self._joined
+            is_same = plain.model is snapshot.model and plain.catalogue is snapshot.catalogue
+            if is_same and (known.tail is followed.tail or known.revision > followed.revision):
+                return joined
+        joined = replace(
+            snapshot, model=snapshot.model.with_tail(followed.tail.renumbered(snapshot.catalogue.rows_by_key))
+        )
+        self._joined = snapshot, followed, joined
+        return joined
 
     def _renew(self, *, with_step: bool = False) -> Snapshot:
         with self._renewal, self.database.read() as connection:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
@@ -17,12 +18,12 @@ from mmfa.store.database import Database
 from mmfa.store.log.feedback import rater_keys
 from mmfa.store.log.histories import read_histories
 from mmfa.store.models.versions import load_version
-from mmfa_core.arrays import Integers, Mask
+from mmfa_core.arrays import Floats, Integers, Mask
 from mmfa_core.modalities.feedback.population import USERS_A_BLOCK
-from mmfa_core.recommender import Events, FittedModel, UnsoldTwins
+from mmfa_core.recommender import FIRST_RATINGS, Events, FittedModel, Profile, UnsoldTwins
 from mmfa_core.storable import storable
 
-FIRST_RATINGS = 100  # that a cold item learns from
+_CLOCK_STEP = 60.0
 _ITEMS_A_STEP = 250  # of the backlog: few enough that a list which has to wait for a step hardly notices
 
 
@@ -60,6 +61,13 @@ class Snapshot:
         if query.cold:
             eligible = eligible & (self.model.cold if query.cold == "only" else ~self.model.cold)
         return eligible & ~self.catalogue.mask_of(query.exclude) if query.exclude else eligible
+
+    def profile(self, events: Events, stored: Floats | None = None, baskets: Sequence[Sequence[str]] = ()) -> Profile:
+        """`FittedModel.profile` for users who ask now, with each one's basket by id."""
+        # The clock moves a minute at a time, so that two workers, or two pages of one list, see the same.
+        now = time.time() // _CLOCK_STEP * _CLOCK_STEP
+        rows = [self.catalogue.known_rows(basket) for basket in baskets] if any(baskets) else []
+        return self.model.profile(events, stored, at=now, baskets=rows)
 
     @property
     def twins(self) -> UnsoldTwins:

@@ -106,7 +106,7 @@ def _item_list(live: LiveModel, snapshot: Snapshot, planned: Plan) -> Json:
             return about | {"items": []} | skips(snapshot, query, [item])
         ranking = Ranking(lambda among, count: similar_items(model, row, among, count))
     else:
-        ranking = Ranking.by(live.trend.scores(snapshot))
+        ranking = Ranking.by(model.trending())
     rows, scores = rerank(model.factors, ranking, eligible, query.offset + query.n, rules)
     items = entries(snapshot, rows[query.offset :], score=scores[query.offset :])
     return about | {"items": items} | skips(snapshot, query)

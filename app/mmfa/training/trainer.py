@@ -18,6 +18,7 @@ from threadpoolctl import threadpool_limits
 from mmfa.errors import AppError, ConflictError, StorageError
 from mmfa.store.database import Database, read_state
 from mmfa.store.log.event_types import chosen_weights
+from mmfa.store.log.votes import VoteReader
 from mmfa.store.models import jobs, versions
 from mmfa.store.preferences import ATTRIBUTE_FAMILIES, read_preference
 from mmfa.training.cluster import dask_client
@@ -82,6 +83,7 @@ def _fit_and_store(
     plan = make_plan(database)
     with database.read() as connection:
         families, event_weights = read_preference(connection, ATTRIBUTE_FAMILIES, {}), chosen_weights(connection)
+        orders = VoteReader(connection).orders(plan.rows)
         is_compared = where.compare_models and read_state(connection)[1] is not None
     chosen = options.model_dump(exclude={"tune", "activate", "scheduled"})
     settings = Settings(**chosen, attributes=families, event_weights=event_weights)
@@ -91,7 +93,7 @@ def _fit_and_store(
             weights, tuning = tune(population, plan.facts, settings, stages["Tuning"])
             settings = replace(settings, weights=weights)
         stages["Fitting"](0.0)
-        model = fit_model(population, plan.facts, settings, stages["Fitting"])
+        model = fit_model(population, plan.facts, settings, stages["Fitting"], orders=orders)
         if is_compared:
             stages["Comparing"](0.0)
             comparison = compare_with_active(database, plan, population, model.settings, stages["Comparing"])

@@ -28,6 +28,11 @@ class RatingSummary:
         top_quarter = self.lowest + 0.75 * (self.highest - self.lowest)
         return min(max(top_quarter, self.mean - 0.25 * self.deviation), self.mean + 0.75 * self.deviation, self.highest)
 
+    @property
+    def disliked_below(self) -> float:
+        """A rating counts against its item if it is below both the middle of the scale and a like."""
+        return min(self.liked_from, (self.lowest + self.highest) / 2)
+
     def standardise(self, ratings: Floats) -> Floats:
         """Plain interactions become 0."""
         return np.where(np.isnan(ratings), 0, (ratings - self.mean) / self.deviation).astype(np.float32, copy=False)

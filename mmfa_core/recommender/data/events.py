@@ -88,6 +88,20 @@ class Events(Ragged):
         items = joined.pop("items")
         return self.of_entries(np.zeros(len(items)), items, 1, attributes=list(self.attributes), **joined)
 
+    def appended(self, more: Events) -> Events:
+        """Each user's events, and then theirs in `more`, which must be no older."""
+        order = np.argsort(np.append(self.users, more.users), kind="stable")
+        return self.joined([self, more]).select(self.starts + more.starts, order, slice(len(self)))
+
+    def latest(self, counts: Integers | int) -> Events:
+        """With no more than so many of each user's events."""
+        lengths = np.minimum(self.lengths, counts)
+        return self.take(np.arange(len(self)), lengths, self.starts[1:] - lengths)
+
+    def later_repeats(self) -> Integers:
+        """(events,): how many more events its user went on to have with the same item."""
+        return _later_repeats(self.starts, self.items, zeros_to_borrow(self.items.max(initial=0) + 1, np.int32))
+
     def select(self, starts: Integers, entries: Array | slice, users: Array | slice = slice(None)) -> Self:
         columns = {name: _picked(getattr(self, name), entries) for name in self.BY_ENTRY}
         return type(self)(starts, **columns, attributes=self.attributes[users])
@@ -173,6 +187,18 @@ def _sorted(starts: Integers, times: Floats, items: Integers, order: Integers) -
     users = len(starts) - 1
     for_each_span(lambda span: _sort(starts[span.start : span.stop + 1], times, items, order), users, _USERS_A_TASK)
     return order
+
+
+@kernel
+def _later_repeats(starts: Integers, items: Integers, seen: Integers) -> Integers:
+    repeats = np.empty(len(items), np.int32)
+    for user in range(len(starts) - 1):
+        for event in range(starts[user + 1] - 1, starts[user] - 1, -1):
+            repeats[event] = seen[items[event]]
+            seen[items[event]] += 1
+        for event in range(starts[user], starts[user + 1]):
+            seen[items[event]] = 0
+    return repeats
 
 
 @kernel

@@ -88,7 +88,7 @@ def numbered_inputs(
         item_rows, columns = item_rows[~is_guest], _among(columns, ~is_guest)
     attributes = [users.by_id.get(user) or None for user in user_ids.as_list] if users.by_id else None
     known = Events.of_entries(user_rows, item_rows, len(user_ids), attributes=attributes, **columns)
-    known = _with_latest_ratings(known) if "ratings" in columns else known
+    known = with_latest_ratings(known) if "ratings" in columns else known
     return Inputs(user_ids, item_ids, known, facts, guests, log.layout)
 
 
@@ -122,7 +122,7 @@ def read_history(history: Any, items: Ids, user: Events, settings: Settings, now
         log = Events.of_entries(np.zeros(len(rows)), rows, 1, attributes=list(user.attributes), **columns)
     else:
         log = Events.of_none(user.attributes[0]).followed_by(rows, **columns, now=now)
-    return _with_latest_ratings(log)
+    return with_latest_ratings(log)
 
 
 def _among(columns: Mapping[str, Array], is_kept: Mask) -> dict[str, Array]:
@@ -152,7 +152,7 @@ def _with_numbers(described: Described[Any], count: int, what: str, axis: str) -
     return described._replace(ids=pl.concat([pl.int_range(count, eager=True), described.ids.cast(pl.Int64)]))
 
 
-def _with_latest_ratings(log: Events) -> Events:
+def with_latest_ratings(log: Events) -> Events:
     """Without the ratings that their users have since replaced."""
     is_current = _is_current(log.starts, log.items, log.ratings, log.items.max(initial=0) + 1)
     return log if is_current.all() else log.keep(is_current)

@@ -48,10 +48,12 @@ def sum_events(
     """The columns of `Interactions` from those of `Events`. `places` are borrowed zeros, one for each item.
 
     A negative event makes an item disliked, until a later event of weight 1 or more, such as buying it again.
+    A return of only part of what was bought is passed over.
     """
     new_starts, pairs, filled = np.zeros_like(starts), np.empty_like(items), 0
     latest, strengths, ages = np.empty_like(ratings), np.zeros_like(ratings), np.empty_like(ratings)
     disliked_at = np.zeros(len(items), np.int32)  # a time step, counted from 1
+    kept = np.zeros_like(values)  # the quantity that was bought and not returned
     for user in range(len(starts) - 1):
         first, last, step = starts[user], starts[user + 1], 0
         usual = _geometric_mean(values[first:last])
@@ -62,6 +64,9 @@ def sum_events(
                 pairs[filled], latest[filled], places[item] = item, np.nan, filled + 1
                 filled += 1
             pair = places[item] - 1
+            if not np.isnan(values[event]) and (weight >= 1 or -1 < weight < 0):
+                kept[pair] = max(kept[pair] + math.copysign(values[event], weight), 0)
+                weight = 0 if weight < 0 and kept[pair] and values[event] else weight
             if weight < 0:
                 disliked_at[pair] = step
             elif weight >= 1 and disliked_at[pair] < step:

@@ -29,6 +29,7 @@ class Timeline:
     times: Floats  # ascending and distinct; empty if times are ignored, or say nothing
     shares: Floats  # of the events that came up to each of those times
     latest_credible: float = 0.0
+    only_time: float = -np.inf  # of a log whose events all have the same
 
     @classmethod
     def none(cls) -> Self:
@@ -42,19 +43,23 @@ class Timeline:
         known = times[~np.isnan(times)]
         if not len(known):
             return cls.none()
-        # Synthetic logs may lie wholly in the future, so a time is stray only if it is also far from the others.
+        # A synthetic log may lie wholly in the future. There a time is stray only if it is far from the others.
         early, middle = np.quantile(known, [0.25, 0.5], method="lower")
-        latest_credible = float(middle + 10 * (middle - early) + _DAY)
+        latest_credible = float(middle + 10 * (middle - early) + _DAY) if middle > time.time() else 0.0
         known = known[known <= max(latest_credible, time.time() + _DAY)]
         everything = np.append(np.full(len(times) - len(known), -np.inf), known)
         if everything[0] == everything[-1]:
-            return cls.none()
+            return replace(cls.none(), only_time=float(everything[0]))
         marks = np.quantile(everything, 1 - _AGES, method="higher")
         marks = np.unique(marks[np.isfinite(marks)])
         return cls(marks, np.searchsorted(everything, marks, "right") / len(everything), latest_credible)
 
     def __bool__(self) -> bool:
         return len(self.times) > 0
+
+    @property
+    def end(self) -> float:
+        return float(self.times[-1]) if self else self.only_time
 
     def share_up_to(self, times: Floats) -> Floats:
         """0 for an unknown time, and 1 from the end of the log on."""

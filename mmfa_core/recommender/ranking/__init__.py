@@ -1,1 +1,1 @@
-"""From signals to lists: candidates, the learned blend, diversity, exploration and explanation."""
+"""From signals to lists: candidates, their features, the blend that scores them, and explanations."""

@@ -1,24 +1,26 @@
-"""The blend: an additive model of the signals' columns, so that each one's share of a log score is exact.
+"""The blend: an additive model of the signals' features, so that each one's share of a log score is exact.
 
-A column passes through `RAMPS` ramps that rise from 0 to 1 between its quantiles. A ramp's height is linear in the
-user's context. There is one set of ramps for each kind of candidate, since each has other evidence behind it.
+A feature passes through `RAMPS` ramps that rise from 0 to 1 between its quantiles. A ramp's height is linear in the
+user's context, and is held above 0 for a feature that must never lower a score. There is one set of ramps for each kind
+of candidate, since each has other evidence behind it.
 """
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from mmfa_core.arrays import Floats, Integers
+from mmfa_core.arrays import Floats, Integers, Mask
 from mmfa_core.kernels.compiled import kernel
 from mmfa_core.kernels.lanes import add, filled, larger, load, multiply, smaller, total
+from mmfa_core.recommender.constants import RISING_SOFTNESS
 from mmfa_core.storable import storable
 
 RAMPS = 8
 KINDS = WARM, COLD, REPEAT = range(3)  # of candidate: new to the user, new to everyone, or one of the user's own
-INTERCEPT = 0  # the column whose ramps are always 1; the signals' columns follow it
+INTERCEPT = 0  # the column whose ramps are always 1; the signals' features follow it
 
 
 @storable("blend")
@@ -26,19 +28,23 @@ INTERCEPT = 0  # the column whose ramps are always 1; the signals' columns follo
 class Blend:
     """A warm item's logit counts against the other warm candidates'. The other kinds' are log odds against them all."""
 
-    slopes: Floats  # (kinds, columns, RAMPS) float32: a ramp is slope × value + offset, held within 0–1
+    slopes: Floats  # (kinds, features, RAMPS) float32: a ramp is slope × value + offset, held within 0–1
     offsets: Floats
-    heights: Floats  # (kinds, contexts, columns, RAMPS) float32
+    heights: Floats  # (kinds, contexts, features, RAMPS) float32
     report: dict[str, Any]  # see `FittedModel.describe_blend`
+    is_rising: Mask = field(default_factory=lambda: np.zeros(0, bool))  # (features,); empty before format 3
 
     def logits(self, values: Floats, kinds: Integers, starts: Integers, contexts: Floats) -> Floats:
-        """(candidates,) float32, from the signals' `values` (candidates, columns)."""
-        return _logits(self.slopes, self.offsets, self.heights, values, kinds, starts, contexts)
+        """(candidates,) float32, from the signals' `values` (candidates, features)."""
+        return _logits(self.slopes, self.offsets, self.heights, self.is_rising, values, kinds, starts, contexts)
 
     def terms(self, values: Floats, kinds: Integers, context: Floats) -> Floats:
-        """For one user, (candidates, columns): the terms that add up to the logits."""
+        """For one user, (candidates, features): the terms that add up to the logits."""
+        heights = np.empty_like(self.slopes)
+        for kind in KINDS:
+            heights_in_context(self.heights[kind], self.is_rising, context, heights[kind])
         ramps = np.clip(values[:, :, None] * self.slopes[kinds] + self.offsets[kinds], 0, 1)
-        return np.asarray(np.sum(ramps * np.einsum("g,kgcr->kcr", context, self.heights)[kinds], axis=2, dtype=float))
+        return np.asarray(np.sum(ramps * heights[kinds], axis=2, dtype=float))
 
 
 @kernel
@@ -50,13 +56,29 @@ def ramps_of(value: float, slopes: Floats, offsets: Floats, at: int) -> Any:
 
 
 @kernel
-def heights_in_context(heights: Floats, context: Floats, into: Floats) -> None:
-    """(columns, RAMPS) from (contexts, columns, RAMPS)."""
+def heights_in_context(heights: Floats, is_rising: Mask, context: Floats, into: Floats) -> None:
+    """(features, RAMPS) from (contexts, features, RAMPS). An older blend knows only the first of the contexts."""
     flat, into[:] = into.reshape(-1), 0
-    for n, weight in enumerate(context):
+    for n in range(len(heights)):
         own = heights[n].reshape(-1)
         for k in range(len(flat)):
-            flat[k] += weight * own[k]
+            flat[k] += context[n] * own[k]
+    for feature in range(len(is_rising)):
+        if is_rising[feature]:
+            for k in range(RAMPS):
+                into[feature, k] = _above_zero(into[feature, k])
+
+
+@kernel
+def _above_zero(height: np.float32) -> np.float32:
+    """A smooth `max(height, 0)`, which never reaches 0, so that no curve goes flat."""
+    return np.float32(height + np.sqrt(height * height + np.float32(4 * RISING_SOFTNESS**2))) / np.float32(2)
+
+
+@kernel
+def slope_above_zero(result: np.float32) -> np.float32:
+    """The derivative of `_above_zero`, from its result."""
+    return result * result / (result * result + np.float32(RISING_SOFTNESS**2))
 
 
 @kernel
@@ -74,6 +96,7 @@ def _logits(
     slopes: Floats,
     offsets: Floats,
     heights: Floats,
+    is_rising: Mask,
     values: Floats,
     kinds: Integers,
     starts: Integers,
@@ -82,7 +105,7 @@ def _logits(
     logits, own = np.empty(len(values), np.float32), np.empty_like(slopes)
     for user in range(len(contexts)):
         for kind in range(len(heights)):
-            heights_in_context(heights[kind], contexts[user], own[kind])
+            heights_in_context(heights[kind], is_rising, contexts[user], own[kind])
         for n in range(starts[user], starts[user + 1]):
             logits[n] = logit_of(values, n, slopes, offsets, own, kinds[n] * values.shape[1] * RAMPS)
     return logits

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from itertools import pairwise
+from itertools import count, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +12,7 @@ from mmfa_core.arrays import Floats, Integers, Mask
 from mmfa_core.kernels.compiled import parallel_map
 from mmfa_core.ragged import starts_of
 from mmfa_core.recommender.data.events import Events
+from mmfa_core.recommender.data.exclusions import Exclusion, excluded_rows
 from mmfa_core.recommender.factors.model import Candidates
 from mmfa_core.recommender.factors.scoring import RATING
 from mmfa_core.recommender.model import FittedModel, Profile
@@ -24,6 +25,7 @@ from mmfa_core.recommender.reranking.rerank import NO_RULES, Rules, rerank, rera
 from mmfa_core.recommender.reranking.twins import UnsoldTwins
 
 _USERS_A_BATCH = 128
+_NO_BASKET = np.zeros(0, np.int32)
 
 
 class ListOptions(NamedTuple):
@@ -36,6 +38,7 @@ class ListOptions(NamedTuple):
     repeats: bool = False  # what the user has had may be offered again, unless they disliked it
     approximate: bool = False  # filters and boosts reach candidate generation; see `filtered`
     rules: Rules = NO_RULES
+    exclude_event: Sequence[Exclusion] = ()  # what the user had in these ways is left out, and the rest may repeat
     twins: UnsoldTwins = UnsoldTwins()  # those of what the user has had are left out
 
     @property
@@ -68,6 +71,9 @@ def rank_each(
 
     Each user has their own `eligible` and `options`. Those who can be are ranked together, which is the quickest.
     """
+    if any(own.exclude_event for own in options):
+        eligible = [_without_excluded(profiles, *each) for each in zip(count(), eligible, options)]
+        options = [own._replace(repeats=True, exclude_event=()) if own.exclude_event else own for own in options]
     if len(options) == 1 or all(not own.explore and own.repeats == options[0].repeats for own in options):
         eligible = _without_twins_of_own(profiles, eligible, options)
         is_by_score = all(own.is_plain and own.rules is NO_RULES for own in options)
@@ -78,11 +84,19 @@ def rank_each(
     )
 
 
-def rank_many(model: FittedModel, events: Events, eligible: Mask, options: ListOptions) -> tuple[Integers, Ranked]:
+def rank_many(
+    model: FittedModel,
+    events: Events,
+    eligible: Mask,
+    options: ListOptions,
+    at: float | None = None,
+    basket: Integers = _NO_BASKET,
+) -> tuple[Integers, Ranked]:
     """`rank_each` on all cores, for any number of users who ask alike."""
 
     def rank_batch(users: Events) -> tuple[Integers, Ranked]:
-        return rank_each(model, model.profile(users), [eligible] * len(users), [options] * len(users))
+        profiles = model.profile(users, at=at, baskets=[basket] * len(users))
+        return rank_each(model, profiles, [eligible] * len(users), [options] * len(users))
 
     return _joined(parallel_map(rank_batch, events.spans(_USERS_A_BATCH)))
 
@@ -146,6 +160,13 @@ def _with_rules(
             model.factors, ranking, among, end, own.rules, diversity=own.diversity, cold_slots=own.cold_slots
         )
     return [lists[user] for user in range(len(options))]
+
+
+def _without_excluded(profiles: Profile, user: int, eligible: Mask, options: ListOptions) -> Mask:
+    if not options.exclude_event:
+        return eligible
+    rows = excluded_rows(profiles.events.span(user, user + 1), options.exclude_event, profiles.clock[user])
+    return without(eligible, rows)
 
 
 def _without_twins_of_own(

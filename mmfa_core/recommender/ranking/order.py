@@ -140,7 +140,7 @@ def extended(
 
 
 def kinds_of(profile: Queries, rows: Integers) -> Integers:
-    kinds = np.where(profile.model.items.cold[rows], np.int8(COLD), np.int8(WARM))
+    kinds = np.where(profile.activity.untried[rows], np.int8(COLD), np.int8(WARM))
     kinds[np.isin(rows, profile.interactions.items, kind="table")] = REPEAT
     return kinds
 
@@ -155,7 +155,7 @@ def _beyond_head(
     queries: Queries, offered: Iterable[tuple[int, Integers]], top: Top, repeats: bool
 ) -> Iterator[_Chunk]:
     """What these users may be offered, besides their `top`."""
-    pairs, cold = queries.interactions, queries.model.items.cold
+    pairs, cold = queries.interactions, queries.activity.untried
     is_offered = may_repeat(queries) if repeats else np.zeros(len(pairs.items), bool)
     for user, eligible in offered:
         own, marks = slice(pairs.starts[user], pairs.starts[user + 1]), zeros_to_borrow(len(cold), np.int32)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import accumulate, pairwise
 
 import numpy as np
 
@@ -26,29 +27,30 @@ def shortlist(signals: Sequence[Signal], queries: Queries, *, with_own: bool) ->
         proposals = np.concatenate([table for signal in signals for table in signal.propose(queries)], axis=1)
     is_offered = may_repeat(queries) if with_own else np.zeros(len(pairs.items), bool)
     marks = zeros_to_borrow(len(items), np.int32)
-    starts, rows, kinds = _merge(proposals, pairs.starts, pairs.items, is_offered, items.cold, marks)
+    starts, rows, kinds = _merge(proposals, pairs.starts, pairs.items, is_offered, queries.activity.untried, marks)
     return Candidates(starts, rows), kinds
 
 
 def may_repeat(queries: Queries) -> Mask:
-    """(interactions,): neither disliked, nor rated below both the middle of the scale and a like."""
-    pairs, scale = queries.interactions, queries.model.scale
-    return (pairs.strengths > 0) & ~(pairs.ratings < min(scale.liked_from, (scale.lowest + scale.highest) / 2))
+    """(interactions,): neither disliked, nor rated low, nor in the basket."""
+    pairs = queries.interactions
+    is_liked = (pairs.strengths > 0) & ~(pairs.ratings < queries.model.scale.disliked_below)
+    return is_liked & ~queries.in_basket() if queries.any_basket else is_liked
 
 
 def measure(signals: Sequence[Signal], queries: Queries, candidates: Candidates) -> Floats:
-    """(candidates, columns) float32: the intercept's column, and then each signal's."""
-    values, column = np.zeros((len(candidates.rows), 1 + sum(len(s.fixed_weights) for s in signals)), np.float32), 1
-    for signal in signals:
-        signal.measure(queries, candidates, values, column)
-        column += len(signal.fixed_weights)
+    """(candidates, features) float32: a column for the blend's intercept, and then each signal's."""
+    columns = columns_of(signals)
+    values = np.zeros((len(candidates.rows), columns[-1].stop), np.float32)
+    for signal, own in zip(signals, columns, strict=True):
+        signal.measure(queries, candidates, values, own.start)
     return values
 
 
 def columns_of(signals: Sequence[Signal]) -> list[slice]:
-    """Where each signal's columns stand in what `measure` gives."""
-    ends = 1 + np.cumsum([len(signal.fixed_weights) for signal in signals])
-    return [slice(end - len(signal.fixed_weights), end) for signal, end in zip(signals, ends.tolist(), strict=True)]
+    """Where each signal's features stand in what `measure` gives."""
+    edges = accumulate((len(signal.features) for signal in signals), initial=1)
+    return [slice(*span) for span in pairwise(edges)]
 
 
 @kernel

@@ -9,8 +9,10 @@ from mmfa_core.kernels.compiled import kernel
 from mmfa_core.kernels.dense import row_dot
 from mmfa_core.recommender.factors.model import Candidates
 from mmfa_core.recommender.signals.queries import Queries
-from mmfa_core.recommender.signals.signal import Signal
+from mmfa_core.recommender.signals.signal import Feature, Signal
 from mmfa_core.storable import storable
+
+_FEATURES = Feature("expected interest", 1.0), Feature("above the mean user's", 0.5)
 
 
 @storable("user_attributes")
@@ -22,8 +24,8 @@ class UserAttributes(Signal):
     description = "Users with this user's attributes are interested in it"
 
     @property
-    def fixed_weights(self) -> tuple[float, ...]:
-        return 1.0, 0.5
+    def features(self) -> tuple[Feature, ...]:
+        return _FEATURES
 
     def measure(self, queries: Queries, candidates: Candidates, into: Floats, column: int) -> None:
         if queries.expected_interest and queries.expected_interest[0].any():

@@ -14,8 +14,10 @@ from mmfa_core.kernels.prefetch import prefetch_row
 from mmfa_core.recommender.factors.model import Candidates
 from mmfa_core.recommender.factors.similarity import similarities
 from mmfa_core.recommender.signals.queries import HORIZONS, Queries
-from mmfa_core.recommender.signals.signal import Signal, by_horizon
+from mmfa_core.recommender.signals.signal import Feature, Signal, at_each_horizon, by_horizon
 from mmfa_core.storable import storable
+
+_FEATURES = at_each_horizon("cosine", (1.0, 1.0, 0.5, 0.0))
 
 
 @storable("recent_direction")
@@ -29,8 +31,8 @@ class RecentDirection(Signal):
     description = "It is like what this user has been looking at lately"
 
     @property
-    def fixed_weights(self) -> tuple[float, ...]:
-        return (1.0, 1.0, 0.5, 0.0)[self.first_horizon :]
+    def features(self) -> tuple[Feature, ...]:
+        return _FEATURES[self.first_horizon :]
 
     def measure(self, queries: Queries, candidates: Candidates, into: Floats, column: int) -> None:
         items, pairs = queries.model.items, queries.interactions
@@ -41,7 +43,7 @@ class RecentDirection(Signal):
 
     def sources(self, queries: Queries, rows: Integers) -> Floats:
         likeness = similarities(queries.model, rows, queries.interactions.items)
-        return by_horizon(queries, likeness, slice(self.first_horizon, None))
+        return by_horizon(queries.weights[:, self.first_horizon :], likeness)
 
 
 @kernel

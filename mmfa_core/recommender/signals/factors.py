@@ -17,11 +17,18 @@ from mmfa_core.recommender.factors.model import Candidates, FactorModel
 from mmfa_core.recommender.factors.similarity import best_first
 from mmfa_core.recommender.signals.links import Links
 from mmfa_core.recommender.signals.queries import LIFETIME, Queries
-from mmfa_core.recommender.signals.signal import Signal, no_proposals
+from mmfa_core.recommender.signals.signal import Feature, Signal, no_proposals
 from mmfa_core.storable import storable
 
 _TILE = 64  # items, whose sums fill half of the registers
 _NEWEST = 256
+
+_FEATURES = (
+    Feature("interest and liking", 6.0),
+    Feature("interest", 0.0),
+    Feature("neighbours", 0.0),
+    Feature("rating", 0.0),
+)
 
 
 @storable("factor_signal")
@@ -47,8 +54,8 @@ class Factors(Signal):
         return cls(pool, np.ascontiguousarray(tiles), len(model.items))
 
     @property
-    def fixed_weights(self) -> tuple[float, ...]:
-        return 6.0, 0.0, 0.0, 0.0
+    def features(self) -> tuple[Feature, ...]:
+        return _FEATURES
 
     def propose(self, queries: Queries) -> list[Integers]:
         model, links, counts = queries.model, queries.model.neighbours, constants.SHORTLIST

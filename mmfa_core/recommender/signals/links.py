@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import Self, TypeAlias
+from typing import NamedTuple, Self, TypeAlias
 
 import numpy as np
 
@@ -14,12 +14,13 @@ from mmfa_core.kernels.compiled import kernel
 from mmfa_core.kernels.lanes import add, filled, load, multiply, store
 from mmfa_core.kernels.prefetch import prefetch_links
 from mmfa_core.kernels.select import slot_of, strongest, take_slots, zeros_to_borrow
+from mmfa_core.kernels.sparse import add_row_of_gram
 from mmfa_core.modalities.feedback.population import Population
 from mmfa_core.ragged import starts_of
 from mmfa_core.recommender.constants import LINK_BUDGET, LINKS_AN_ITEM, PROPOSING_LINKS
 from mmfa_core.recommender.factors.model import Candidates
 from mmfa_core.recommender.signals.queries import HORIZONS, Queries
-from mmfa_core.recommender.signals.signal import no_proposals
+from mmfa_core.recommender.signals.signal import by_horizon, no_proposals
 from mmfa_core.storable import storable
 
 # Given a span's first item, its limits, and borrowed zeros, a kernel gives its links: lengths, targets and weights.
@@ -27,6 +28,18 @@ FindLinks: TypeAlias = Callable[[int, Integers, Floats], tuple[Integers, Integer
 
 _TASKS = 32
 _LINKS_AN_EVENT = 100
+
+
+class Sources(NamedTuple):
+    """For each of some users' interactions, the row of links that it leads to, and what they weigh."""
+
+    rows: Integers  # int32
+    weights: Floats  # (interactions, HORIZONS) float32
+
+    @classmethod
+    def of(cls, queries: Queries) -> Sources:
+        """The usual ones: each item's own row, with the weights that fade along the user's history."""
+        return cls(queries.interactions.items, queries.weights)
 
 
 @storable("links")
@@ -50,32 +63,56 @@ class Links:
         lengths, targets, weights = map(np.concatenate, zip(*found, strict=True))
         return cls(starts_of(lengths), targets, weights)
 
-    def propose(self, queries: Queries, horizon: int, count: int) -> Integers:
+    def propose(self, queries: Queries, horizon: int, count: int, sources: Sources | None = None) -> Integers:
         """The items to which the users' own lead most strongly."""
         pairs, proposals = queries.interactions, no_proposals(queries, count)
         sums = zeros_to_borrow(len(queries.model.items), np.float32)
         links = self.starts, self.targets, self.weights
-        _propose(*links, pairs.starts, pairs.items, queries.weights, horizon, sums, proposals)
+        _propose(*links, pairs.starts, *(sources or Sources.of(queries)), horizon, pairs.items, sums, proposals)
         return proposals
 
-    def measure(self, queries: Queries, candidates: Candidates, horizons: slice, into: Floats, column: int) -> None:
-        """One column for each of the `horizons`."""
+    def measure(
+        self,
+        queries: Queries,
+        candidates: Candidates,
+        horizons: slice,
+        into: Floats,
+        column: int,
+        sources: Sources | None = None,
+    ) -> None:
+        """One column for each of the `horizons`. A source that weighs nothing at the last of them is passed over."""
         pairs, slots = queries.interactions, zeros_to_borrow(len(queries.model.items), np.int32)
         links, wanted = (self.starts, self.targets, self.weights), (horizons.start, horizons.stop)
-        _measure(*links, pairs.starts, pairs.items, queries.weights, *wanted, *candidates, slots, into, column)
+        _measure(*links, pairs.starts, *(sources or Sources.of(queries)), *wanted, *candidates, slots, into, column)
 
-    def between(self, sources: Integers, targets: Integers) -> Floats:
-        """The weights as a dense (targets, sources) table."""
-        weights = np.zeros((len(targets), len(sources)), np.float32)
-        for column in np.flatnonzero(sources < len(self.starts) - 1):
-            own = slice(self.starts[sources[column]], self.starts[sources[column] + 1])
-            rows, links = np.nonzero(targets[:, None] == self.targets[own])
-            weights[rows, column] = self.weights[own][links]
-        return weights
+    def parts(self, sources: Sources, targets: Integers, horizons: slice) -> Floats:
+        """`Signal.sources` of the features that `measure` gives."""
+        links = np.zeros((len(targets), len(sources.rows)), np.float32)
+        for entry in np.flatnonzero((sources.rows < len(self.starts) - 1) & sources.weights.any(axis=1)):
+            own = slice(self.starts[sources.rows[entry]], self.starts[sources.rows[entry] + 1])
+            links[:, entry] = (targets[:, None] == self.targets[own]) @ self.weights[own]
+        return by_horizon(sources.weights[:, horizons], links)
 
 
 def _find_span(find: FindLinks, limits: Integers, span: slice) -> tuple[Integers, Integers, Floats]:
     return find(span.start, limits[span], zeros_to_borrow(len(limits), np.float32))
+
+
+@kernel
+def find_in_gram(
+    matrix: tuple[Integers, ...], source_scales: Floats, scales: Floats, first: int, limits: Integers, sums: Floats
+) -> tuple[Integers, Integers, Floats]:
+    """A `FindLinks` for the scaled entries of XᵀX; see `add_row_of_gram`."""
+    lengths, touched, end = np.zeros_like(limits), np.empty(len(scales) + 1, np.int32), 0
+    targets, weights = np.empty(limits.sum(), np.int32), np.empty(limits.sum(), np.float32)
+    for n, limit in enumerate(limits):
+        count = add_row_of_gram(matrix, first + n, sums[: len(scales)], touched)
+        sums[first + n], room = 0, slice(end, end + limit)
+        lengths[n] = keep_strongest(
+            sums, touched[:count], scales, source_scales[first + n], targets[room], weights[room]
+        )
+        end += lengths[n]
+    return lengths, targets[:end], weights[:end]
 
 
 @kernel
@@ -113,6 +150,7 @@ def _propose(
     items: Integers,
     strengths: Floats,
     horizon: int,
+    own_items: Integers,
     sums: Floats,
     proposals: Integers,
 ) -> None:
@@ -129,7 +167,7 @@ def _propose(
                     touched[count] = target = np.uint32(targets[link])
                     count += sums[target] == 0
                     sums[target] += strength * weights[link]
-        take_proposals(sums, touched[:count], items[first:last], proposals[user])
+        take_proposals(sums, touched[:count], own_items[first:last], proposals[user])
 
 
 @kernel

@@ -13,8 +13,10 @@ from mmfa_core.recommender.factors.vectors import with_rows
 from mmfa_core.recommender.side.text import Texts
 from mmfa_core.recommender.signals.direction import measure_cosines
 from mmfa_core.recommender.signals.queries import Queries
-from mmfa_core.recommender.signals.signal import Signal, by_horizon
+from mmfa_core.recommender.signals.signal import Feature, Signal, at_each_horizon, by_horizon
 from mmfa_core.storable import storable
+
+_FEATURES = at_each_horizon("cosine", (0.25, 0.25, 0.25, 1.0))
 
 
 @storable("meaning")
@@ -29,8 +31,8 @@ class Meaning(Signal):
     description = "Its text means much the same as that of this user's items"
 
     @property
-    def fixed_weights(self) -> tuple[float, ...]:
-        return (0.25, 0.25, 0.25, 1.0)[self.first_horizon :]
+    def features(self) -> tuple[Feature, ...]:
+        return _FEATURES[self.first_horizon :]
 
     def measure(self, queries: Queries, candidates: Candidates, into: Floats, column: int) -> None:
         (items, size), pairs = self.encoded.shape, queries.interactions
@@ -41,7 +43,7 @@ class Meaning(Signal):
 
     def sources(self, queries: Queries, rows: Integers) -> Floats:
         likeness = self.encoded[rows] @ self.encoded[queries.interactions.items].T
-        return by_horizon(queries, likeness, slice(self.first_horizon, None))
+        return by_horizon(queries.weights[:, self.first_horizon :], likeness)
 
     def with_items(self, rows: Integers, texts: Texts) -> Self:
         return replace(self, encoded=with_rows(self.encoded, rows, texts.encoded))

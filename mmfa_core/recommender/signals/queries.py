@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from mmfa_core.arrays import Floats, Integers
+from mmfa_core.arrays import Floats, Integers, Mask
 from mmfa_core.kernels.compiled import kernel
 from mmfa_core.recommender.constants import (
     DISLIKE_STRENGTH,
@@ -21,44 +21,74 @@ from mmfa_core.recommender.constants import (
 from mmfa_core.recommender.data.events import Events
 from mmfa_core.recommender.data.interactions import Interactions
 from mmfa_core.recommender.factors.model import FactorModel, UserFactors
+from mmfa_core.recommender.live.activity import Activity
 
 HORIZONS = 4  # as many as `HALF_LIVES`; kernels hold one number for each in a register
 LIFETIME = HORIZONS - 1  # the horizon at which nothing is forgotten
-CONTEXTS = 4
+# A user's context, by which the blend varies its weights: active just now, a short history, none at all, a basket.
+CONTEXTS = 5
+ALWAYS, ACTIVE, SHORT, EMPTY, BASKET = range(CONTEXTS)
 _FORGOTTEN = 0.01
 
 
 class Queries(NamedTuple):
     model: FactorModel
-    events: Events
+    events: Events  # a basket is the last time step
     interactions: Interactions  # with the dislikes
     users: UserFactors  # without them
     weights: Floats  # (interactions, HORIZONS) float32: each item's strength, halved at each horizon's half-life
-    contexts: Floats  # (users, CONTEXTS) float32, on 0–1: a constant, active just now, a short history, none at all
+    contexts: Floats  # (users, CONTEXTS) float32, on 0–1
     expected_interest: tuple[Floats, Floats] | None  # see `UserSide.expected_interest`
-    now: float  # NaN where there is no time
+    times: Floats  # (users,): when each asks, as far as the model follows the clock; NaN where there is no time
+    clock: Floats  # (users,): when each asks in truth
+    activity: Activity
+    found: dict[str, Any]  # by a signal's name, what it has looked up for these users and will need again
     reach: int = 1  # how many times as many items as usual each signal proposes
 
     @classmethod
-    def of(cls, model: FactorModel, events: Events, now: float, stored: Floats | None = None) -> Queries:
+    def of(
+        cls,
+        model: FactorModel,
+        activity: Activity,
+        events: Events,
+        times: Floats,
+        clock: Floats,
+        has_basket: Mask,
+        stored: Floats | None,
+    ) -> Queries:
         """`stored` is what `fold_in` gave for these same events."""
         pairs = events.interactions()
         weights = _decayed(pairs.starts, pairs.strengths, pairs.ratings, pairs.ages, model.scale.liked_from)
         users = model.user_factors(pairs.without_dislikes(), stored)
-        contexts = _contexts(events.starts, events.times, users.histories.starts, now)
+        contexts = _contexts(events.starts, events.times, users.histories.starts, times, has_basket)
         side = model.user_side
         expected = side.expected_interest(events.attributes, users.histories.lengths) if side else None
-        return cls(model, events, pairs, users, weights, contexts, expected, now)
+        return cls(model, events, pairs, users, weights, contexts, expected, times, clock, activity, {})
 
     def take(self, users: Integers) -> Queries:
         """These users, who may repeat."""
         pairs, vectors = self.interactions.take(users), self.users.vectors[users]
-        weights = _decayed(pairs.starts, pairs.strengths, pairs.ratings, pairs.ages, self.model.scale.liked_from)
-        expected = self.expected_interest and (self.expected_interest[0][users], self.expected_interest[1][users])
-        factors = self.model.user_factors(pairs.without_dislikes(), vectors)
-        return Queries(
-            self.model, self.events.take(users), pairs, factors, weights, self.contexts[users], expected, self.now
+        return self._replace(
+            events=self.events.take(users),
+            interactions=pairs,
+            users=self.model.user_factors(pairs.without_dislikes(), vectors),
+            weights=_decayed(pairs.starts, pairs.strengths, pairs.ratings, pairs.ages, self.model.scale.liked_from),
+            contexts=self.contexts[users],
+            expected_interest=self.expected_interest
+            and (self.expected_interest[0][users], self.expected_interest[1][users]),
+            times=self.times[users],
+            clock=self.clock[users],
+            found={},
         )
+
+    @property
+    def any_basket(self) -> bool:
+        return bool(self.contexts[:, BASKET].any())
+
+    def in_basket(self) -> Mask:
+        """(interactions,)"""
+        pairs = self.interactions
+        return np.asarray((pairs.ages == 0) & (self.contexts[:, BASKET] > 0).repeat(pairs.lengths))
 
     @property
     def history(self) -> Interactions:
@@ -98,12 +128,13 @@ def _decayed(starts: Integers, strengths: Floats, ratings: Floats, ages: Floats,
 
 
 @kernel
-def _contexts(event_starts: Integers, times: Floats, starts: Integers, now: float) -> Floats:
+def _contexts(event_starts: Integers, times: Floats, starts: Integers, asked_at: Floats, has_basket: Mask) -> Floats:
     contexts = np.zeros((len(starts) - 1, CONTEXTS), np.float32)
-    for user in range(len(contexts)):
-        length, contexts[user, 0] = starts[user + 1] - starts[user], 1
-        gap = now - times[event_starts[user + 1] - 1] if length else np.nan
-        if not np.isnan(gap):
-            contexts[user, 1] = 1 / (1 + (max(gap, 0) / FRESH_SECONDS) ** FRESH_POWER)
-        contexts[user, 2], contexts[user, 3] = SHORT_HISTORY / (SHORT_HISTORY + length), length == 0
+    for user, own in enumerate(contexts):
+        length = starts[user + 1] - starts[user]
+        pause = asked_at[user] - times[event_starts[user + 1] - 1] if length else np.nan
+        if not np.isnan(pause):
+            own[ACTIVE] = 1 / (1 + (max(pause, 0) / FRESH_SECONDS) ** FRESH_POWER)
+        own[ALWAYS], own[SHORT], own[EMPTY] = 1, SHORT_HISTORY / (SHORT_HISTORY + length), length == 0
+        own[BASKET] = has_basket[user]
     return contexts

@@ -10,16 +10,25 @@ import numpy as np
 from mmfa_core.arrays import Floats, Integers
 from mmfa_core.kernels.compiled import kernel
 from mmfa_core.kernels.select import zeros_to_borrow
-from mmfa_core.recommender.constants import HALF_LIVES, REPEAT_RATE_PRIOR_USERS
+from mmfa_core.recommender.constants import HALF_LIVES, REPEAT_RATE_PRIOR_USERS, REPEATS_IN_RATE
 from mmfa_core.recommender.data.events import Events
 from mmfa_core.recommender.data.interactions import Interactions, is_new_step
 from mmfa_core.recommender.factors.model import Candidates
 from mmfa_core.recommender.signals.queries import Queries
-from mmfa_core.recommender.signals.signal import Signal
+from mmfa_core.recommender.signals.signal import Feature, Shape, Signal
 from mmfa_core.storable import storable
 
 _STRENGTH, _SHARE, _RECENT, _EARLIER, _LATELY, _REPEAT_RATE = range(6)
 _MONTH = 30 * 86_400
+
+_FEATURES = (
+    Feature("strength", 2.0),
+    Feature("share of the user's steps", 0.5),
+    Feature("in the last steps", 1.0, Shape.FREE),
+    Feature("in earlier steps", 0.5),
+    Feature("lately", 0.0, Shape.FREE),
+    Feature("repeat rate", 0.5),
+)
 
 
 @storable("repeats")
@@ -36,24 +45,24 @@ class Repeats(Signal):
             sample = sample.keep(sample.weights > 0)
             pairs = sample.interactions()
         users = np.bincount(pairs.items, minlength=items)
-        again = np.bincount(sample.items, minlength=items) - users
+        again = np.bincount(sample.items[sample.later_repeats() < REPEATS_IN_RATE], minlength=items) - users
         prior = REPEAT_RATE_PRIOR_USERS * again.sum() / max(users.sum(), 1)
         return cls(((again + prior) / (users + REPEAT_RATE_PRIOR_USERS)).astype(np.float32))
 
     @property
-    def fixed_weights(self) -> tuple[float, ...]:
-        return 2.0, 0.5, 1.0, 0.5, 0.0, 0.5
+    def features(self) -> tuple[Feature, ...]:
+        return _FEATURES
 
     def measure(self, queries: Queries, candidates: Candidates, into: Floats, column: int) -> None:
         events, pairs = queries.events, queries.interactions
         log = events.starts, events.items, events.times, events.weights
         own = pairs.starts, pairs.items, pairs.strengths
         places = zeros_to_borrow(len(queries.model.items), np.int32)
-        _measure(*log, *own, queries.now, self.return_rates, *candidates, places, into, column)
+        _measure(*log, *own, queries.times, self.return_rates, *candidates, places, into, column)
 
     def sources(self, queries: Queries, rows: Integers) -> Floats:
         is_itself = np.pad(rows[:, None] == queries.interactions.items, ((0, 0), (0, 1)))
-        return np.tile(is_itself.astype(float), (len(self.fixed_weights), 1, 1))
+        return np.tile(is_itself.astype(float), (len(self.features), 1, 1))
 
 
 @kernel
@@ -65,7 +74,7 @@ def _measure(
     pair_starts: Integers,
     pairs: Integers,
     strengths: Floats,
-    now: float,
+    asked_at: Floats,
     repeat_rates: Floats,
     starts: Integers,
     rows: Integers,
@@ -89,7 +98,7 @@ def _measure(
                 own[_SHARE] += weights[event]
                 own[_RECENT] += weights[event] * np.exp2(-age / HALF_LIVES[1])
                 own[_EARLIER] += weights[event] * np.exp2(-age / HALF_LIVES[2])
-                gap = now - times[event]
+                gap = asked_at[user] - times[event]
                 if not np.isnan(gap):
                     own[_LATELY] = max(own[_LATELY], _MONTH / (_MONTH + max(gap, 0)))
             age += event == event_starts[user] or is_new_step(times, event)

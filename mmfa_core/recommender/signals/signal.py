@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from typing import ClassVar, Self
+from collections.abc import Sequence
+from enum import Enum, auto
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
@@ -15,10 +17,30 @@ from mmfa_core.recommender.signals.queries import Queries
 NO_ITEM = -1
 
 
-class Signal(ABC):
-    """One kind of evidence that a user will want an item. It gives a few numbers, its columns, for each pair.
+class Shape(Enum):
+    """What the blend may make of a feature."""
 
-    A column is 0 where the signal has nothing to say. The blend learns what each is worth.
+    RISING = auto()  # it is evidence, so more of it never lowers a score
+    FREE = auto()  # it puts other features in proportion, and may count either way
+    FIXED = auto()  # it is a rule, so its weight is not learned
+
+
+class Feature(NamedTuple):
+    name: str
+    weight: float  # how far it raises the log score from its lowest value to its highest, before learning
+    shape: Shape = Shape.RISING
+    usual_top: float = 0.0  # a high value of it, for a fit that sees too few; with 0 it is then left unused
+
+
+def at_each_horizon(name: str, weights: Sequence[float], **options: Any) -> tuple[Feature, ...]:
+    """One feature for each of the horizons of `Queries.weights`, the shortest first."""
+    return tuple(Feature(f"{name} {horizon}", weight, **options) for horizon, weight in enumerate(weights))
+
+
+class Signal(ABC):
+    """One kind of evidence that a user will want an item. It gives a few numbers, its features, for each pair.
+
+    A feature is 0 where the signal has nothing to say. The blend learns what each is worth.
     """
 
     name: ClassVar[str]
@@ -26,8 +48,8 @@ class Signal(ABC):
 
     @property
     @abstractmethod
-    def fixed_weights(self) -> tuple[float, ...]:
-        """For each column, how far it raises the log score from its lowest value to its highest, before learning."""
+    def features(self) -> tuple[Feature, ...]:
+        """In the order of the columns that `measure` writes."""
 
     def propose(self, queries: Queries) -> list[Integers]:
         """Tables (users, any width) of int32 rows for the users' shortlists, filled up with `NO_ITEM`."""
@@ -35,14 +57,14 @@ class Signal(ABC):
 
     @abstractmethod
     def measure(self, queries: Queries, candidates: Candidates, into: Floats, column: int) -> None:
-        """Write the columns into (candidates, all signals' columns), which holds zeros, from `column` on."""
+        """Write the features into (candidates, all signals' features), which holds zeros, from `column` on."""
 
     def sources(self, queries: Queries, rows: Integers) -> Floats:
-        """For one user, (columns, rows, interactions + 1): in proportion, what each of their items adds to a value.
+        """For one user, (features, rows, interactions + 1): in proportion, what each of their items adds to a value.
 
         The last is the part that comes from none of them.
         """
-        parts = np.zeros((len(self.fixed_weights), len(rows), len(queries.weights) + 1))
+        parts = np.zeros((len(self.features), len(rows), len(queries.weights) + 1))
         parts[:, :, -1] = 1
         return parts
 
@@ -51,9 +73,9 @@ class Signal(ABC):
         return self
 
 
-def by_horizon(queries: Queries, likeness: Floats, horizons: slice) -> Floats:
-    """`Signal.sources` of a signal that sums `likeness` (rows, interactions) with the query's weights."""
-    return np.pad(queries.weights[:, horizons].T[:, None, :] * likeness, ((0, 0), (0, 0), (0, 1)))
+def by_horizon(weights: Floats, likeness: Floats) -> Floats:
+    """`Signal.sources` of a signal that sums `likeness` (rows, interactions) by `weights` (interactions, horizons)."""
+    return np.pad(weights.T[:, None, :] * likeness, ((0, 0), (0, 0), (0, 1)))
 
 
 def no_proposals(queries: Queries, count: int) -> Integers:

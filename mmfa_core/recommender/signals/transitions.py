@@ -16,12 +16,14 @@ from mmfa_core.recommender import constants
 from mmfa_core.recommender.constants import TRANSITION_WINDOW
 from mmfa_core.recommender.data.events import Events
 from mmfa_core.recommender.factors.model import Candidates
-from mmfa_core.recommender.signals.links import Links, keep_strongest
+from mmfa_core.recommender.signals.links import Links, Sources, keep_strongest
 from mmfa_core.recommender.signals.queries import LIFETIME, Queries
-from mmfa_core.recommender.signals.signal import Signal, by_horizon
+from mmfa_core.recommender.signals.signal import Feature, Signal, at_each_horizon
 from mmfa_core.storable import storable
 
 _RECENT = slice(0, LIFETIME)
+
+_FEATURES = at_each_horizon("after", (1.5, 0.5, 0.25)) + at_each_horizon("before", (0.25, 0.25, 0.0))
 
 
 @storable("transitions")
@@ -36,16 +38,17 @@ class Transitions(Signal):
     @classmethod
     def fit(cls, population: Population, sample: Events, items: int) -> Self:
         events = sample.keep((sample.weights > 0) & ~np.isnan(sample.times))
-        starts, order = group_order(events.items, items)
+        sources = np.flatnonzero(events.later_repeats() < constants.REPEATS_IN_TRANSITIONS).astype(np.int32)
+        starts, order = group_order(events.items[sources], items)
         scales = (np.diff(starts) + constants.TRANSITION_SHRINKAGE).astype(np.float32) ** -constants.TRANSITION_POWER
         is_new = np.diff(events.times, prepend=np.nan) != 0
         log = np.column_stack([events.items, events.users, np.cumsum(is_new)]).astype(np.int32)
-        finders = (partial(_find, log, starts, order, scales, way) for way in (1, -1))
+        finders = (partial(_find, log, starts, sources[order], scales, way) for way in (1, -1))
         return cls(*(Links.fit(population, find, np.diff(starts)) for find in finders))
 
     @property
-    def fixed_weights(self) -> tuple[float, ...]:
-        return 1.5, 0.5, 0.25, 0.25, 0.25, 0.0
+    def features(self) -> tuple[Feature, ...]:
+        return _FEATURES
 
     def propose(self, queries: Queries) -> list[Integers]:
         counts = {0: constants.SHORTLIST["last transitions"], 2: constants.SHORTLIST["transitions"]}
@@ -56,8 +59,8 @@ class Transitions(Signal):
         self.backwards.measure(queries, candidates, _RECENT, into, column + LIFETIME)
 
     def sources(self, queries: Queries, rows: Integers) -> Floats:
-        tables = (links.between(queries.interactions.items, rows) for links in (self.forwards, self.backwards))
-        return np.concatenate([by_horizon(queries, table, _RECENT) for table in tables])
+        sources = Sources.of(queries)
+        return np.concatenate([links.parts(sources, rows, _RECENT) for links in (self.forwards, self.backwards)])
 
 
 @kernel

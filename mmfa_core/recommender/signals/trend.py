@@ -1,4 +1,4 @@
-"""What is popular now: each item's share of the events, with older ones fading at several rates."""
+"""What was popular at the training: each item's share of the votes, with older ones fading at several rates."""
 
 from __future__ import annotations
 
@@ -22,11 +22,13 @@ from mmfa_core.recommender.data.timeline import Timeline
 from mmfa_core.recommender.factors.model import Candidates
 from mmfa_core.recommender.factors.similarity import best_first
 from mmfa_core.recommender.signals.queries import Queries
-from mmfa_core.recommender.signals.signal import Signal, no_proposals
+from mmfa_core.recommender.signals.signal import Feature, Signal, at_each_horizon, no_proposals
 from mmfa_core.storable import storable
 
 _LEADERS = 500
 _MIXTURE = np.array(constants.TREND_MIXTURE, np.float32)
+
+_FEATURES = at_each_horizon("share", (0.25, 0.5, 0.5, 0.0))
 
 
 @storable("trend")
@@ -38,7 +40,7 @@ class Trend(Signal):
     leaders: Integers  # int32: the items that are trending most, and for a log with no times the most popular
 
     name = "trend"
-    description = "It is popular now"
+    description = "It has been popular of late"
 
     @classmethod
     def fit(
@@ -65,17 +67,6 @@ class Trend(Signal):
         shares = (np.maximum(counts, 0) / totals).astype(np.float32)
         return cls(shares, totals, half_lives, best_first(shares @ _MIXTURE, _LEADERS).astype(np.int32))
 
-    def after(self, rows: Integers, weights: Floats, times: Floats | None = None) -> Self:
-        """The trend once these events, the oldest first, have followed. With `times`, events of one time age alike."""
-        places = np.arange(len(rows))
-        if times is not None:
-            places = (np.searchsorted(times, times) + np.searchsorted(times, times, "right")) // 2
-        counts = np.zeros((max(len(self.shares), rows.max(initial=0) + 1), len(self.half_lives)))
-        counts[: len(self.shares)] = self.shares * self.totals * np.exp2(-len(rows) / self.half_lives)
-        for column, half_life in enumerate(self.half_lives):
-            counts[:, column] += np.bincount(rows, weights * np.exp2((places - len(rows)) / half_life), len(counts))
-        return self._of_counts(counts, self.half_lives)
-
     def overall(self) -> Floats:
         """(items,): one share for each, over the short and the long run together."""
         return self.shares @ _MIXTURE
@@ -86,29 +77,36 @@ class Trend(Signal):
         return np.argsort(-self.overall(), kind="stable").astype(np.int32)
 
     @property
-    def fixed_weights(self) -> tuple[float, ...]:
-        return 0.25, 0.5, 0.5, 0.0
+    def features(self) -> tuple[Feature, ...]:
+        return _FEATURES
 
     def propose(self, queries: Queries) -> list[Integers]:
-        pairs, proposals = queries.interactions, no_proposals(queries, constants.SHORTLIST["trend"])
-        marks = zeros_to_borrow(len(queries.model.items), np.int32)
-        _first_new(self.leaders, pairs.starts, pairs.items, marks, proposals)
-        return [proposals]
+        return [first_new(queries, self.leaders, constants.SHORTLIST["trend"])]
 
     def measure(self, queries: Queries, candidates: Candidates, into: Floats, column: int) -> None:
         copy_rows(self.shares, candidates.rows, into, column)
 
 
-def interest_of(events: Events, scale: RatingSummary) -> Floats:
-    """(events,): what each adds to its item's trend."""
-    return np.where(events.ratings < scale.liked_from, np.float32(constants.NOT_LIKED_STRENGTH), events.weights)
+def first_new(queries: Queries, leaders: Integers, count: int) -> Integers:
+    """Proposals: for each user, the first of `leaders` that they have not had."""
+    pairs, proposals = queries.interactions, no_proposals(queries, count)
+    _first_new(leaders, pairs.starts, pairs.items, zeros_to_borrow(len(queries.model.items), np.int32), proposals)
+    return proposals
+
+
+def _votes(events: Events, scale: RatingSummary) -> Floats:
+    """(events,): what each adds to its item's trend. Only a user's latest event with an item counts."""
+    weights = np.where(events.ratings < scale.liked_from, np.float32(constants.NOT_LIKED_STRENGTH), events.weights)
+    return np.asarray(
+        weights * ((weights > 0) & ~(events.ratings < scale.disliked_below) & (events.later_repeats() == 0))
+    )
 
 
 def _count(marks: Floats, fading: Floats, scale: RatingSummary, items: int, shard: EventShard) -> Statistics:
     def count(parts: list[Events]) -> Floats:
         counts = np.zeros((items, fading.shape[1]))
         for events in parts:
-            _add_faded(events.items, events.times, interest_of(events, scale), marks, fading, counts)
+            _add_faded(events.items, events.times, _votes(events, scale), marks, fading, counts)
         return counts
 
     return {"counts": sum(parallel_map(count, [shard.events[::2], shard.events[1::2]]))}

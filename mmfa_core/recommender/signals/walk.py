@@ -9,16 +9,17 @@ from typing import Self
 import numpy as np
 
 from mmfa_core.arrays import Floats, Integers
-from mmfa_core.kernels.compiled import kernel
-from mmfa_core.kernels.sparse import add_row_of_gram, group_order
+from mmfa_core.kernels.sparse import group_order
 from mmfa_core.modalities.feedback.population import Population
 from mmfa_core.recommender import constants
 from mmfa_core.recommender.data.interactions import Interactions
 from mmfa_core.recommender.factors.model import Candidates
-from mmfa_core.recommender.signals.links import Links, keep_strongest
+from mmfa_core.recommender.signals.links import Links, Sources, find_in_gram
 from mmfa_core.recommender.signals.queries import HORIZONS, LIFETIME, Queries
-from mmfa_core.recommender.signals.signal import Signal, by_horizon
+from mmfa_core.recommender.signals.signal import Feature, Signal, at_each_horizon
 from mmfa_core.storable import storable
+
+_FEATURES = at_each_horizon("walk", (0.5, 0.5, 0.5, 1.5))
 
 
 @storable("random_walk")
@@ -38,12 +39,12 @@ class RandomWalk(Signal):
         steps = interests * (np.maximum(sample.lengths, 1) ** -constants.WALK_USER_POWER).astype(np.float32)[users]
         matrix = starts, users[order], steps[order], sample.starts, sample.items, interests
         sizes = (np.bincount(sample.items, interests, items) + constants.WALK_SHRINKAGE).astype(np.float32)
-        find = partial(_find, matrix, sizes**-constants.WALK_SOURCE_POWER, sizes**-constants.WALK_TARGET_POWER)
+        find = partial(find_in_gram, matrix, sizes**-constants.WALK_SOURCE_POWER, sizes**-constants.WALK_TARGET_POWER)
         return cls(Links.fit(population, find, np.diff(starts)), first_horizon)
 
     @property
-    def fixed_weights(self) -> tuple[float, ...]:
-        return (0.5, 0.5, 0.5, 1.5)[self.first_horizon :]
+    def features(self) -> tuple[Feature, ...]:
+        return _FEATURES[self.first_horizon :]
 
     def propose(self, queries: Queries) -> list[Integers]:
         counts = {LIFETIME: constants.SHORTLIST["walk"], 1: constants.SHORTLIST["recent walk"]}
@@ -53,22 +54,4 @@ class RandomWalk(Signal):
         self.links.measure(queries, candidates, slice(self.first_horizon, HORIZONS), into, column)
 
     def sources(self, queries: Queries, rows: Integers) -> Floats:
-        return by_horizon(
-            queries, self.links.between(queries.interactions.items, rows), slice(self.first_horizon, None)
-        )
-
-
-@kernel
-def _find(
-    matrix: tuple[Integers, ...], source_scales: Floats, scales: Floats, first: int, limits: Integers, sums: Floats
-) -> tuple[Integers, Integers, Floats]:
-    lengths, touched, end = np.zeros_like(limits), np.empty(len(scales) + 1, np.int32), 0
-    targets, weights = np.empty(limits.sum(), np.int32), np.empty(limits.sum(), np.float32)
-    for n, limit in enumerate(limits):
-        count = add_row_of_gram(matrix, first + n, sums[: len(scales)], touched)
-        sums[first + n], room = 0, slice(end, end + limit)
-        lengths[n] = keep_strongest(
-            sums, touched[:count], scales, source_scales[first + n], targets[room], weights[room]
-        )
-        end += lengths[n]
-    return lengths, targets[:end], weights[:end]
+        return self.links.parts(Sources.of(queries), rows, slice(self.first_horizon, None))

@@ -21,10 +21,16 @@ from mmfa_core.recommender.factors.vectors import with_rows
 from mmfa_core.recommender.side.text import Texts
 from mmfa_core.recommender.signals.links import Links, take_proposals
 from mmfa_core.recommender.signals.queries import HORIZONS, LIFETIME, Queries
-from mmfa_core.recommender.signals.signal import Signal, by_horizon, no_proposals
+from mmfa_core.recommender.signals.signal import Feature, Shape, Signal, at_each_horizon, by_horizon, no_proposals
 from mmfa_core.storable import storable
 
-_MOST_CHANGED = 1024  # of the items added or changed since the fit, the latest are searched one by one
+_MOST_CHANGED = 1024  # of the items added or changed since the fit, so many are searched one by one
+
+_FEATURES = (
+    *at_each_horizon("cosine", (0.25, 0.25, 0.25, 1.5)),
+    Feature("length", 0.0, Shape.FREE),
+    Feature("likeness to the mean item", 0.0, Shape.FREE),
+)
 
 
 @storable("words")
@@ -57,8 +63,8 @@ class Words(Signal):
         )
 
     @property
-    def fixed_weights(self) -> tuple[float, ...]:
-        return (0.25, 0.25, 0.25, 1.5, 0.0, 0.0)[self.first_horizon :]
+    def features(self) -> tuple[Feature, ...]:
+        return _FEATURES[self.first_horizon :]
 
     def propose(self, queries: Queries) -> list[Integers]:
         counts, vocabulary = constants.SHORTLIST, len(self.postings.starts) - 1
@@ -78,7 +84,7 @@ class Words(Signal):
     def sources(self, queries: Queries, rows: Integers) -> Floats:
         likeness = np.array([self.cosines(row, queries.interactions.items) for row in rows])
         parts = super().sources(queries, rows)
-        parts[:-2] = by_horizon(queries, likeness.reshape(len(rows), -1), slice(self.first_horizon, None))
+        parts[:-2] = by_horizon(queries.weights[:, self.first_horizon :], likeness.reshape(len(rows), -1))
         return parts
 
     def matches(self, queries: Queries, row: int) -> Floats:
@@ -92,7 +98,8 @@ class Words(Signal):
         return _products(self.words, self.weights, others, vector)
 
     def with_items(self, rows: Integers, texts: Texts) -> Self:
-        changed = np.append(self.changed[~np.isin(self.changed, rows)], rows.astype(np.int32))[-_MOST_CHANGED:]
+        # The newest rows are kept, not the latest edits, whose order a restarted worker cannot know.
+        changed = np.union1d(self.changed, rows.astype(np.int32))[-_MOST_CHANGED:]
         words, weights = with_rows(self.words, rows, texts.words), with_rows(self.weights, rows, texts.weights)
         figures = with_rows(self.figures, rows, _figures(texts, self.mean))
         return replace(self, words=words, weights=weights, figures=figures, changed=changed)

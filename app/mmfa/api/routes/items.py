@@ -14,7 +14,7 @@ from mmfa.api.service import PathId, Service, ServiceOf
 from mmfa.domain import limits
 from mmfa.errors import InvalidInputError
 from mmfa.serving import around_items, item_writes
-from mmfa.serving.queries import AudienceQuery, ItemsQuery
+from mmfa.serving.queries import AudienceQuery, RelatedQuery
 from mmfa.serving.search import search
 from mmfa.serving.snapshot import Snapshot
 from mmfa.store.catalogue import items as store
@@ -102,9 +102,19 @@ def delete_item(id: PathId, service: ServiceOf) -> None:
 
 
 @router.get("/items/{id}/similar", response_model=list_schemas.Neighbours)
-def similar_items(id: PathId, query: Annotated[ItemsQuery, Query()], request: Request, service: ServiceOf) -> Response:
-    """The items that users respond to most alike."""
-    return answer(around_items.similar(service.live, id, query), request, query)
+def similar_items(
+    id: PathId, query: Annotated[RelatedQuery, Query()], request: Request, service: ServiceOf
+) -> Response:
+    """The items that users respond to most alike: its substitutes."""
+    return answer(around_items.related_items(service.live, "similar", id, query), request, query)
+
+
+@router.get("/items/{id}/together", response_model=list_schemas.Neighbours)
+def items_together(
+    id: PathId, query: Annotated[RelatedQuery, Query()], request: Request, service: ServiceOf
+) -> Response:
+    """What is in the same order or visit more often than by chance: its complements."""
+    return answer(around_items.related_items(service.live, "together", id, query), request, query)
 
 
 @router.get("/items/{id}/audience", response_model=list_schemas.Audience)

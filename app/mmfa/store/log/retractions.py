@@ -23,3 +23,8 @@ def retract(change: Change, user_keys: Collection[int] | None = None) -> None:
     recorded = sa.select(retractions.c.user_key).where(retractions.c.revision == change.revision)
     if new := keys - set(change.connection.scalars(recorded)):
         change.connection.execute(retractions.insert(), [{"revision": change.revision, "user_key": key} for key in new])
+
+
+def retracted_since(connection: sa.Connection, revision: int) -> set[int]:
+    """The keys that `retract` was given after a revision."""
+    return set(connection.scalars(sa.select(retractions.c.user_key).where(retractions.c.revision > revision)))

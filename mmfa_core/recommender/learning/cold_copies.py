@@ -7,7 +7,6 @@ by regressions that have not seen its original.
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -16,13 +15,15 @@ from mmfa_core.arrays import Integers
 from mmfa_core.modalities.feedback.histories import hash_fractions
 from mmfa_core.recommender import constants
 from mmfa_core.recommender.factors.fit import FactorFit
-from mmfa_core.recommender.factors.model import ColdStart
+from mmfa_core.recommender.factors.model import ColdStart, FactorModel
 from mmfa_core.recommender.factors.vectors import Placement
 from mmfa_core.recommender.model import FittedModel
+from mmfa_core.recommender.signals.signal import Signal
 
 
 class ColdCopies(NamedTuple):
-    model: FittedModel  # with the copies after the catalogue's own rows
+    factors: FactorModel  # with the copies after the catalogue's own rows
+    signals: Sequence[Signal]  # likewise
     originals: Integers  # in the order of their copies
     copies: Integers  # (catalogue,): the row of each item's copy, or -1
 
@@ -35,9 +36,7 @@ class ColdCopies(NamedTuple):
         copies[originals] = rows = len(copies) + np.arange(len(originals))
         placement = Placement(*map(np.concatenate, zip(*map(fit.place, cold_starts, folds), strict=True)))
         signals = [signal.with_items(rows, fit.catalogue.texts.take(originals)) for signal in model.signals]
-        return cls(
-            replace(model, factors=model.factors.with_placed(rows, placement), signals=signals), originals, copies
-        )
+        return cls(model.factors.with_placed(rows, placement), signals, originals, copies)
 
 
 def choose_folds(counts: Integers) -> list[Integers]:

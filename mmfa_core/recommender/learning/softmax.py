@@ -1,42 +1,53 @@
-"""Fitting one kind of candidate's ramps: a multinomial logit over each query's candidates, under a ridge."""
+"""Fitting one kind of candidate's ramps: a multinomial logit over each question's candidates, under a ridge."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import minimize
 
-from mmfa_core.arrays import Floats, Integers
+from mmfa_core.arrays import Floats, Integers, Mask
 from mmfa_core.kernels.compiled import kernel, parallel_map
 from mmfa_core.kernels.lanes import add, filled, load, multiply, store
-from mmfa_core.ragged import starts_of
+from mmfa_core.ragged import Ragged
 from mmfa_core.recommender import constants
-from mmfa_core.recommender.ranking.blend import INTERCEPT, RAMPS, heights_in_context, logit_of, ramps_of
+from mmfa_core.recommender.ranking.blend import (
+    INTERCEPT,
+    RAMPS,
+    heights_in_context,
+    logit_of,
+    ramps_of,
+    slope_above_zero,
+)
+from mmfa_core.recommender.signals.queries import ALWAYS
+from mmfa_core.recommender.signals.signal import Feature, Shape
 
 _UNSEEN_LOGIT = -5.0  # for a kind of candidate of which there was no example
 _ROWS_FOR_KNOTS, _ROWS_FOR_CURVATURE = 30_000, 6_000
+_FEWEST_VALUES = 100  # that are not 0, to place the knots of a feature that knows its usual values
 
 
-class Examples(NamedTuple):
-    """Some queries' candidates of one kind, and which of them the users went on to want."""
+@dataclass(frozen=True)
+class Examples(Ragged):
+    """Some questions' candidates of one kind, and which of them the users went on to want."""
 
-    starts: Integers  # (queries + 1,)
-    values: Floats  # (candidates, columns) float32
+    values: Floats  # (candidates, features) float32
     hits: Floats  # (candidates,) float32: 0, or what a target weighs
-    sampling_weights: Floats  # (candidates,) float32: how many candidates, where they were sampled
-    contexts: Floats  # (queries, contexts) float32
-    other_hits: Floats  # (queries,) float32: on warm items, which compete as one candidate of logit 0; NaN if none does
+    sampling_weights: Floats  # (candidates,) float32: how many candidates it stands for, where they were sampled
+    contexts: Floats  # (questions, contexts) float32
+    other_hits: Floats  # (questions,) float32: on warm items, which compete as one candidate of logit 0; or NaN
 
-    @classmethod
-    def joined(cls, parts: Sequence[Examples]) -> Examples:
-        _, *columns = (np.concatenate(column) for column in zip(*parts, strict=True))
-        return cls(starts_of(np.concatenate([np.diff(part.starts) for part in parts])), *columns)
+    BY_ENTRY = ("values", "hits", "sampling_weights")
+    BY_USER = ("contexts", "other_hits")
 
-    def queries_with_hits(self) -> int:
-        return len(np.unique(np.searchsorted(self.starts, np.flatnonzero(self.hits), "right")))
+    def total_hits(self) -> Floats:
+        """(questions,)"""
+        return np.bincount(self.users, self.hits, len(self))
 
 
 class Ramps(NamedTuple):
@@ -45,43 +56,59 @@ class Ramps(NamedTuple):
     slopes: Floats
     offsets: Floats
     heights: Floats
+    is_learned: Mask  # (features,): False for a rule, and for a feature of which there were too few examples
 
 
-def fixed_ramps(parts: Sequence[Examples], fixed_weights: Floats, odds: float | None) -> Ramps:
-    """Ramps between the quantiles of the examples' values, at the signals' fixed heights.
+def fixed_ramps(parts: Sequence[Examples], features: Sequence[Feature], odds: float | None) -> Ramps:
+    """Ramps between the quantiles of the examples' values, at the heights that the `features` start from.
 
-    With `odds`, the intercept is such that a query's candidates together have those odds against its warm ones.
+    With `odds`, the intercept is such that a question's candidates together have those odds against its warm ones.
     """
     step = max(sum(len(part.values) for part in parts) // _ROWS_FOR_KNOTS, 1)
     values = np.concatenate([part.values[::step] for part in parts]).T.copy()
-    knots = np.array([_knots(column) for column in values])
+    is_learned = np.array([_is_learnable(*each) for each in zip(features, values, strict=True)])
+    is_learned[INTERCEPT] = True
+    knots = np.array([_knots(*each) for each in zip(features, values, strict=True)])
     widths = np.diff(knots, axis=1)
-    is_rising = widths > 1e-4 * np.abs(knots[:, 1:]) + 1e-20
-    slopes = np.where(is_rising, 1 / np.where(is_rising, widths, 1), 0).astype(np.float32)
+    is_used = widths > 1e-4 * np.abs(knots[:, 1:]) + 1e-20
+    slopes = np.where(is_used, 1 / np.where(is_used, widths, 1), 0).astype(np.float32)
     offsets = (-knots[:, :-1] * slopes).astype(np.float32)
     offsets[INTERCEPT] = 1
     heights = np.zeros((parts[0].contexts.shape[1], *slopes.shape), np.float32)
-    heights[0] = np.append(0, fixed_weights)[:, None] * is_rising / np.maximum(is_rising.sum(axis=1, keepdims=True), 1)
+    weights = np.array([feature.weight for feature in features])
+    heights[ALWAYS] = (weights / np.maximum(is_used.sum(axis=1), 1))[:, None] * is_used
     if odds is not None and not values.size:
-        heights[0, INTERCEPT] = _UNSEEN_LOGIT / RAMPS
+        heights[ALWAYS, INTERCEPT] = _UNSEEN_LOGIT / RAMPS
     elif odds is not None:
-        logits = np.einsum("ncr,cr->n", _ramps(values.T[::8], slopes, offsets), heights[0])
-        a_query = sum(part.sampling_weights.sum() for part in parts) / sum(len(part.contexts) for part in parts)
-        heights[0, INTERCEPT] = math.log(odds / a_query / np.exp(logits).mean()) / RAMPS
-    return Ramps(slopes, offsets, heights)
+        usual = np.empty_like(slopes)
+        heights_in_context(heights[:1], rising(features), np.ones(1, np.float32), usual)
+        logits = np.einsum("ncr,cr->n", _ramps(values.T[::8], slopes, offsets), usual)
+        a_question = sum(part.sampling_weights.sum() for part in parts) / sum(map(len, parts))
+        heights[ALWAYS, INTERCEPT] = math.log(odds / a_question / np.exp(logits).mean()) / RAMPS
+    return Ramps(slopes, offsets, heights, is_learned)
 
 
-def fit_ramps(parts: Sequence[Examples], prior: Ramps, start: Ramps, steps: int, ridge: float) -> Ramps:
+def rising(features: Sequence[Feature]) -> Mask:
+    return np.array([feature.shape is Shape.RISING for feature in features])
+
+
+def fit_ramps(
+    parts: Sequence[Examples], is_rising: Mask, prior: Ramps, start: Ramps, steps: int, ridge: float
+) -> Ramps:
     """L-BFGS from `start`, in coordinates in which the curvature is roughly even.
 
-    The ridge is towards `prior`. It lets a column's weight move more freely than its shape, and spares the intercept.
+    The ridge is towards `prior`. It lets a feature's weight move more freely than its shape, and spares the intercept.
     """
-    columns = np.flatnonzero(prior.slopes.any(axis=1) | prior.offsets.any(axis=1))
+    columns = np.flatnonzero(prior.is_learned)
     slopes, offsets, centre = prior.slopes[columns], prior.offsets[columns], prior.heights[:, columns]
-    parts = list(parallel_map(lambda part: part._replace(values=part.values.take(columns, axis=1)), parts))
+    parts = list(parallel_map(lambda part: replace(part, values=part.values.take(columns, axis=1)), parts))
     by_context, by_ramp, scales = _whitening(parts, slopes, offsets, ridge * constants.SHAPE_RIDGE)
     by_weight = np.array([1, *[constants.CONTEXT_RIDGE] * (len(centre) - 1)])[:, None, None]
     first = start.heights[:, columns].astype(np.float64)
+
+    def misfit(heights: Floats, part: Examples) -> tuple[float, Floats]:
+        tables = part.starts, part.values, part.hits, part.sampling_weights, part.contexts, part.other_hits
+        return _loss_and_gradient(*tables, slopes, offsets, heights, is_rising[columns])
 
     def heights_at(point: Floats) -> Floats:
         return np.asarray(
@@ -90,8 +117,10 @@ def fit_ramps(parts: Sequence[Examples], prior: Ramps, start: Ramps, steps: int,
 
     def loss_and_gradient(point: Floats) -> tuple[float, Floats]:
         heights = heights_at(point)
-        rounded, excess = heights.astype(np.float32), heights - centre
-        sums = list(parallel_map(lambda part: _loss_and_gradient(*part, slopes, offsets, rounded), parts))
+        sums, excess = (
+            list(parallel_map(partial(misfit, heights.astype(np.float32, order="C")), parts)),
+            heights - centre,
+        )
         level = excess.mean(axis=2, keepdims=True)
         penalty = ridge * by_weight * (level + constants.SHAPE_RIDGE * (excess - level))
         penalty[:, columns == INTERCEPT] *= 0.01
@@ -106,15 +135,22 @@ def fit_ramps(parts: Sequence[Examples], prior: Ramps, start: Ramps, steps: int,
     return prior._replace(heights=heights)
 
 
-def _knots(values: Floats) -> Floats:
-    """Most values of a sparse signal are 0, so the quantiles are of the others."""
+def _is_learnable(feature: Feature, values: Floats) -> bool:
+    needed = _FEWEST_VALUES if feature.usual_top else 1
+    return feature.shape is not Shape.FIXED and int(np.count_nonzero(values)) >= needed
+
+
+def _knots(feature: Feature, values: Floats) -> Floats:
+    """Where the ramps start and end. Most values of a sparse feature are 0, so the quantiles are of the others."""
+    if feature.shape is Shape.FIXED:
+        return np.linspace(0, feature.usual_top, RAMPS + 1)
+    if not _is_learnable(feature, values):
+        return np.append(0, np.geomspace(0.02, 1, RAMPS) * feature.usual_top)
     nonzero = np.sort(values[values != 0]).astype(np.float64)
-    if not len(nonzero):
-        return np.zeros(RAMPS + 1)
+    lowest, highest = nonzero[0], nonzero[-1]
     inner = nonzero[(np.array(constants.KNOTS) * len(nonzero)).astype(int)]
-    return np.array(
-        [min(nonzero[0] - (inner[1] - nonzero[0]), 0) if nonzero[0] < 0 else 0, *inner, 2 * nonzero[-1] - inner[-1]]
-    )
+    # The outer ramps reach well past what was seen, so that the curve does not go flat among the very best.
+    return np.array([lowest - (inner[1] - lowest) if lowest < 0 else 0, *inner, highest + abs(highest)])
 
 
 def _ramps(values: Floats, slopes: Floats, offsets: Floats) -> Floats:
@@ -131,9 +167,7 @@ def _whitening(
     covariance = (ramps - mean).T @ (ramps - mean) / len(ramps)
     if not np.isnan(parts[0].other_hits).all():  # then a shift of all logits matters too
         covariance += np.outer(mean, mean) / 2
-    weights = np.concatenate(
-        [np.add.reduceat(np.append(p.hits, 0), p.starts[:-1]) * (np.diff(p.starts) > 0) for p in parts]
-    )
+    weights = np.concatenate([part.total_hits() for part in parts])
     contexts = np.concatenate([part.contexts for part in parts]).astype(np.float64)
     (of_contexts, by_context), (of_ramps, by_ramp) = map(
         np.linalg.eigh, ((contexts.T * weights) @ contexts, covariance.astype(np.float64))
@@ -152,6 +186,7 @@ def _loss_and_gradient(
     slopes: Floats,
     offsets: Floats,
     heights: Floats,
+    is_rising: Mask,
 ) -> tuple[float, Floats]:
     loss, gradient, chances = 0.0, np.zeros(heights.shape), np.empty(len(hits), np.float32)
     own, slope = np.empty_like(slopes), np.empty(slopes.size, np.float32)
@@ -161,7 +196,7 @@ def _loss_and_gradient(
         weight += hits[starts[query] : starts[query + 1]].sum()
         if not weight:
             continue
-        heights_in_context(heights, contexts[query], own)
+        heights_in_context(heights, is_rising, contexts[query], own)
         for n in range(starts[query], starts[query + 1]):
             chances[n] = logit_of(values, n, slopes, offsets, own, 0)
             loss, top = loss - hits[n] * chances[n], max(top, chances[n])
@@ -176,8 +211,17 @@ def _loss_and_gradient(
                 at = column * RAMPS
                 ramps = ramps_of(values[n, column], slopes, offsets, at)
                 store(slope, at, add(load(slope, at, RAMPS), multiply(error, ramps)))
-        for context in range(contexts.shape[1]):
-            flat = gradient[context].reshape(-1)
-            for k in range(len(flat)):
-                flat[k] += contexts[query, context] * slope[k]
+        _add_to_gradient(slope, own, is_rising, contexts[query], gradient)
     return loss, gradient
+
+
+@kernel
+def _add_to_gradient(slope: Floats, heights: Floats, is_rising: Mask, context: Floats, gradient: Floats) -> None:
+    """The chain rule through `heights_in_context`, which gave `heights`."""
+    for column in range(len(is_rising)):
+        for k in range(RAMPS if is_rising[column] else 0):
+            slope[column * RAMPS + k] *= slope_above_zero(heights[column, k])
+    for n, weight in enumerate(context):
+        flat = gradient[n].reshape(-1)
+        for k in range(len(flat)):
+            flat[k] += weight * slope[k]

@@ -1,0 +1,116 @@
+"""Learning to rank: fitting the blend to a site's own log."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mmfa_core.arrays import Mask
+from mmfa_core.modalities.feedback.population import Population
+from mmfa_core.recommender import constants
+from mmfa_core.recommender.learning.cold_copies import ColdCopies
+from mmfa_core.recommender.learning.examples import examples_of
+from mmfa_core.recommender.learning.replay import Replay
+from mmfa_core.recommender.learning.softmax import Examples, Ramps, fit_ramps, fixed_ramps, rising
+from mmfa_core.recommender.learning.validation import Baselines, Validation, validate
+from mmfa_core.recommender.model import FittedModel
+from mmfa_core.recommender.ranking.blend import COLD, KINDS, REPEAT, WARM, Blend
+from mmfa_core.recommender.ranking.shortlist import columns_of
+from mmfa_core.recommender.signals.signal import Feature, Shape
+
+_INTERCEPT = Feature("intercept", 0.0, Shape.FREE)
+
+
+class _Lessons(NamedTuple):
+    """What one stretch of the replay gave."""
+
+    examples: list[Examples]  # by kind
+    is_validation: Mask  # (questions,)
+    validation: list[Validation]  # one for each question that is
+
+
+def learn_blend(population: Population, model: FittedModel, replay: Replay, copies: ColdCopies) -> Blend:
+    """`model` has no blend yet, and has not seen what the replay holds."""
+    replay = replay.with_liked_targets(model.scale)
+    lessons = list(population.map(partial(_play, model, copies), replay.stretches()))
+    examples = {kind: [lesson.examples[kind] for lesson in lessons] for kind in KINDS}
+    features = [_INTERCEPT, *(feature for signal in model.signals for feature in signal.features)]
+    is_rising = rising(features)
+
+    answered = [sum(int(np.count_nonzero(part.total_hits())) for part in examples[kind]) for kind in KINDS]
+    is_learned = [count >= constants.FEWEST_QUERIES for count in answered]
+    hits = [sum(float(part.hits.sum()) for part in examples[kind]) for kind in KINDS]
+    unlearned_odds = {WARM: None, COLD: len(copies.originals) / len(copies.copies), REPEAT: 1.0}
+    ramps, validation = {}, {}
+    for kind in KINDS:
+        odds = hits[kind] / (hits[WARM] + 1) if kind != WARM and is_learned[kind] else unlearned_odds[kind]
+        ramps[kind] = fixed_ramps(examples[kind], features, odds)
+    for kind in (kind for kind in KINDS if is_learned[kind]):
+        prior, steps = ramps[kind], constants.BLEND_STEPS
+        ridge = constants.BLEND_RIDGE * (_cold_ridge(replay) if kind == COLD else 1)
+        # The warm ramps are first fitted without the validation users, to be scored on them, and then with them.
+        training = _warm_examples(lessons, validation=False) if kind == WARM else []
+        if any(part.hits.any() for part in training):
+            ramps[WARM], steps = fit_ramps(training, is_rising, prior, prior, steps * 2 // 3, ridge), steps // 2
+            held_back = Examples.joined(_warm_examples(lessons, validation=True))
+            answers = [each for lesson in lessons for each in lesson.validation]
+            validation = validate(_blend(ramps, is_rising, {}), held_back, answers)
+        ramps[kind] = fit_ramps(examples[kind], is_rising, prior, ramps[kind], steps, ridge)
+
+    shares = _shares(model, _blend(ramps, is_rising, {}), examples[WARM])
+    report = {"learned": is_learned[WARM], "note": _note(is_learned, answered), "validation": validation}
+    return _blend(ramps, is_rising, report | {"signals": shares})
+
+
+def _play(model: FittedModel, copies: ColdCopies, replay: Replay) -> _Lessons:
+    examples, validation, baselines = [], [], Baselines.of(model)
+    for current, questions in replay.play(model):
+        examples.append(examples_of(current, copies, questions))
+        validation += baselines.on(current, questions)
+    by_kind = [Examples.joined(parts) for parts in zip(*examples, strict=True)]
+    return _Lessons(by_kind, replay.questions.is_validation, validation)
+
+
+def _warm_examples(lessons: Sequence[_Lessons], *, validation: bool) -> list[Examples]:
+    return [lesson.examples[WARM].take(np.flatnonzero(lesson.is_validation == validation)) for lesson in lessons]
+
+
+def _cold_ridge(replay: Replay) -> float:
+    """Grows with Kish's design effect: the hits on one item share its luck, so they say less about other new items."""
+    hits = np.bincount(replay.questions.targets.items)
+    design_effect = hits @ hits / hits.sum()
+    return float(np.clip((design_effect / constants.COLD_DESIGN_EFFECT) ** 4, *constants.COLD_RIDGES))
+
+
+def _blend(ramps: dict[int, Ramps], is_rising: Mask, report: dict[str, Any]) -> Blend:
+    slopes, offsets, heights, _ = map(np.stack, zip(*(ramps[kind] for kind in KINDS), strict=True))
+    return Blend(slopes, offsets, heights, report, is_rising)
+
+
+def _note(is_learned: Sequence[bool], queries: Sequence[int]) -> str:
+    if not is_learned[WARM]:
+        return (
+            f"There is too little data to learn the blend ({queries[WARM]} held-out queries, and it takes "
+            f"{constants.FEWEST_QUERIES}), so its weights are fixed."
+        )
+    fixed = [name for kind, name in ((COLD, "new items"), (REPEAT, "repeats")) if not is_learned[kind]]
+    rest = f" The weights for {' and '.join(fixed)} are fixed, for lack of examples." if fixed else ""
+    return f"The blend was learned from {queries[WARM]:,} held-out queries.{rest}"
+
+
+def _shares(model: FittedModel, blend: Blend, parts: Sequence[Examples]) -> list[dict[str, Any]]:
+    """How far each signal's terms vary among a query's candidates, as a share of all the signals'."""
+    spreads, columns = np.zeros(len(model.signals)), columns_of(model.signals)
+    for part in parts:
+        for query in np.flatnonzero(part.lengths > 1)[:: len(part) // 8 + 1]:
+            values = part.values[part.starts[query] : part.starts[query + 1]]
+            terms = blend.terms(values, np.full(len(values), WARM), part.contexts[query])
+            spreads += [terms[:, own].sum(axis=1).std() for own in columns]
+    shares = spreads / (spreads.sum() or 1)
+    return [
+        {"name": signal.name, "description": signal.description, "share": round(float(share), 4)}
+        for signal, share in zip(model.signals, shares, strict=True)
+    ]

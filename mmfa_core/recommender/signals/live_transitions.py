@@ -1,0 +1,96 @@
+"""What the latest visitors went on to after this user's latest items, and what they came to them from."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from mmfa_core.arrays import Floats, Integers
+from mmfa_core.kernels.compiled import kernel
+from mmfa_core.recommender.constants import LIVE_SHRINKAGE, LIVE_SOURCES, SHORTLIST
+from mmfa_core.recommender.factors.model import Candidates
+from mmfa_core.recommender.live.neighbours import NO_SOURCE, steps_around
+from mmfa_core.recommender.signals.links import Links, Sources
+from mmfa_core.recommender.signals.queries import LIFETIME, Queries
+from mmfa_core.recommender.signals.signal import Feature, Signal, at_each_horizon
+from mmfa_core.storable import storable
+
+_RECENT = slice(0, LIFETIME)
+_FEATURES = at_each_horizon("after", (1.0, 0.5, 0.25), usual_top=0.5) + at_each_horizon(
+    "before", (0.25, 0.25, 0.0), usual_top=0.5
+)
+
+
+class _Steps(NamedTuple):
+    """The links of some users' latest items, with a row for each of their interactions."""
+
+    forwards: Links
+    backwards: Links
+    sources: Sources
+
+
+@storable("live_transitions")
+@dataclass(frozen=True)
+class LiveTransitions(Signal):
+    """The share of an item's latest voters who had the candidate just after it, or just before."""
+
+    name = "live transitions"
+    description = "Just now, people reach it soon after this user's latest items"
+
+    @property
+    def features(self) -> tuple[Feature, ...]:
+        return _FEATURES
+
+    def propose(self, queries: Queries) -> list[Integers]:
+        if queries.activity.is_empty:
+            return []
+        forwards, _, sources = self._steps(queries)
+        return [forwards.propose(queries, 1, SHORTLIST["live transitions"], sources)]
+
+    def measure(self, queries: Queries, candidates: Candidates, into: Floats, column: int) -> None:
+        if not queries.activity.is_empty:
+            forwards, backwards, sources = self._steps(queries)
+            forwards.measure(queries, candidates, _RECENT, into, column, sources)
+            backwards.measure(queries, candidates, _RECENT, into, column + LIFETIME, sources)
+
+    def sources(self, queries: Queries, rows: Integers) -> Floats:
+        forwards, backwards, sources = self._steps(queries)
+        return np.concatenate([links.parts(sources, rows, _RECENT) for links in (forwards, backwards)])
+
+    def _steps(self, queries: Queries) -> _Steps:
+        if self.name not in queries.found:
+            pairs = queries.interactions
+            followed = _latest_items(pairs.starts, pairs.items, pairs.ages, queries.weights)
+            starts, targets, (after, before), voters = steps_around(queries.activity.paths, followed)
+            sources = Sources(np.arange(len(followed), dtype=np.int32), _by_voter(queries.weights, voters))
+            queries.found[self.name] = _Steps(Links(starts, targets, after), Links(starts, targets, before), sources)
+        steps: _Steps = queries.found[self.name]
+        return steps
+
+
+@kernel
+def _latest_items(starts: Integers, items: Integers, ages: Floats, weights: Floats) -> Integers:
+    """`items`, with `NO_SOURCE` for all but each user's latest few."""
+    followed = np.full_like(items, NO_SOURCE)
+    for user in range(len(starts) - 1):
+        first, last = starts[user], starts[user + 1]
+        for _ in range(min(LIVE_SOURCES, last - first)):
+            latest = -1
+            for entry in range(first, last):
+                is_open = followed[entry] == NO_SOURCE and weights[entry, LIFETIME - 1] > 0
+                if is_open and (latest < 0 or ages[entry] < ages[latest]):
+                    latest = entry
+            if latest >= 0:
+                followed[latest] = items[latest]
+    return followed
+
+
+@kernel
+def _by_voter(weights: Floats, voters: Floats) -> Floats:
+    shares = np.zeros_like(weights)
+    for entry in range(len(voters)):
+        if voters[entry]:
+            shares[entry] = weights[entry] / np.float32(voters[entry] + LIVE_SHRINKAGE)
+    return shares

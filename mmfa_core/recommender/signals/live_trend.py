@@ -1,0 +1,68 @@
+"""What is popular this minute. It needs nothing from the training, so an item counts from its first event."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from mmfa_core.arrays import Floats, Integers, Mask
+from mmfa_core.kernels.compiled import kernel
+from mmfa_core.recommender.constants import LIVE_HALF_LIVES, SHORTLIST
+from mmfa_core.recommender.factors.model import Candidates
+from mmfa_core.recommender.signals.queries import Queries
+from mmfa_core.recommender.signals.signal import Feature, Shape, Signal
+from mmfa_core.recommender.signals.trend import first_new
+from mmfa_core.storable import storable
+
+_COUNTS = len(LIVE_HALF_LIVES)
+_FEATURES = (
+    Feature("votes 0", 0.25, usual_top=4),
+    Feature("votes 1", 0.75, usual_top=30),
+    Feature("votes 2", 1.0, usual_top=200),
+    Feature("votes 3", 0.5, usual_top=1000),
+    Feature("growth 0", 0.0),
+    Feature("growth 1", 0.0),
+    Feature("growth 2", 0.0),
+    Feature("new since the training", 0.0, Shape.FREE),
+)
+
+
+@storable("live_trend")
+@dataclass(frozen=True)
+class LiveTrend(Signal):
+    """An item's votes at each half-life, and each count over the next slower one, which is high while it takes off.
+
+    The last feature marks an item with votes but no factors, for which the trained signals have little to say.
+    """
+
+    name = "live trend"
+    description = "It is popular right now"
+
+    @property
+    def features(self) -> tuple[Feature, ...]:
+        return _FEATURES
+
+    def propose(self, queries: Queries) -> list[Integers]:
+        activity = queries.activity
+        if activity.is_empty:
+            return []
+        return [
+            first_new(queries, activity.leaders, SHORTLIST["live trend"]),
+            first_new(queries, activity.breaking, SHORTLIST["breaking"]),
+        ]
+
+    def measure(self, queries: Queries, candidates: Candidates, into: Floats, column: int) -> None:
+        activity = queries.activity
+        if not activity.is_empty:
+            _measure(activity.paths.slots, activity.trends, queries.model.items.cold, candidates.rows, into, column)
+
+
+@kernel
+def _measure(slots: Integers, trends: Floats, is_cold: Mask, rows: Integers, into: Floats, column: int) -> None:
+    for n, row in enumerate(rows):
+        slot = slots[row] if row < len(slots) else 0
+        if slot:
+            for k in range(_COUNTS):
+                into[n, column + k] = trends[slot, k]
+            for k in range(_COUNTS - 1):
+                into[n, column + _COUNTS + k] = trends[slot, k] / (trends[slot, k + 1] + 1)
+            into[n, column + 2 * _COUNTS - 1] = is_cold[row]
