@@ -143,7 +143,9 @@ def test_with_too_little_data_the_weights_are_fixed_and_the_model_says_so(episod
 def test_a_bulk_load_in_the_middle_of_the_log_is_not_held_out():
     loaded = [(user, item, START + 500 * HOUR) for user, item, _ in noise(length=20, seed=1)]
     report = Recommender(8).fit(log_of(noise(100) + loaded))._state.model.describe_blend()
-    assert int(re.search(r"\d+", report["note"].replace(",", "")).group()) < 1000  # the load has 20 events for each of its users
+    assert (
+        int(re.search(r"\d+", report["note"].replace(",", "")).group()) < 1000
+    )  # the load has 20 events for each of its users
 
 
 def test_a_return_is_no_repeat():

@@ -10,10 +10,10 @@ import polars as pl
 import pytest
 
 from mmfa import Recommender
-from mmfa_core.recommender import state, stored
+from mmfa_core.recommender import saving, stored
 
 FOLDER = Path(__file__).with_name("recommenders")
-CURRENT = FOLDER / f"format-{state.FORMAT}.{stored.FORMAT}.mmfa"
+CURRENT = FOLDER / f"format-{saving.FORMAT}.{stored.FORMAT}.mmfa"
 TEA, GARDEN = ["teapot", "tea", "cups"], ["spade", "seeds", "gloves"]
 
 
