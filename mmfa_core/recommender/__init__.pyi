@@ -29,6 +29,7 @@ from .ranking.audience import audience_scores as audience_scores
 from .ranking.audience import item_map as item_map
 from .ranking.explanation import Explanation as Explanation
 from .ranking.explanation import explain as explain
+from .ranking.item_shelves import shelf_ranking as shelf_ranking
 from .ranking.lists import ListOptions as ListOptions
 from .ranking.lists import Ranked as Ranked
 from .ranking.lists import rank as rank
@@ -37,7 +38,6 @@ from .ranking.lists import rank_many as rank_many
 from .ranking.lists import without_dislikes as without_dislikes
 from .ranking.related import Relation as Relation
 from .ranking.related import related as related
-from .ranking.related import similar_items as similar_items
 from .reranking.binding import BoundRules as BoundRules
 from .reranking.ranking import Ranking as Ranking
 from .reranking.ranking import without as without

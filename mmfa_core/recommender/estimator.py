@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
 from numbers import Integral, Real
 from typing import Any, Self
@@ -345,7 +345,7 @@ class Recommender:
         user: Id | None = None,
         *,
         item: Id | None = None,
-        basket: Iterable[Id] = (),
+        basket: Collection[Id] = (),
         history: Any = None,
         n: int | None = None,
         offset: int | None = None,
@@ -358,12 +358,12 @@ class Recommender:
         Args:
             shelf: Its `kind`, `options` and `rules`, as a server stores them and `mmfa shelves get` prints them.
             user: Who sees it. This and `history` are as for `recommend`.
-            item: The page's item, which a shelf of similar items needs. It is never offered itself.
-            basket: What is in the basket. These are never offered.
+            item: The page's item, around which `similar` and `together` are ranked. It is never offered itself.
+            basket: `recommend` ranks what goes with these, and the two others do if there is no `item`.
             n: In place of the shelf's own, as is `offset`.
             where: More conditions, which must hold too.
             exclude: More items to leave out, such as those on the page's earlier shelves.
-            at: The moment that decides which pins hold, written as an event's time. By default it is now.
+            at: As for `recommend`. It also decides which pins hold; for those, it is by default now.
 
         Returns:
             The entries in their order, as named tuples of `item` and `score`.
@@ -376,19 +376,15 @@ class Recommender:
             >>> [entry.item for entry in model.shelf(home, 100, exclude=["cups"])]
             ['tea', 'spade']
         """
-        from mmfa_core.recommender.shelf import Shelf  # it loads pydantic, which nothing else here needs
+        from mmfa_core.recommender.shelf import Occasion, Shelf  # loads pydantic, which nothing else here needs
 
-        state = self._state
+        state, moment = self._state, moment_of(at, "at")
         changes = {name: value for name, value in (("n", n), ("offset", offset)) if value is not None}
-        beside = np.append(state.items.rows_of(basket, "basket"), state.items.rows_of(exclude, "exclude"))
-        page = Shelf(state, shelf, changes).fill(
-            state.profile(user, history, moment_of(at, "at")),
-            None if item is None else state.item_row(item),
-            [where] if isinstance(where, str) else where,
-            beside[beside != UNKNOWN],
-            at,
-        )
-        return self._scored(*page)
+        bound, in_basket = Shelf(state, shelf, changes), state.known_rows(basket, "basket")
+        profile = state.profile(user, history, moment, basket if bound.is_personal else None)
+        row, conditions = None if item is None else state.item_row(item), [where] if isinstance(where, str) else where
+        occasion = Occasion(row, in_basket, state.known_rows(exclude, "exclude"), conditions, moment)
+        return self._scored(*bound.fill(profile, occasion))
 
     def explain(
         self, user: Id | None, item: Id, history: Any = None, *, at: Any = None, basket: Iterable[Id] | None = None

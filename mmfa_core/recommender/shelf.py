@@ -4,24 +4,24 @@ from __future__ import annotations
 
 import time
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Annotated, Any, Literal, TypeVar
+from typing import Annotated, Any, Literal, NamedTuple, TypeVar
 
 import numpy as np
 from pydantic import ConfigDict, Field, ValidationError, field_validator
 
 from mmfa_core.arrays import Integers, Mask
 from mmfa_core.errors import InputError
+from mmfa_core.recommender.data.exclusions import Exclusion
 from mmfa_core.recommender.data.filters import Condition
 from mmfa_core.recommender.model import Profile
+from mmfa_core.recommender.ranking.item_shelves import shelf_ranking
 from mmfa_core.recommender.ranking.lists import ListOptions, rank, without_dislikes
-from mmfa_core.recommender.ranking.related import similar_items
 from mmfa_core.recommender.reranking.binding import BoundRules
-from mmfa_core.recommender.reranking.ranking import Ranking, Scored, without
+from mmfa_core.recommender.reranking.ranking import Scored, without
 from mmfa_core.recommender.reranking.rerank import rerank
 from mmfa_core.recommender.reranking.written import Written, WrittenRules
 from mmfa_core.recommender.state import FittedState
 from mmfa_core.spelling import describe_flaw, unknown_name
-from mmfa_core.times.moments import seconds_of
 
 _FOR_A_SERVER = ("name", "warnings", "show", "external", "explain")  # they change no list, and are passed over
 
@@ -44,16 +44,25 @@ class _ItemOptions(Written):
     cold: Literal["only", "never"] | None = None
 
 
-class _UserOptions(_ItemOptions):
+class _RelatedOptions(_ItemOptions):
+    diversity: _Share = 0
+
+
+class _UserOptions(_RelatedOptions):
+    exclude_event: Sequence[str] = ()
     repeats: bool = False
     cold_slots: _Count = 0
-    diversity: _Share = 0
     explore: _Share = 0
     seed: _Count | None = None
     approximate: bool = True
 
 
-OPTIONS_OF_KIND = {"recommend": _UserOptions, "similar": _ItemOptions, "trending": _ItemOptions}
+OPTIONS_OF_KIND = {
+    "recommend": _UserOptions,
+    "similar": _RelatedOptions,
+    "together": _RelatedOptions,
+    "trending": _ItemOptions,
+}
 
 
 class _Definition(Written):
@@ -69,6 +78,16 @@ class _Definition(Written):
         return kind
 
 
+class Occasion(NamedTuple):
+    """What one request adds to a shelf. Items are given by row, and none of them is offered."""
+
+    item: int | None
+    basket: Integers
+    exclude: Integers
+    where: Iterable[str]
+    at: float | None  # decides which pins hold; None is now
+
+
 class Shelf:
     """A definition, checked and looked up in one model's catalogue. `changes` replace some of its options."""
 
@@ -82,39 +101,34 @@ class Shelf:
         if self._rules.flaws:
             raise InputError(next(iter(self._rules.flaws.values())))
 
-    def fill(self, profile: Profile, item: int | None, where: Iterable[str], beside: Integers, at: Any) -> Scored:
-        """The page for one user, under further conditions. The rows `item` and `beside` are never offered."""
-        model, twins, options, rules = self._state.model, self._state.twins, self._options, self._rules.at(_seconds(at))
-        beside = beside if item is None else np.append(beside, item)
-        eligible = twins.after(without(self._eligible(where), beside), beside)
+    def fill(self, profile: Profile, occasion: Occasion) -> Scored:
+        """The page for one user."""
+        (item, basket, exclude, where, at), options = occasion, self._options
+        model, twins, rules = self._state.model, self._state.twins, self._rules.at(time.time() if at is None else at)
+        left_out = np.concatenate([basket, exclude, np.array([] if item is None else [item], int)])
+        eligible = twins.after(without(self._eligible(where), left_out), left_out)
         if isinstance(options, _UserOptions):
             shared = options.model_dump(include=set(ListOptions._fields))
+            shared |= {"exclude_event": list(map(Exclusion.parse, options.exclude_event))}
             return Scored(*rank(model, profile, eligible, ListOptions(**shared, rules=rules, twins=twins))[:2])
+        if self._kind == "similar" and item is None and not len(basket):
+            raise InputError("item: a shelf of similar items needs one, or a basket")
+        ranking, end = shelf_ranking(model, self._kind, item, basket, profile), options.offset + options.n
         eligible = without_dislikes(profile, eligible, twins)
-        rows, scores = rerank(model.factors, self._ranking(item), eligible, options.offset + options.n, rules)
+        diversity = options.diversity if isinstance(options, _RelatedOptions) else 0
+        rows, scores = rerank(model.factors, ranking, eligible, end, rules, diversity=diversity)
         return Scored(rows[options.offset :], scores[options.offset :])
 
-    def _ranking(self, item: int | None) -> Ranking:
-        model = self._state.model
-        if self._kind == "trending":
-            return Ranking.by(model.trending())
-        if item is None:
-            raise InputError(f"item: a shelf of kind {self._kind!r} needs one")
-        return Ranking(lambda among, count: similar_items(model, item, among, count))
+    @property
+    def is_personal(self) -> bool:
+        """Whether it is ranked from its user's history and basket."""
+        return self._kind == "recommend"
 
     def _eligible(self, where: Iterable[str]) -> Mask:
         state, options = self._state, self._options
         among = state.eligible(options.candidates, [*options.where, *where], options.exclude)
         among &= state.index.matching(Condition.of_fields(options.genre, options.year_from, options.year_to))
         return among & (state.model.cold == (options.cold == "only")) if options.cold else among
-
-
-def _seconds(at: Any) -> float:
-    try:
-        seconds = None if at is None else seconds_of(at.isoformat() if hasattr(at, "isoformat") else at)
-    except ValueError as error:
-        raise InputError(f"at: {error}") from None
-    return time.time() if seconds is None else seconds
 
 
 def _read(model: type[_Model], given: Mapping[str, Any], *within: str) -> _Model:

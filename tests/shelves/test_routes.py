@@ -29,14 +29,15 @@ def test_a_change_counts_at_once_on_every_worker(database, start):
 
 def test_a_shelf_without_rules_is_its_list(shop):
     options = {"n": 7, "where": ["in_stock:true"]}
-    for kind, path in {"recommend": "/recommend/c1", "similar": "/items/p1/similar", "trending": "/trending"}.items():
+    related = {kind: f"/items/p1/{kind}" for kind in ("similar", "together")}
+    for kind, path in {"recommend": "/recommend/c1", **related, "trending": "/trending"}.items():
         put(shop, kind=kind, options=options)
-        more = {"offset": 2, "n": 5, "exclude": "p1"}
+        more = {"offset": 2, "n": 5, "exclude": "p1", "user": "c1"}
         plain = listed(shop, path, **more, where=["in_stock:true", "price:>9"])
-        assert listed(shop, "/shelves/home", user="c1", item="p1", where="price:>9", **more) == plain
+        assert listed(shop, "/shelves/home", item="p1", where="price:>9", **more) == plain
 
 
-@pytest.mark.parametrize("kind", ["recommend", "similar", "trending"])
+@pytest.mark.parametrize("kind", ["recommend", "similar", "together", "trending"])
 def test_rules_hold_and_pages_join(shop, kind):
     rules = [{"boost": 1000, "where": ["tags:sale"]}, {"pin": "p599", "position": 2}, {"at_most": 3, "per": "colour"}]
     put(shop, kind=kind, options={"where": ["in_stock:true"]}, rules=rules, show=["colour", "tags"])
@@ -52,7 +53,7 @@ def test_rules_hold_and_pages_join(shop, kind):
     assert [item for page in pages for item in page] == [entry["id"] for entry in whole]
 
 
-@pytest.mark.parametrize("kind", ["recommend", "similar", "trending"])
+@pytest.mark.parametrize("kind", ["recommend", "similar", "together", "trending"])
 def test_no_rule_shows_a_hidden_filtered_or_disliked_item(shop, kind):
     hidden, filtered, disliked, excluded, fine = barred = "p11", "p10", "p12", "p13", "p14"
     rules = [{"pin": item} for item in barred] + [{"boost": 1e6, "where": ["price:>=11", "price:<=16"]}]
@@ -63,6 +64,27 @@ def test_no_rule_shows_a_hidden_filtered_or_disliked_item(shop, kind):
     assert len(shown) == 10
     assert set(shown) & set(barred) == {fine}
     assert filtered not in shown
+
+
+def test_a_shelf_follows_the_basket(shop):
+    put(shop)
+    put(shop, "extras", kind="together")
+    followed = ids(shop, "/shelves/home", user="c1", basket=["p0", "p3"])
+    assert followed == ids(shop, "/recommend/c1", basket=["p0", "p3"]) != ids(shop, "/recommend/c1")
+    around = shop.get("/shelves/extras?basket=p0&basket=unknown").json()
+    assert [entry["id"] for entry in around["items"]] == ids(shop, "/items/p0/together")
+    assert around["skipped"] == ["unknown"]
+    assert ids(shop, "/shelves/extras") == []
+
+
+def test_a_pin_respects_exclude_event(shop):
+    put(shop, options={"exclude_event": ["purchase:90d"]}, rules=[{"pin": "p1"}, {"pin": "p2"}])
+    shop.post(
+        "/events", json=[{"user": "u", "item": "p1", "event": "purchase"}, {"user": "u", "item": "p2", "event": "view"}]
+    )
+    shown = ids(shop, "/shelves/home", user="u")
+    assert "p1" not in shown
+    assert "p2" in shown[:2]
 
 
 def test_a_page_holds_no_item_twice(shop):
@@ -80,6 +102,7 @@ def test_a_bad_shelf_is_refused_with_the_nearest_right_name(shop):
         ({"rule": []}, "the nearest is 'rules'"),
         ({"options": {"repeat": True}}, "the nearest is 'repeats'"),
         ({"options": {"n": 0}}, "options: n: "),
+        ({"options": {"exclude_event": ["purchase:90 days"]}}, "as in 'purchase:90d'"),
         ({"options": {"user": "c1"}}, "comes with each request"),
         ({"options": {"where": ["instock:true"]}}, "the nearest is 'in_stock'"),
         ({"options": {"where": ["price"]}}, "must be name:value"),

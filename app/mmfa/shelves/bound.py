@@ -11,7 +11,7 @@ from mmfa.domain import limits
 from mmfa.domain.fields import validated
 from mmfa.errors import ForbiddenError
 from mmfa.serving.catalogue import Catalogue
-from mmfa.serving.queries import Filters, ItemsQuery
+from mmfa.serving.queries import Filters, ItemsQuery, ListQuery
 from mmfa.shelves.definition import Occasion, Shelf
 from mmfa.store.catalogue.items import Item, items_by_id
 from mmfa.store.database import Database
@@ -64,6 +64,8 @@ class BoundShelf:
             asked["offset"] = occasion.offset
         if occasion.where:
             asked["where"] = self.query.where + occasion.where
+        if occasion.basket and isinstance(self.query, ListQuery):
+            asked["basket"] = occasion.basket
         if occasion.explain:
             # A rule's effect is found by filling the shelf twice, so both times must explore alike.
             asked |= {"explain": True, "seed": self._options.get("seed", random.getrandbits(32))}

@@ -9,11 +9,16 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationErr
 
 from mmfa.domain import limits
 from mmfa.domain.fields import Id, Name, describe_invalid
-from mmfa.serving.queries import ConditionText, Ids, ItemsQuery, ListQuery
+from mmfa.serving.queries import ConditionText, Ids, ItemsQuery, ListQuery, RelatedQuery
 from mmfa_core.recommender import Condition, Written, WrittenRules
 from mmfa_core.spelling import unknown_name
 
-QUERY_OF_KIND: dict[str, type[ItemsQuery]] = {"recommend": ListQuery, "similar": ItemsQuery, "trending": ItemsQuery}
+QUERY_OF_KIND: dict[str, type[ItemsQuery]] = {
+    "recommend": ListQuery,
+    "similar": RelatedQuery,
+    "together": RelatedQuery,
+    "trending": ItemsQuery,
+}
 _FROM_THE_REQUEST = ("user", "basket")  # options of a list that are never the same for all who see a shelf
 
 
@@ -29,7 +34,7 @@ ShelfName = Annotated[str, Field(min_length=1, max_length=limits.SHELF_NAME_LENG
 class Shelf(Written):
     """A kind of list, its options, and a merchandiser's rules."""
 
-    kind: Literal["recommend", "similar", "trending"] = "recommend"
+    kind: Literal["recommend", "similar", "together", "trending"] = "recommend"
     options: dict[str, Any] = Field(default_factory=dict, description="Those of that kind of list")
     rules: WrittenRules = Field(default_factory=list)
     show: list[Name] = Field(
@@ -100,7 +105,9 @@ class Occasion(BaseModel):
 
     user: Id | None = Field(None, description="Without one, the list is the population's")
     item: Id | None = Field(None, description="The page's item. It is never offered itself")
-    basket: Ids = Field(default_factory=list, description="What is in the basket. These are never offered")
+    basket: list[Id] = Field(
+        default_factory=list, max_length=limits.BASKET, description="The list follows these, and never offers them"
+    )
     exclude: Ids = Field(default_factory=list, description="More ids to leave out")
     where: list[ConditionText] = Field(
         default_factory=list, max_length=limits.CONDITIONS, description="More conditions, which must hold too"

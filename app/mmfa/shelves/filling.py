@@ -9,14 +9,14 @@ from mmfa.domain.fields import validated
 from mmfa.errors import InvalidInputError
 from mmfa.serving.lists import Asked, Json, entries, skips, user_lists
 from mmfa.serving.live import LiveModel
-from mmfa.serving.queries import ItemsQuery, ListQuery
+from mmfa.serving.queries import ItemsQuery, ListQuery, RelatedQuery
 from mmfa.serving.snapshot import Snapshot
 from mmfa.shelves.bound import BoundShelf
 from mmfa.shelves.definition import Occasion, Shelf
 from mmfa.shelves.effects import Refill, name_rules
 from mmfa.store.log.histories import UserRecord, events_of
 from mmfa_core.arrays import Mask
-from mmfa_core.recommender import Ranking, Rules, rerank, similar_items, without, without_dislikes
+from mmfa_core.recommender import Rules, rerank, shelf_ranking, without, without_dislikes
 
 
 class Slot(NamedTuple):
@@ -42,14 +42,14 @@ class Plan(NamedTuple):
 def plan(snapshot: Snapshot, slot: Slot) -> Plan:
     """Whatever is wrong with a request is raised here, so that it spoils no other in its batch."""
     catalogue, occasion = snapshot.catalogue, slot.occasion
-    if slot.shelf.kind == "similar" and occasion.item is None:
-        raise InvalidInputError("item: a shelf of similar items needs one")
+    if slot.shelf.kind == "similar" and occasion.item is None and not occasion.basket:
+        raise InvalidInputError("item: a shelf of similar items needs one, or a basket")
     bound = BoundShelf.of(slot.shelf, catalogue)
     query = bound.query_for(occasion)
     eligible = snapshot.eligible(query)
     if left_out := [*occasion.exclude, *occasion.basket, *slot.taken, *filter(None, [occasion.item])]:
-        rows = catalogue.rows_of(left_out)
-        eligible = snapshot.twins.after(without(eligible, rows[rows >= 0]), rows)
+        rows = catalogue.known_rows(left_out)
+        eligible = snapshot.twins.after(without(eligible, rows), rows)
     return Plan(slot, bound, query, eligible, bound.rules.at(slot.now))
 
 
@@ -93,20 +93,19 @@ def _user_lists(live: LiveModel, snapshot: Snapshot, plans: Sequence[Plan]) -> l
 
 
 def _item_list(live: LiveModel, snapshot: Snapshot, planned: Plan) -> Json:
-    """A list that is the same for all users, but for what this one disliked."""
+    """A list of similar, complementary or trending items, less what its user disliked."""
     slot, _, query, eligible, rules = planned
-    model, item = snapshot.model, slot.occasion.item
-    about = {"user": slot.occasion.user, "model": snapshot.version}
-    if slot.record.key is not None:
-        profile = model.profile(events_of([slot.record], snapshot.catalogue.rows_by_key))
-        eligible = without_dislikes(profile, eligible, snapshot.twins)
-    if slot.shelf.kind == "similar" and item is not None:
-        about["item"], row = item, int(snapshot.catalogue.rows_of([item])[0])
+    catalogue, kind, item, basket = snapshot.catalogue, slot.shelf.kind, slot.occasion.item, slot.occasion.basket
+    about, row, profile = {"user": slot.occasion.user, "model": snapshot.version}, None, None
+    if item is not None and kind != "trending":
+        about["item"], row = item, int(catalogue.rows_of([item])[0])
         if row < 0:  # its page may be up before mmfa has been told of it, which must not fail the page's other shelves
             return about | {"items": []} | skips(snapshot, query, [item])
-        ranking = Ranking(lambda among, count: similar_items(model, row, among, count))
-    else:
-        ranking = Ranking.by(model.trending())
-    rows, scores = rerank(model.factors, ranking, eligible, query.offset + query.n, rules)
+    if slot.record.key is not None:
+        profile = snapshot.profile(events_of([slot.record], catalogue.rows_by_key))
+        eligible = without_dislikes(profile, eligible, snapshot.twins)
+    ranking = shelf_ranking(snapshot.model, kind, row, catalogue.known_rows(basket), profile)
+    diversity = query.diversity if isinstance(query, RelatedQuery) else 0
+    rows, scores = rerank(snapshot.model.factors, ranking, eligible, query.offset + query.n, rules, diversity=diversity)
     items = entries(snapshot, rows[query.offset :], score=scores[query.offset :])
-    return about | {"items": items} | skips(snapshot, query)
+    return about | {"items": items} | skips(snapshot, query, catalogue.unknown(basket))

@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from mmfa_core.arrays import Floats, Integers, Mask
+from mmfa_core.arrays import Floats, Integers
 from mmfa_core.recommender.constants import ORDER_SHRINKAGE, PERSONAL_PULL, SIMILAR_WORDS_EVENTS, SIMILAR_WORDS_SHARE
 from mmfa_core.recommender.factors.similarity import similarities
 from mmfa_core.recommender.live.neighbours import in_same_visit, visit_totals
@@ -42,11 +42,6 @@ def related(model: FittedModel, relation: Relation, rows: Integers, profile: Pro
         scores += PERSONAL_PULL * np.abs(scores) * (_closeness_to_taste(profile) - 1) / 2
     best = Ranking.by(scores).best
     return Ranking(lambda among, count: best(without(among, rows), count))
-
-
-def similar_items(model: FittedModel, row: int, eligible: Mask, count: int) -> tuple[Integers, Floats]:
-    """The rows of the `count` eligible items that are most like this one, and their similarities."""
-    return related(model, "similar", np.array([row])).best(eligible, count)
 
 
 def _likeness(model: FittedModel, row: int) -> Floats:
