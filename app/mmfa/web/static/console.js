@@ -9,9 +9,15 @@ import { offerSignOut } from "./base/tokens.js";
 import { addPage } from "./pages/add.js";
 import { cataloguePage } from "./pages/catalogue.js";
 import { editPage } from "./pages/edit.js";
+import { experimentPage } from "./pages/experiment.js";
+import { experimentsPage } from "./pages/experiments.js";
 import { firstStepsPage } from "./pages/first-steps.js";
 import { itemPage } from "./pages/item.js";
 import { modelsPage } from "./pages/models.js";
+import { newExperimentPage } from "./pages/new-experiment.js";
+import { reportPage } from "./pages/report.js";
+import { shelfPage } from "./pages/shelf.js";
+import { shelvesPage } from "./pages/shelves.js";
 import { trendingPage } from "./pages/trending.js";
 import { tryPage } from "./pages/try.js";
 import { userPage } from "./pages/user.js";
@@ -19,6 +25,11 @@ import { userPage } from "./pages/user.js";
 // By the address's first part. `ofOne` is the page for an address that goes on to name something.
 const ROUTES = {
   try: { page: tryPage },
+  shelf: { page: shelvesPage, ofOne: shelfPage },
+  "new-shelf": { page: shelfPage, tab: "shelf" },
+  report: { page: reportPage },
+  experiment: { page: experimentsPage, ofOne: experimentPage },
+  "new-experiment": { page: newExperimentPage, tab: "experiment" },
   item: { page: cataloguePage, ofOne: itemPage },
   movie: { page: cataloguePage, ofOne: itemPage, tab: "item" }, // an older address, which bookmarks may hold
   add: { page: addPage, tab: "item" },

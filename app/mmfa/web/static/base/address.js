@@ -34,3 +34,8 @@ export function remembered(name, control) {
   control.addEventListener("input", () => remember(name, control.value));
   return control;
 }
+
+// What was typed but not saved. It stays with this step of the browser's history, and out of a copied link.
+export const keptDraft = () => history.state?.draft;
+
+export const keepDraft = (draft) => history.replaceState({ draft }, "");

@@ -43,7 +43,7 @@ function focusNear(root, path) {
 
 export const card = (title, ...children) => el("section", { class: "card" }, el("h2", {}, title), children);
 
-export const columns = (left, right) => el("div", { class: "columns" }, el("div", {}, left), el("div", {}, right));
+export const columns = (left, right, kind = "") => el("div", { class: `columns ${kind}` }, el("div", {}, left), el("div", {}, right));
 
 export const toolbar = (...children) => el("div", { class: "toolbar" }, children);
 

@@ -40,11 +40,20 @@ function numberFlaw(text) {
 // The browser's own number input drops a comma that its language does not expect, and makes 250 of "2,50".
 export const numberInput = (attributes = {}) => checkedInput({ inputmode: "decimal", ...attributes }, numberFlaw);
 
+export function wholeNumberInput(least, most, attributes = {}) {
+  const isFit = (text) => /^\d+$/.test(text) && least <= Number(text) && Number(text) <= most;
+  const flaw = `Write a whole number from ${least} to ${most}.`;
+  return checkedInput({ inputmode: "numeric", ...attributes }, (text) => (isFit(text) ? "" : flaw));
+}
+
 export function numberIn(input) {
   const text = textIn(input);
   if (text !== null && numberFlaw(text)) throw new Error(`“${text}”: ${numberFlaw(text)}`);
   return text === null ? null : Number(text.replace(",", "."));
 }
+
+// Without a limit, a browser takes a year of six digits.
+export const dayInput = (attributes = {}) => el("input", { type: "date", max: "9999-12-30", ...attributes });
 
 export function withSuggestions(input, values) {
   const id = `suggestions-${++suggestionLists}`;
@@ -52,9 +61,20 @@ export function withSuggestions(input, values) {
   return [input, el("datalist", { id }, values.map((value) => el("option", { value })))];
 }
 
+// Tells the form around `node` that it has changed, as typing would.
+export const tellOfInput = (node) => node.dispatchEvent(new Event("input", { bubbles: true }));
+
+// The first thing that the browser would refuse to submit, in words; or null.
+export function firstFlaw(node) {
+  const control = node.querySelector(":is(input, select):invalid");
+  return control && `${control.ariaLabel ?? control.labels[0].firstChild.textContent}: ${control.validationMessage}`;
+}
+
 // The second click of a double click does nothing.
 export const button = (text, onPress, attributes = {}) =>
   el("button", { type: "button", ...attributes, onclick: (event) => event.detail > 1 || onPress() }, text);
+
+export const removeButton = (name, onPress) => button("×", onPress, { class: "icon", "aria-label": `Remove ${name}` });
 
 // Runs `work` unless it is running. The control is not disabled meanwhile, since that would take the focus from it.
 async function oneAtATime(control, work, onFailure) {

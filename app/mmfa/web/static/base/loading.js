@@ -43,20 +43,20 @@ function pager({ offset, size, shown, total, hasMore }, turnTo) {
     el("button", { type: "button", disabled: !hasMore, onclick: () => turnTo(offset + size) }, "Next"));
 }
 
-// A list with Previous and Next, whose place is kept in the address under `id`.
+// A list with Previous and Next, whose place is kept in the address under `id`, unless that is null.
 // `load({n, offset})` gives {rows}, with a `total` if the server knows it, and perhaps a `preface` or a `whenEmpty`.
-export function pagedList(id, size, load) {
+export function pagedList(id, size, load, draw = list) {
   const node = el("div", { id });
-  let offset = Math.max(parseInt(recall(id)) || 0, 0);
+  let offset = Math.max(parseInt(id && recall(id)) || 0, 0);
   const renew = renewing(node, async () => {
     const asked = offset;
     const { rows, total, preface, whenEmpty } = await load({ n: size + 1, offset: asked }); // one more tells whether a page follows
     const page = { offset: asked, size, shown: Math.min(rows.length, size), total, hasMore: rows.length > size };
-    return [el("div", {}, preface), list(rows.slice(0, size), whenEmpty), pager(page, turnAndShow)];
+    return [el("div", {}, preface), draw(rows.slice(0, size), whenEmpty), pager(page, turnAndShow)];
   });
   function turnTo(next) {
     offset = next;
-    if (node.isConnected) remember(id, offset);
+    if (id && node.isConnected) remember(id, offset);
     return renew();
   }
   async function turnAndShow(next) {
@@ -66,6 +66,9 @@ export function pagedList(id, size, load) {
   renew();
   return { node, restart: () => turnTo(0) };
 }
+
+// For a route that gives everything at once.
+export const pageOf = (all, { n, offset }, rowOf) => ({ rows: all.slice(offset, offset + n).map(rowOf), total: all.length });
 
 // Draws `first`, and then each answer of `load` that differs, for as long as the node is on the page.
 // While the server cannot be reached, the node says so, and is dimmed: what it shows may be out of date.

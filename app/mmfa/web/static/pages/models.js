@@ -1,12 +1,14 @@
 // The model's versions: which one serves, whether the newest is better, retraining and rolling back.
 
 import { api, get, pathOf } from "../base/api.js";
-import { badge, card, el, heading, notice, table, toolbar } from "../base/dom.js";
+import { badge, card, el, heading, notice, quiet, table, toolbar, warning } from "../base/dom.js";
 import { actionButton } from "../base/forms.js";
 import { watched } from "../base/loading.js";
 import { announce } from "../base/messages.js";
 import { timeText } from "../base/words.js";
 import { versionReport } from "../parts/version.js";
+
+const VERDICTS = { better: "better than", worse: "worse than", no_clear_difference: "not clearly better or worse than" };
 
 const isOpen = (job) => job?.status === "queued" || job?.status === "running";
 
@@ -15,11 +17,29 @@ function progress(job) {
   return el("div", { class: "progress" }, el("progress", { value: job.progress, "aria-label": "Training" }), text);
 }
 
-function standing({ active, models, job }, retrain) {
-  const [newest] = models;
+function newestText({ newest, comparison, not_activated: heldBack, rolled_back_from: left }, active) {
+  const which = newest === active ? "It is the newest." : `Version ${newest} is newer.`;
+  const verdict = VERDICTS[comparison?.verdict];
+  const isRollback = left !== null && !heldBack;
+  return [
+    el("p", {}, which, verdict && [" It is ", el("b", {}, verdict), ` version ${comparison.against}.`]),
+    comparison && quiet(comparison.summary),
+    heldBack && warning(`Version ${newest} was not activated. ${heldBack.summary}`),
+    isRollback && warning(`Version ${left} was rolled back. Until you activate the newest version or retrain, scheduled retrains are only stored.`),
+  ];
+}
+
+function scheduleText({ due_at: due, has_new_data: hasNewData }) {
+  if (due === null) return "No retrain is scheduled. MMFA_RETRAIN_INTERVAL sets a schedule.";
+  if (due <= Date.now() / 1000) return hasNewData ? "The next retrain is due now." : "The next retrain starts as soon as there is new data.";
+  return `The next retrain is due on ${timeText(due)}${hasNewData ? "" : ", if there is new data by then"}.`;
+}
+
+function standing({ active, job, retraining }, retrain) {
   return el("section", { class: "card", id: "standing" },
     el("p", { class: "verdict" }, active === null ? "No version is active." : `Version ${active} is active.`),
-    newest && el("p", {}, newest.active ? "It is the newest." : `Version ${newest.version} is newer.`),
+    retraining.newest !== null && newestText(retraining, active),
+    el("p", {}, scheduleText(retraining)),
     job?.status === "failed" && notice(`The last training failed: ${job.error}`),
     toolbar(actionButton("Retrain", retrain, { class: "primary", "aria-disabled": isOpen(job) && "true" }), isOpen(job) && progress(job)));
 }

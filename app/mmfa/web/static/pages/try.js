@@ -3,7 +3,7 @@
 import { remembered } from "../base/address.js";
 import { api, get } from "../base/api.js";
 import { badge, card, columns, el, heading, list, put, quiet } from "../base/dom.js";
-import { button, field, textIn } from "../base/forms.js";
+import { button, field, removeButton, textIn } from "../base/forms.js";
 import { pagedList } from "../base/loading.js";
 import { announce } from "../base/messages.js";
 import { anyOf, plainName } from "../base/words.js";
@@ -74,7 +74,7 @@ export function tryPage(site) {
     const rows = visit.toReversed().map((entry) => {
       const deed = isRating(entry) ? starsOf(entry.item) : entry.event && badge(actionName(entry.event));
       const remove = () => setVisit(visit.filter((other) => other !== entry));
-      return itemRow(entry.item, site, [deed, button("×", remove, { class: "icon", "aria-label": `Remove ${nameOf(entry.item)}` })]);
+      return itemRow(entry.item, site, [deed, removeButton(nameOf(entry.item), remove)]);
     });
     put(history, list(rows, "None yet. Search above, or begin from the list."), rows.length > 1 && button("Start again", () => setVisit([])));
   }

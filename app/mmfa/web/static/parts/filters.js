@@ -2,7 +2,7 @@
 
 import { recall, remembered } from "../base/address.js";
 import { el } from "../base/dom.js";
-import { choice, field, fields, numberIn, numberInput, textIn, textInput, withSuggestions } from "../base/forms.js";
+import { choice, dayInput, field, fields, numberIn, numberInput, textIn, textInput, withSuggestions } from "../base/forms.js";
 import { plainName } from "../base/words.js";
 import { conditionText } from "./conditions.js";
 
@@ -23,7 +23,7 @@ function valueFilter({ name, kind, values }) {
 }
 
 function rangeFilter({ name, kind, min, max }) {
-  const [inputFor, read] = kind === "date" ? [(attributes) => el("input", { type: "date", ...attributes }), textIn] : [numberInput, numberIn];
+  const [inputFor, read] = kind === "date" ? [dayInput, textIn] : [numberInput, numberIn];
   const bound = (word) => remembered(`${name}.${word}`, inputFor({ placeholder: word, "aria-label": `${plainName(name)} ${word}` }));
   const bounds = { ">=": bound("from"), "<=": bound("to") };
   return {
