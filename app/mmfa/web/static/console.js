@@ -12,6 +12,7 @@ import { editPage } from "./pages/edit.js";
 import { experimentPage } from "./pages/experiment.js";
 import { experimentsPage } from "./pages/experiments.js";
 import { firstStepsPage } from "./pages/first-steps.js";
+import { importsPage } from "./pages/imports.js";
 import { itemPage } from "./pages/item.js";
 import { modelsPage } from "./pages/models.js";
 import { newExperimentPage } from "./pages/new-experiment.js";
@@ -36,6 +37,7 @@ const ROUTES = {
   edit: { page: cataloguePage, ofOne: editPage, tab: "item" },
   user: { page: userPage, ofOne: userPage },
   trending: { page: trendingPage },
+  imports: { page: importsPage, worksWithoutModel: true },
   models: { page: modelsPage, worksWithoutModel: true },
 };
 const main = document.querySelector("main");

@@ -64,7 +64,7 @@ export function pagedList(id, size, load, draw = list) {
     if (node.getBoundingClientRect().top < 0) node.scrollIntoView();
   }
   renew();
-  return { node, restart: () => turnTo(0) };
+  return { node, renew, restart: () => turnTo(0) };
 }
 
 // For a route that gives everything at once.
