@@ -1,14 +1,12 @@
 import os
-import uuid
 
 import numba
 import pytest
-import sqlalchemy as sa
 from hypothesis import HealthCheck, settings
 
 from mmfa.store.database import Database
 from mmfa_core.kernels import disk_cache
-from tests.support import unavailable
+from tests.support import postgres_schema
 
 # One cache for every checkout and install, and for the processes that tests start, so that a kernel is compiled once.
 os.environ.setdefault("NUMBA_CACHE_DIR", str(disk_cache.user_folder()))
@@ -35,19 +33,8 @@ def sqlite_url(tmp_path):
 
 @pytest.fixture
 def postgres_url():
-    """An empty schema of its own on the server at MMFA_TEST_POSTGRES_URL."""
-    if not os.environ.get("MMFA_TEST_POSTGRES_URL"):
-        unavailable("MMFA_TEST_POSTGRES_URL is not set")
-    url = sa.make_url(os.environ["MMFA_TEST_POSTGRES_URL"]).set(drivername="postgresql+psycopg")
-    name = f"mmfa_{uuid.uuid4().hex}"
-    server = sa.create_engine(url, isolation_level="AUTOCOMMIT", poolclass=sa.NullPool)
-    with server.connect() as connection:
-        connection.exec_driver_sql(f"CREATE SCHEMA {name}")
-    options = f"-csearch_path={name} -csynchronous_commit=off"  # no test cuts the server's power
-    private = url.update_query_dict({"options": options, "application_name": name})
-    yield private.render_as_string(hide_password=False)
-    with server.connect() as connection:
-        connection.exec_driver_sql(f"DROP SCHEMA {name} CASCADE")
+    with postgres_schema() as url:
+        yield url
 
 
 @pytest.fixture(params=["sqlite", "postgres"])

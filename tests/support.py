@@ -7,6 +7,7 @@ import subprocess
 import sys
 import tempfile
 import time
+import uuid
 from collections import Counter
 
 import httpx
@@ -36,6 +37,23 @@ def unavailable(reason):
     if os.environ.get("CI"):
         pytest.fail(f"{reason}, and CI may not skip this test")
     pytest.skip(reason)
+
+
+@contextlib.contextmanager
+def postgres_schema():
+    """An empty schema of its own on the server at MMFA_TEST_POSTGRES_URL."""
+    if not os.environ.get("MMFA_TEST_POSTGRES_URL"):
+        unavailable("MMFA_TEST_POSTGRES_URL is not set")
+    url = sa.make_url(os.environ["MMFA_TEST_POSTGRES_URL"]).set(drivername="postgresql+psycopg")
+    name = f"mmfa_{uuid.uuid4().hex}"
+    server = sa.create_engine(url, isolation_level="AUTOCOMMIT", poolclass=sa.NullPool)
+    with server.connect() as connection:
+        connection.exec_driver_sql(f"CREATE SCHEMA {name}")
+    options = f"-csearch_path={name} -csynchronous_commit=off"  # no test cuts the server's power
+    private = url.update_query_dict({"options": options, "application_name": name})
+    yield private.render_as_string(hide_password=False)
+    with server.connect() as connection:
+        connection.exec_driver_sql(f"DROP SCHEMA {name} CASCADE")
 
 
 def run_mmfa(*arguments, env=None, cwd=None, check=True):
