@@ -254,7 +254,7 @@ def test_the_model_page_says_first_where_things_stand(desk, server, database):
     desk.goto(f"{server.url}/#/models")
     standing = desk.locator("#standing")
     expect(standing).to_contain_text(re.compile("Version 1 is active.*It is the newest.*next retrain is due on"))
-    retrain(database, factors=3, activate=False)
+    retrain(database, {"compare_models": True}, factors=3, activate=False)
     summary = server.client.get("/admin/models").json()["retraining"]["comparison"]["summary"]
     expect(standing).to_contain_text(re.compile(r"1 is active.*2 is newer\. It is .* than version 1.*not activated"))
     expect(standing).to_contain_text(summary)

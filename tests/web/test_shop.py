@@ -40,7 +40,9 @@ def tab_to(page, target):
 def test_every_page_fits_a_phone_and_none_speaks_of_films_or_ratings(phone, server):
     phone.add_init_script("sessionStorage.setItem('admin-token', 'admin')")
     pages = {"try": "Try it", "user/17800": "User", "item": "Items", "item/22380": "Striped mug", "add": "Add an item"}
-    for address, heading in (pages | {"trending": "Trending", "models": "Model"}).items():
+    pages |= {"shelf": "Shelves", "new-shelf": "New shelf", "report": "Reports", "experiment": "Experiments"}
+    pages |= {"trending": "Trending", "imports": "Imports", "models": "Model"}
+    for address, heading in pages.items():
         phone.goto(f"{server.url}/#/{address}")
         expect(phone.get_by_role("heading", level=1)).to_contain_text(heading)
         expect(phone.locator("[aria-busy], [role=alert]")).to_have_count(0)

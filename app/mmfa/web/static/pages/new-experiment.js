@@ -6,8 +6,8 @@ import { columns, el, heading, linkButton, quiet } from "../base/dom.js";
 import { choice, field, fields, firstFlaw, savingForm, textIn } from "../base/forms.js";
 import { announce } from "../base/messages.js";
 import { repeated } from "../base/repeated.js";
-import { listForm } from "../shelves/list-form.js";
 import { runningOn } from "../shelves/experiments.js";
+import { listForm } from "../shelves/list-form.js";
 import { nameInput } from "../shelves/names.js";
 import { preview } from "../shelves/preview.js";
 import { variantBody, variantForm } from "../shelves/variant-form.js";
@@ -37,16 +37,21 @@ export async function newExperimentPage(site, asked) {
   const shelfChoice = choice(free.map((each) => [each, each]), shelf.name);
   shelfChoice.addEventListener("change", () => go(addressOf("new-experiment", shelfChoice.value)));
 
-  let inHand; // the variant that the preview shows
+  let byRecency = []; // the variants' forms; the preview shows the one that was worked on last
+  const inHand = () => byRecency.findLast((part) => allVariants.contains(part.node));
   function partOf(given) {
-    const part = (inHand = variantForm(site, shelf, models.map(({ version }) => version), given));
-    part.node.addEventListener("focusin", () => inHand !== part && ((inHand = part), previewed.renew()));
+    const part = variantForm(site, shelf, models.map(({ version }) => version), given);
+    byRecency.push(part);
+    part.node.addEventListener("focusin", () => {
+      if (inHand() !== part) previewed.renew();
+      byRecency = [...byRecency.filter((other) => other !== part), part];
+    });
     return part;
   }
   const blank = (count) => ({ name: `new-${count}`, way: "changed" });
   const variants = repeated("Variant", draft.variants, partOf, { "Add a variant": blank }, { least: 2, kind: "boxed" });
   const allVariants = el("div", {}, variants.node);
-  const previewed = preview(site, () => inHand.draft());
+  const previewed = preview(site, () => inHand().draft());
 
   function onInput() {
     const complete = firstFlaw(allVariants) ? (keptDraft() ?? draft).variants : variants.read();

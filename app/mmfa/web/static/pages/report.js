@@ -6,20 +6,20 @@ import { addDays, dayText, today } from "../base/days.js";
 import { card, el, heading, linkButton, quiet, table, toolbar, warning } from "../base/dom.js";
 import { actionButton, choice, dayInput, field, fields, textIn } from "../base/forms.js";
 import { afterTyping, pageOf, pagedList, renewing } from "../base/loading.js";
-import { counted, numberText, plainName } from "../base/words.js";
+import { counted, moneyText, numberText, plainName } from "../base/words.js";
 import { dailyChart } from "../parts/charts.js";
 import { MEASURES, STILL_COUNTING } from "../shelves/measures.js";
 
 const DEFAULT_DAYS = 30;
 
 function notes({ total, attribution_days: days }) {
-  const share = (part, whole) => numberText(whole && part / whole);
+  const share = (part, whole) => whole && part / whole;
   return {
     lists: "Each time that the shelf was filled",
     users: "Different people who were shown it",
-    clicks: `${share(100 * total.clicks, total.lists)} for every 100 lists`,
+    clicks: `${numberText(100 * share(total.clicks, total.lists))} for every 100 lists`,
     purchases: `Within ${counted(days, "day")} of a click, less returns`,
-    revenue: `Of those purchases: ${share(total.revenue, total.users)} a user`,
+    revenue: `Of those purchases: ${moneyText(share(total.revenue, total.users))} a user`,
   };
 }
 
@@ -73,7 +73,7 @@ export async function reportPage(site, asked) {
   renew();
   return [
     heading(`Report on ${name}`, "What the shelf was credited with. To learn what it adds, run an experiment."),
-    el("section", { class: "card period" }, fields(field("Shelf", shelf), field("First day", from), field("Last day", until))),
+    el("section", { class: "card" }, fields(field("Shelf", shelf), field("First day", from), field("Last day", until))),
     content,
   ];
 }

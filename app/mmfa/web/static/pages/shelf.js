@@ -100,6 +100,7 @@ export async function shelfPage(site, storedName) {
   return [
     heading(stored ? `Shelf ${stored.name}` : "New shelf", ABOUT),
     stored && actions(stored, runningOn(experiments, stored.name)),
+    stored?.warnings.map((text) => warning(text)),
     columns(editor, previewed.node, "even"),
     stored && snippets(stored),
   ];

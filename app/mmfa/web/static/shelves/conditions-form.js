@@ -1,8 +1,8 @@
 // Conditions on items, such as "Price is at most 20", as rows of a form.
 
+import { isDay } from "../base/days.js";
 import { el, put } from "../base/dom.js";
 import { button, choice, dayInput, field, fields, numberIn, numberInput, textIn, textInput, withSuggestions } from "../base/forms.js";
-import { isDay } from "../base/days.js";
 import { repeated } from "../base/repeated.js";
 import { plainName } from "../base/words.js";
 import { conditionText, parseCondition } from "../parts/conditions.js";

@@ -11,6 +11,9 @@ import { itemRow, nameOf, withAttributes } from "../parts/items.js";
 import { reason } from "../parts/reasons.js";
 import { needsItem, ruleWords } from "./words.js";
 
+const IDLE_PIN = "It does nothing here. A pin holds only on its days and within the shelf's length, for an item that passes the filters "
+  + "and is not left out for this customer, as one that they have had may be.";
+
 function rememberedPicker(name, label, site, options) {
   const picker = itemPicker(label, site, recallAll(name), options);
   picker.node.addEventListener("input", () => remember(name, picker.read()));
@@ -33,7 +36,8 @@ function entryRow(entry, place, { rules }, site) {
 function effectRow({ rule, added, removed }, { rules }, entries) {
   const sentence = (verb, items) => items.length > 0 && el("div", { class: "quiet" }, `${verb} ${allOf(items.map(nameOf))}.`);
   const isAtWork = entries.some(({ explanation }) => explanation.rules.some((each) => each.rule === rule));
-  const otherwise = isAtWork ? "It applies, but the same items would be here without it." : "It does nothing to this list.";
+  const idle = "pin" in rules[rule] ? IDLE_PIN : "It does nothing to this list.";
+  const otherwise = isAtWork ? "It applies, but the same items would be here without it." : idle;
   return row([
     el("b", {}, ruleWords(rules[rule])),
     added.length + removed.length > 0 ? [sentence("Brings in", added), sentence("Pushes out", removed)] : el("div", { class: "quiet" }, otherwise),
@@ -55,6 +59,7 @@ async function shown(shelf, occasion, site) {
 
 // `draft` gives {shelf}, perhaps with a `name` to show; or {flaw}, while its form is not complete.
 export function preview(site, draft) {
+  // An emptied field has its own mark in the address, or a reload would bring the example back.
   const user = textInput({ value: recall("user") ?? (recall("anonymous") ? "" : site.example_user), placeholder: "A new visitor", maxlength: 256 });
   user.addEventListener("input", () => (remember("user", user.value), remember("anonymous", user.value ? "" : "1")));
   const day = remembered("day", dayInput());

@@ -24,7 +24,7 @@ export function variantForm(site, shelf, versions, given) {
   function draft() {
     if (firstFlaw(details)) return { flaw: firstFlaw(details) };
     const { kind, options, rules } = changedList() ?? shelf;
-    const title = `${textIn(name) ?? "This variant"}${model.value && ", shown with the active model"}`;
+    const title = `Variant ${textIn(name) ?? ""}${model.value && ", shown with the active model"}`;
     return { name: title, shelf: { kind, options, rules, ...(way.value === "external" && { external: true }) } };
   }
   return {
