@@ -68,6 +68,12 @@ def test_faulty_items_get_a_warning(shop):
     assert said == "20 items of the feedback look like described ones, such as 'SKU-000' and '000'"
 
 
+def test_events_that_would_expire_get_a_warning(shop, monkeypatch):
+    monkeypatch.setenv("MMFA_RETAIN_DAYS", "30")
+    [said] = warnings_for(shop, LOG)
+    assert "older than MMFA_RETAIN_DAYS, 30" in said
+
+
 def test_an_ordinary_day_gets_none(shop):
     day = LOG.with_columns(time + timedelta(days=1), item.replace({"001": "020", "002": "gift-20A"}), user=user + "0")
     assert warnings_for(shop, day, pl.DataFrame({"item": ["020", "021", "022"], "price": 3})) == []

@@ -42,14 +42,22 @@ def lines_of(database):
 
 def test_orders_revenue_and_guests_lines_are_stored_once(database, file):
     report = import_files(database, ratings=file(ORDERS))
-    assert (report.events, report.events_added, report.guests, report.guest_lines_added, report.users) == (3, 3, 2, 2, 1)
+    assert (report.events, report.events_added, report.guests, report.guest_lines_added, report.users) == (
+        3,
+        3,
+        2,
+        2,
+        1,
+    )
     assert not import_files(database, ratings=file(ORDERS)).changed
     assert (lines_of(database), list(everything(database)["users"])) == (Counter(LINES), ["ann"])
     assert import_files(database, ratings=file(ORDERS.replace("B1", "B2"))).guest_lines_added == 2
 
 
 def test_events_stored_without_their_orders_get_them_and_an_undo_takes_them_away(database, file):
-    bare = pl.DataFrame({"user": "ann", "item": ["mug", "pen"], "event": "purchase", "value": [2, 1], "time": "2024-03-01"})
+    bare = pl.DataFrame(
+        {"user": "ann", "item": ["mug", "pen"], "event": "purchase", "value": [2, 1], "time": "2024-03-01"}
+    )
     import_frames(database, bare)
     before = everything(database)
     report = import_files(database, ratings=file(ORDERS))
@@ -70,7 +78,9 @@ def scratch_database(tmp_path_factory):
 def test_lines_that_differ_only_in_their_order_are_neither_lost_nor_doubled(scratch_database, files):
     def load(orders):
         log = pl.DataFrame({"order_id": pl.Series(orders, dtype=pl.String)})
-        return import_frames(scratch_database, log.with_columns(user=pl.lit("a"), item=pl.lit("x"), event=pl.lit("buy")))
+        return import_frames(
+            scratch_database, log.with_columns(user=pl.lit("a"), item=pl.lit("x"), event=pl.lit("buy"))
+        )
 
     numbers = [load(orders).number for orders in files]
     named = Counter(filter(None, files[0])) | Counter(filter(None, files[1]))
@@ -97,7 +107,9 @@ def test_an_export_moves_everything_to_another_database(database, file, tmp_path
             merge_users(change, "visitor-1", "ann")
             merge_users(change, "visitor-2", "idle")
             choose_weights(change, {"view": 0.5})
-            write_definition(change.connection, "home", Shelf(options={"n": 3}, rules=[{"pin": "mug", "position": 1}]).as_json)
+            write_definition(
+                change.connection, "home", Shelf(options={"n": 3}, rules=[{"pin": "mug", "position": 1}]).as_json
+            )
         choose_families(first, {"price": "ignore"})
         erase_user(first, "gone", forever=True)
         export(first, tmp_path / "out")

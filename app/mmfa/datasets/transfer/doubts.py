@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
+from datetime import UTC, datetime
 from typing import Any, NamedTuple
 
 import polars as pl
@@ -23,6 +24,7 @@ from mmfa.store.log.event_types import list_event_types
 _LATEST_IDS = 200_000  # of the stored users or items, with which new ids are compared
 _SAMPLE = 1_000  # rows, where a fault would show in most of them
 _FEWEST = 3  # rows or ids that must agree; fewer may do so by chance
+_MOST_REPEATS = 50  # of a stored event that are tried against a new one, which bounds the pairs
 _HOUR, _DAY = 3_600, 86_400
 _WIDEST_TIME_ZONE = 14 * _HOUR
 
@@ -50,30 +52,32 @@ def doubts(connection: sa.Connection, contents: Contents, keys: Keys, scale_sett
     yield from _respelled(users)
     yield from _differing_in_case("ids of items", items.new, items.stored)
     yield from _differing_in_case("ids of users", users.new, users.stored)
-    stored_types = {each.name for each in list_event_types(connection)} | {None}
-    new_types, known_types = (
-        pl.Series(list(names), dtype=pl.String)
-        for names in (feedback.event_types - stored_types, stored_types - {None})
-    )
-    yield from _differing_in_case("types of event", new_types, known_types)
+    given_types = pl.Series(list(feedback.event_types), dtype=pl.String).drop_nulls()
+    stored_types = pl.Series([each.name for each in list_event_types(connection)], dtype=pl.String).drop_nulls()
+    new_types = given_types.filter(~given_types.is_in(stored_types.implode()))
+    yield from _differing_in_case("types of event", new_types, stored_types)
     yield from _changed_kinds(connection, contents.items)
     if feedback.range and not scale_setting and (change := scale_change(connection, *feedback.range)):
         yield f"the stored ratings are on the scale {change[0]}, and these widen it to {change[1]}"
 
 
-def future_times(feedback: StagedFeedback, now: float) -> Iterator[str]:
-    if feedback.latest is not None and feedback.latest.timestamp() > now + _DAY:
-        yield f"some times are in the future, up to {feedback.latest:%Y-%m-%d}. Check --date-order, and their unit"
+def odd_times(feedback: StagedFeedback, now: float, retain_days: float | None) -> Iterator[str]:
+    first, last = feedback.period or (now, now)
+    if last > now + _DAY:
+        day = datetime.fromtimestamp(last, UTC).date()
+        yield f"some times are in the future, up to {day}. Check --date-order, and their unit"
+    if retain_days and first < now - retain_days * _DAY:
+        yield f"some rows are older than MMFA_RETAIN_DAYS, {retain_days:g}; unless they are ratings, they will be deleted"
 
 
 def shifted_times(connection: sa.Connection, new_events: pl.DataFrame, last_user: int) -> Iterator[str]:
     """The same log, exported in another time zone, would count twice."""
     sample = new_events.drop_nulls(["user_key", "item_key", "timestamp"]).head(_SAMPLE)
     stored = stored_near(connection, sample, last_user, _WIDEST_TIME_ZONE)
-    same_deed = "user_key", "item_key", "event", "value"
-    shift = (pl.col("timestamp") - pl.col("timestamp_right")).dt.total_seconds().alias("shift")
-    # One stored event of each kind a row would miss repeats, and all of them could be a million pairs.
-    pairs = sample.join(stored.group_by(same_deed).head(50), on=same_deed, nulls_equal=True).select("place", shift)
+    same_but_for_time = "user_key", "item_key", "event", "value"
+    stored = stored.group_by(same_but_for_time).head(_MOST_REPEATS)
+    shift = (pl.col("timestamp") - pl.col("timestamp_right")).dt.total_seconds()
+    pairs = sample.join(stored, on=same_but_for_time, nulls_equal=True).select("place", shift=shift)
     is_time_zone = pl.col("shift").abs().is_between(1, _WIDEST_TIME_ZONE), pl.col("shift") % (_HOUR // 4) == 0
     for seconds, count in pairs.filter(is_time_zone).unique()["shift"].value_counts(sort=True).head(1).rows():
         if count >= max(_FEWEST, sample.height / 2):
@@ -116,9 +120,7 @@ def _undescribed(contents: Contents, keys: Keys) -> Iterator[str]:
     feedback, described = contents.feedback, contents.items["item"]
     if not (feedback.rows and len(described)):
         return
-    others = feedback.items.ids.filter(
-        keys.items.is_null() & (pl.int_range(len(keys.items), eager=True) >= len(described))
-    )
+    others = feedback.items.ids.slice(len(described)).filter(keys.items.slice(len(described)).is_null())
     found, (named, listed) = respelled(others.head(_LATEST_IDS), described.head(_LATEST_IDS))
     if found >= max(_FEWEST, len(others) / 3):
         yield f"{found:,} items of the feedback look like described ones, such as {named!r} and {listed!r}"

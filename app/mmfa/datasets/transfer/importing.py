@@ -86,9 +86,9 @@ class _Import:
     ) -> None:
         self.dataset, self.folder, self.progress = dataset, folder, dataset.progress
         self.sync, self.force, self.dry_run = sync, force, dry_run
-        self.scale_setting = read_settings(StoreSettings).rating_scale
+        self.settings = read_settings(StoreSettings)
         self.setup = _read_setup(dataset)
-        self.contents = read_contents(dataset, database, folder, self.scale_setting)
+        self.contents = read_contents(dataset, database, folder, self.settings.rating_scale)
         self.feedback = feedback = self.contents.feedback
         self.report = ImportReport(
             users=len(feedback.users) - bool(feedback.guests),
@@ -108,8 +108,8 @@ class _Import:
         """Drop the feedback that is already stored. This takes no lock, and shortens the time that does."""
         self._check_scale(connection)
         keys, last_user = Keys.look_up(connection, self.feedback), bulk.last_key(connection, tables.users)
-        self._warn(doubts.doubts(connection, self.contents, keys, self.scale_setting))
-        self._warn(doubts.future_times(self.feedback, clock(connection)))
+        self._warn(doubts.doubts(connection, self.contents, keys, self.settings.rating_scale))
+        self._warn(doubts.odd_times(self.feedback, clock(connection), self.settings.retain_days))
         erased, done = erased_numbers(connection, self.feedback), 0
         self.report.erased = sum(number < self.contents.users.height for number in erased)
         for rows in self.feedback.parts():
@@ -238,7 +238,7 @@ class _Import:
 
     def _check_scale(self, connection: sa.Connection) -> None:
         given = self.feedback.range
-        if given and not self.scale_setting and mixes_thumbs_and_stars(connection, *given):
+        if given and not self.settings.rating_scale and mixes_thumbs_and_stars(connection, *given):
             raise InvalidInputError(
                 'The database would hold both thumbs, from -1 to 1, and ratings above 1. If -1 means "not rated", '
                 "pass --unrated -1; for one scale that holds them all, set MMFA_RATING_SCALE, such as -10..10"

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from datetime import UTC, datetime
 from io import BytesIO
 from pathlib import Path
 
@@ -62,6 +61,13 @@ class Numbering:
         return pl.Series(ids.name, numbers[places])
 
 
+def _widened(ends: tuple[float, float] | None, numbers: pl.Series) -> tuple[float, float] | None:
+    if not len(known := numbers.drop_nulls().to_numpy()):
+        return ends
+    candidates = (float(known.min()), float(known.max()), *(ends or ()))
+    return min(candidates), max(candidates)
+
+
 class StagedFeedback:
     """An external sort. Each batch is saved sorted by user; a part then takes its range of users from every batch."""
 
@@ -71,7 +77,7 @@ class StagedFeedback:
         self.items.number(described_items)
         self.rows = 0
         self.guests = 0  # rows without a user
-        self.latest: datetime | None = None
+        self.period: tuple[float, float] | None = None  # in seconds since 1970
         self.event_types: set[str | None] = {None}
         self.range: tuple[float, float] | None = None  # of the ratings
         self.names_described_items = False
@@ -98,11 +104,8 @@ class StagedFeedback:
         self.rows += batch.height
         self.names_described_items |= (batch["item"] < self._described_items).any()
         self.event_types.update(batch.filter("is_event")["event"].unique())
-        if isinstance(latest := batch["timestamp"].max(), datetime):
-            self.latest = max(filter(None, (self.latest, latest.replace(tzinfo=UTC))))
-        if len(ratings := batch["rating"].drop_nulls().to_numpy()):
-            ends = (float(ratings.min()), float(ratings.max()), *(self.range or ()))
-            self.range = min(ends), max(ends)
+        self.range = _widened(self.range, batch["rating"])
+        self.period = _widened(self.period, batch["timestamp"].dt.epoch("s"))
 
     def parts(self) -> Iterator[pl.DataFrame]:
         """The rows, with all of a user's in one part and in the file's order."""
