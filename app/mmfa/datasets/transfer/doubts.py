@@ -67,7 +67,7 @@ def odd_times(feedback: StagedFeedback, now: float, retain_days: float | None) -
         day = datetime.fromtimestamp(last, UTC).date()
         yield f"some times are in the future, up to {day}. Check --date-order, and their unit"
     if retain_days and first < now - retain_days * _DAY:
-        yield f"some rows are older than MMFA_RETAIN_DAYS, {retain_days:g}; unless they are ratings, they will be deleted"
+        yield f"some rows are older than MMFA_RETAIN_DAYS, {retain_days:g}: they will be deleted, but for ratings"
 
 
 def shifted_times(connection: sa.Connection, new_events: pl.DataFrame, last_user: int) -> Iterator[str]:
