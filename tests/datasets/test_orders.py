@@ -128,7 +128,7 @@ def test_an_export_moves_everything_to_another_database(database, file, tmp_path
 def test_a_damaged_setup_stores_nothing_and_a_stale_one_is_removed(sqlite_url, file, tmp_path):
     file(ORDERS, "events.csv")
     with Database(sqlite_url) as database:
-        for text, cause in [("{", "Invalid JSON"), ('{"attribute_families": {"a": "odd"}}', "odd")]:
+        for text, cause in [("{", "not JSON"), ('{"attribute_families": {"a": "odd"}}', "odd")]:
             file(text, "mmfa.json")
             with pytest.raises(InvalidInputError, match=rf"mmfa\.json: .*{cause}"):
                 import_files(database, tmp_path)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import codecs
 import json
 from typing import Annotated, Literal
 
@@ -64,9 +63,11 @@ class Setup(BaseModel):
     def read(cls, source: Source) -> Setup:
         with unpacked(source) as file:
             try:
-                return cls.model_validate_json(file.read_bytes().removeprefix(codecs.BOM_UTF8))
+                return cls.model_validate(json.loads(file.read_bytes()))
             except ValidationError as error:
                 raise InvalidInputError(f"{source}: {describe_invalid(error.errors())}") from None
+            except (ValueError, RecursionError) as error:
+                raise InvalidInputError(f"{source}: it is not JSON ({error})") from None
 
     def as_json(self) -> str:
         shelves = {name: json.loads(shelf.as_json) for name, shelf in self.shelves.items()}
