@@ -13,6 +13,7 @@ from mmfa.datasets.reading.folders import SETUP_FILE
 from mmfa.domain import limits
 from mmfa.domain.fields import Id, Name, NewId, describe_invalid
 from mmfa.errors import InvalidInputError
+from mmfa.files.json_lines import parse_json
 from mmfa.files.sources import Source, unpacked
 from mmfa.shelves.definition import Shelf, ShelfName
 from mmfa.store.bulk import Edit
@@ -63,10 +64,10 @@ class Setup(BaseModel):
     def read(cls, source: Source) -> Setup:
         with unpacked(source) as file:
             try:
-                return cls.model_validate(json.loads(file.read_bytes()))
+                return cls.model_validate(parse_json(file.read_bytes()))
             except ValidationError as error:
                 raise InvalidInputError(f"{source}: {describe_invalid(error.errors())}") from None
-            except (ValueError, RecursionError) as error:
+            except ValueError as error:
                 raise InvalidInputError(f"{source}: it is not JSON ({error})") from None
 
     def as_json(self) -> str:
