@@ -39,14 +39,7 @@ def read_delimited(first: Block, following: Iterator[Block], is_header: IsHeader
 
 def tidy_cells(rows: pl.DataFrame) -> pl.DataFrame:
     """Without stray spaces or the apostrophes that guard text in a spreadsheet. An empty cell is null."""
-    rows = rows.with_columns(pl.exclude(LINE).str.strip_chars().replace("", None))
-    # Looking for an apostrophe takes a tenth of the time of the patterns that remove one.
-    marked = (
-        text.name
-        for text in rows.drop(LINE, strict=False)
-        if (text.str.starts_with("'") | text.str.ends_with("'")).any()
-    )
-    return rows.with_columns([unguarded(pl.nth(rows.get_column_index(name))) for name in marked])
+    return rows.with_columns(unguarded(pl.exclude(LINE).str.strip_chars()).replace("", None))
 
 
 def data_rows(rows: pl.DataFrame, header: Header) -> pl.DataFrame:
