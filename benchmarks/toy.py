@@ -24,7 +24,7 @@ TOYS: dict[str, tuple[str, dict[str, Any]]] = {
     "cramer_rao": ("--plot {scratch}/plot.png", {"REPEATS": 1, "REALISATIONS": 20}),
     "dask_training": ("{database}", {}),
     "events": ("{database} --rounds 1 --seconds 1", {}),
-    "experiments": ("--experiments 2 --visitors 200", {}),
+    "experiments": ("--experiments 60", {}),
     "importing": ("{orders} --synthetic 0.001", {}),
     "kills": ("--kills 2", _SMALL_SHOP),
     "long_tail": ("{lines} --repeats 1", {}),
