@@ -41,7 +41,7 @@ _VISITS = (
 )
 _VISITORS = (
     *_compounds("anonymous userpseudo visitor client distinct fullvisitor domainuser cookie device guest", _ID).split(),
-    *("idvisitor", "visitor", "client"),
+    *("idvisitor", "visitor", "client", "usertoken"),
 )
 _USER = (
     "user userid",
@@ -55,7 +55,15 @@ _USER = (
     *_VISITS,
 )
 _ITEM = ("itemid", f"{_compounds(_THINGS, _ID)} {_compounds('id', _THINGS)} iid", "sku asin isbn")
-_MORE_ITEMS = (_compounds(_MORE_THINGS, _ID), "lineitemsku productsku itemsku", "parentasin", "ean", "upc", "barcode")
+_MORE_ITEMS = (
+    _compounds(_MORE_THINGS, _ID),
+    "lineitemsku productsku itemsku",
+    "parentasin",
+    "ean",
+    "upc",
+    "barcode",
+    "objectid",
+)
 _MUSIC = ("albumid", "artistid")
 _TITLE = _compounds(_THINGS, "title name")
 _LINE_TITLE = (*_TITLE.split(), "lineitemname", "productdescription", "itemdescription", "description")
@@ -64,7 +72,7 @@ _DURATIONS = ("watchtime", "playtime", "listentime", "viewtime", "visittime", "t
 LINE_TITLE_NAMES = ("title", *_LINE_TITLE)  # of an item, in a log of events
 ITEM_LIST_NAMES = (
     *_compounds(f"{_THINGS} sku lineitem", "s ids list idlist").split(),
-    *("basket", "cart", "lines", "contents", "sequence", "history"),
+    *("basket", "cart", "lines", "contents", "sequence", "history", "objectids"),
 )
 PRODUCT_ID_NAMES = frozenset(" ".join([*_ITEM[1:], *_MORE_ITEMS]).split())
 ITEM_ID_NAMES = PRODUCT_ID_NAMES | {"itemid", "aid", *_THINGS.split()}

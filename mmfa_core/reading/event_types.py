@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from functools import lru_cache
 from typing import Literal
 
-_PURCHASES = "purchase buy bought order transaction sale sold booking"
+_PURCHASES = "purchase buy bought order transaction sale sold booking conversion"
 _RETURNS = "return refund cancel cancellation chargeback"
 # Guesses that follow the usual funnel, where a plain interaction counts 1. None was tuned.
 _SHOWN, _VIEW, _CLICK, _CART, _HAD, _RETURN, _DISLIKE = 0.0, 0.3, 0.4, 0.7, 1.0, -0.5, -1.0

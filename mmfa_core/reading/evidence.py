@@ -64,6 +64,10 @@ def holds_little_but_event_types(cells: pl.Series) -> bool:
     return 3 * len(known) >= 2 * text.n_unique() and any(event_weight(label, {}) > 0 for label in known)
 
 
+def holds_only_impressions(cells: pl.Series) -> bool:
+    return all(event_weight(name, {}) == 0 for name in texts_of(cells).unique())
+
+
 def is_constant(cells: pl.Series) -> bool:
     return texts_of(cells).n_unique() <= 1
 

@@ -28,6 +28,7 @@ def _in_any_case(words: Iterable[str]) -> list[str]:
 # What exports write where there is no id. The second kind could be somebody's name, and so counts only in a shop's log.
 _NO_ID = _in_any_case(["", "(not set)", "(none)", "(null)", "undefined", "null", "\\n", "<na>", "nan", "NaN"])
 _NO_CUSTOMER = _NO_ID + _in_any_case(["na", "n/a", "#n/a", "none", "nil", "-", "?", "guest", "anonymous", "unknown"])
+_NO_ORDER = [*_NO_CUSTOMER, "-1"]
 
 
 class Sifted(NamedTuple):
@@ -143,7 +144,7 @@ class Layout:
         if "order" not in self.columns:
             return pl.Series(dtype=pl.String).clear(rows.height)
         name = self.columns["order"]
-        return _without(as_text(rows[name]).alias(name), [] if self.is_verbatim else _NO_CUSTOMER)
+        return _without(as_text(rows[name]).alias(name), [] if self.is_verbatim else _NO_ORDER)
 
     def _key(self, role: str) -> str:
         name = self.columns.get(role, "")

@@ -46,6 +46,8 @@ def match_columns(
         for role in usual_names:
             if role not in matcher.matched and (column := matcher.by_cells(role)):
                 matcher.matched[role] = column
+    if "label" in matcher.matched and "event" not in (known or {}):  # the label says which impressions were taken
+        matcher.matched.pop("event", None)
     return matcher.matched
 
 
@@ -115,7 +117,8 @@ class _Matcher:
                 is_numeric = evidence.texts_of(cells).str.contains(r"^[-+\d.,eE: ]+$").any()
                 return cells.dtype == pl.Duration or (is_numeric and not evidence.holds_times(cells))
             case "label":
-                return "event" not in matched and evidence.holds_truths(cells)
+                has_types = "event" in matched and not evidence.holds_only_impressions(self.sample[matched["event"]])
+                return not has_types and evidence.holds_truths(cells)
             case "order":
                 return self._can_be_order(key, cells)
             case "title" if key == "name" == name_key(cells.name) and matched.keys() >= {"user", "item"}:
@@ -146,20 +149,30 @@ class _Matcher:
         """A shop's `item_id` often numbers the lines of orders. It then never repeats, as a product's id does."""
         first = candidates[0]
         products = [column for column in candidates if column != first and name_key(column) in names.PRODUCT_ID_NAMES]
-        if "user" not in self.matched or name_key(first) != "itemid" or not products:
+        if "user" not in self.matched or name_key(first) != "itemid" or evidence.repeats(self.sample[first]):
             return None
         steps = evidence.steps(self.sample[first])
         is_in_turn = len(steps) > 0 and ((steps > 0).all() or (steps < 0).all())
-        is_line = not evidence.repeats(self.sample[first]) and (
-            is_in_turn or evidence.repeats(self.sample[products[0]])
+        if products:
+            return products[0] if is_in_turn or evidence.repeats(self.sample[products[0]]) else None
+        # With no other id, a title serves, if it repeats far more than two products' sharing a name would explain.
+        titles = (column for column in candidates if name_key(column) in names.LINE_TITLE_NAMES)
+        repeating = (column for column in titles if 2 * self.sample[column].n_unique() <= self.sample.height)
+        return (
+            next(repeating, None)
+            if is_in_turn and not evidence.is_constant(self.sample[self.matched["user"]])
+            else None
         )
-        return products[0] if is_line else None
 
     def _more_telling_types(self, candidates: Sequence[str]) -> str | None:
         """Some logs say `"event": "interaction"` on every line, and what happened in a second column."""
         first, *others = (self.sample[column] for column in candidates)
-        if not others or evidence.holds_event_types(first):
+        if evidence.holds_event_types(first):
             return None
+        if evidence.is_constant(first):
+            others += [
+                self.sample[name] for name in self._free if self._shows("event", name_key(name), self.sample[name])
+            ]
         telling = (cells for cells in others if evidence.holds_event_types(cells))
         return next(
             (cells.name for cells in telling if evidence.is_constant(first) or not evidence.is_constant(cells)), None
@@ -175,8 +188,10 @@ class _Matcher:
                 return evidence.holds_dates(cells) or (
                     bool(re.search("time|date", key)) and evidence.holds_times(cells)
                 )
-            case "event":
+            case "event" if "label" not in self.matched:
                 return "status" not in key and evidence.holds_little_but_event_types(cells)
+            case "order":
+                return re.search("(order|invoice)(id|no|number)$", key) is not None and "parent" not in key
             case "value":
                 return re.search("quantity|qty", key) is not None and not _OTHER_QUANTITY.search(key)
         return False

@@ -1,6 +1,4 @@
 from .constants import FIRST_RATINGS as FIRST_RATINGS
-from .data.event_types import event_kind as event_kind
-from .data.event_types import event_weight as event_weight
 from .data.events import Events as Events
 from .data.events import no_codes as no_codes
 from .data.events import order_codes as order_codes

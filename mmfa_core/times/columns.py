@@ -40,6 +40,8 @@ class TimeReader:
         """From times, text or numbers. A time without a zone is taken to be UTC."""
         if column.dtype in (pl.Date, pl.Datetime):
             given, times = column, column.dt.epoch("us").cast(pl.Datetime("us"))
+        elif column.dtype == pl.String and (moments := _all_in_iso(column)) is not None:
+            given, times = column, moments
         else:
             given = column.fill_nan(None) if column.dtype.is_float() else column
             given = given if given.dtype.is_integer() or given.dtype.is_float() else given.cast(pl.String, strict=False)
@@ -61,12 +63,8 @@ class TimeReader:
 
     def moments(self, text: pl.Series) -> pl.Series:
         """Times from dates with or without a time of day, and null from anything else."""
-        if text.head(100).drop_nulls().str.contains(r"^\d{4}-").all():
-            for iso in _ISO_FORMATS:
-                if text.drop_nulls().head(1).str.to_datetime(iso, strict=False).null_count() == 0:
-                    moments = text.str.to_datetime(iso, time_unit="us", strict=False, cache=False)
-                    if moments.null_count() == text.null_count():
-                        return moments.dt.epoch("us").cast(pl.Datetime("us"))
+        if (moments := _all_in_iso(text)) is not None:
+            return moments
         text = text.str.strip_chars().str.replace(r"^(\d{8})T?(\d\d)(\d\d)(\d\d)(Z?)$", "${1} ${2}:${3}:${4}")
         day = self.days(text.str.replace(dates.TIME_OF_DAY, ""))
         midnight = (day + "-01-01").str.head(10).str.to_date("%Y-%m-%d").dt.epoch("s") * 10**6
@@ -117,6 +115,18 @@ class TimeReader:
         if len(known) and known.is_between(*SPREADSHEET_DAYS).all():
             return self.spreadsheet_days(numbers)
         return from_seconds(all_as_seconds(numbers))
+
+
+def _all_in_iso(text: pl.Series) -> pl.Series | None:
+    """The times, if all are in one of the commonest forms, which Polars reads at once."""
+    if not text.head(100).drop_nulls().str.contains(r"^\d{4}-").all():
+        return None
+    for iso in _ISO_FORMATS:
+        if text.drop_nulls().head(1).str.to_datetime(iso, strict=False).null_count() == 0:
+            moments = text.str.to_datetime(iso, time_unit="us", strict=False, cache=False)
+            if moments.null_count() == text.null_count():
+                return moments.dt.epoch("us").cast(pl.Datetime("us"))
+    return None
 
 
 def without_grouping(text: pl.Series) -> pl.Series:

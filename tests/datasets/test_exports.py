@@ -254,3 +254,23 @@ def test_one_odd_label_does_not_make_the_others_count(file):
     assert read(file(rows + "a,w,n/a\n")).rows("item") == [("w",), ("x",)]
     with pytest.raises(InvalidInputError, match=r"line 5.*neither true nor false"):
         read(file(rows + "a,w,maybe\n"))
+
+
+@pytest.mark.parametrize(
+    ("log", "meant"),
+    [
+        (
+            "user,item,event_type,kind\na,x,interaction,view\na,y,interaction,dislike\n",
+            [("x", "view"), ("y", "dislike")],
+        ),
+        ("user,item,event,clicked\na,x,impression,1\na,y,impression,0\n", [("x", None)]),
+        ("item_id,user,item_name,event\n1,a,x,buy\n2,b,x,buy\n3,c,y,buy\n4,c,y,buy\n", [("x", "buy"), ("y", "buy")]),
+        (
+            json_lines({"eventType": "click", "userToken": "a", "objectIDs": ["x", "y"]}),
+            [("x", "click"), ("y", "click")],
+        ),
+    ],
+    ids=["constant type", "labelled impressions", "lines with titles", "list of ids"],
+)
+def test_the_cells_overrule_a_columns_name(file, log, meant):
+    assert set(read(file(log)).rows("item", "event")) == set(meant)

@@ -39,7 +39,12 @@ def read_delimited(first: Block, following: Iterator[Block], is_header: IsHeader
 
 def tidy_cells(rows: pl.DataFrame) -> pl.DataFrame:
     """Without stray spaces or the apostrophes that guard text in a spreadsheet. An empty cell is null."""
-    return rows.with_columns(unguarded(pl.exclude(LINE).str.strip_chars()).replace("", None))
+    cells = pl.exclude(LINE)
+    rows = rows.with_columns(cells.str.strip_chars().replace("", None))
+    # Few columns have a guard, and looking for one is far cheaper than the patterns that remove it.
+    has_guard = rows.select((cells.str.starts_with("'") | cells.str.ends_with("'")).any())
+    guarded = [rows.get_column_index(column.name) for column in has_guard if column.item()]
+    return rows.with_columns(unguarded(pl.nth(place)) for place in guarded)
 
 
 def data_rows(rows: pl.DataFrame, header: Header) -> pl.DataFrame:

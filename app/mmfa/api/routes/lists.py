@@ -19,7 +19,7 @@ from mmfa.serving import lists
 from mmfa.serving.queries import ItemsQuery, ListQuery
 from mmfa.serving.visitors import Visit, VisitEvent
 from mmfa.store.log.event_types import chosen_weights
-from mmfa_core.recommender import event_weight
+from mmfa_core.reading.event_types import event_weight
 
 router = Router(tags=["Lists"])
 

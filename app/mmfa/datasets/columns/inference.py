@@ -72,8 +72,9 @@ def _is_numeric(text: pl.Series, reading: Reading) -> bool:
 
 
 def _is_money(text: pl.Series) -> bool:
+    """Shops' APIs send prices as text, so that no cent is lost to a float."""
     cells = text.drop_nulls()
-    return len(cells) > 0 and bool(cells.str.contains(f"{CURRENCY}|{NAME_BEFORE_CENTS}").all())
+    return name_key(text.name).endswith("price") or bool(cells.str.contains(f"{CURRENCY}|{NAME_BEFORE_CENTS}").all())
 
 
 def _numbers(text: pl.Series, reading: Reading) -> pl.Series:

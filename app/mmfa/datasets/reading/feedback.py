@@ -66,7 +66,7 @@ def feedback_batches(table: Table, ratings: RatingReader) -> Iterator[pl.DataFra
     ratings.note_stand_ins()
     _tell_what_was_left_out(reading, left_out)
     if not reading.options.verbatim and (note := unknown_types_note(types)):
-        reading.assume(f"{note}, unless mmfa events --set TYPE=WEIGHT says otherwise")
+        reading.assume(f"{note}. A weight from mmfa events --set TYPE=WEIGHT goes before that")
 
 
 def split_feedback(rows: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:

@@ -66,7 +66,10 @@ def _give_further_roles(columns: _Columns) -> None:
         columns.give("timestamp", columns.free(_holds_spreadsheet_moments))
         return
     if columns.roles.keys().isdisjoint(("order", "value")):
-        columns.give("rating", columns.free(_holds_ratings_or_counts))
+        # Only in the usual place, before any time, is a column that starts with nothing but zeros taken for ratings.
+        time = int(columns.roles.get("timestamp") or columns.sample.width)
+        numeric = columns.free(_holds_ratings_or_counts)
+        columns.give("rating", (cells for cells in numeric if int(cells.name) < time or cells.ne_missing("0").any()))
     # After a rating even small numbers are times, as in some editions of MovieLens.
     columns.give("timestamp", columns.numbers_after("rating") + columns.numbers_after("value"))
 

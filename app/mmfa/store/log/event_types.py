@@ -14,7 +14,7 @@ from mmfa.store.dialects import dialect_of
 from mmfa.store.log.retractions import retract
 from mmfa.store.preferences import EVENT_WEIGHTS, read_preference, write_preference
 from mmfa.store.tables import event_types, events, users
-from mmfa_core.recommender import event_weight
+from mmfa_core.reading.event_types import event_weight
 
 UNTYPED = ""  # the stored name of the type of events that have none
 TYPE_NAME = sa.func.nullif(event_types.c.name, UNTYPED)  # for a query: NULL for that type

@@ -21,7 +21,8 @@ from mmfa.store.preferences import EVENT_WEIGHTS
 from mmfa.store.tables import users
 from mmfa_core.arrays import Array, Floats, Integers
 from mmfa_core.kernels.integers import parse_integers
-from mmfa_core.recommender import Events, event_weight, no_codes, type_code
+from mmfa_core.reading.event_types import event_weight
+from mmfa_core.recommender import Events, no_codes, type_code
 
 # Whole numbers are the quickest to print and to parse, and exact: so half stars, and microseconds.
 _RATING_STEPS, _TIME_STEPS = 2, 1_000_000

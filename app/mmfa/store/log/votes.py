@@ -12,7 +12,8 @@ from mmfa.store.dialects import dialect_of
 from mmfa.store.log.event_types import chosen_weights
 from mmfa.store.tables import GUEST, event_types, events, ratings, users
 from mmfa_core.arrays import Array, Floats, Integers
-from mmfa_core.recommender import Events, Tail, as_votes, event_weight, falling_floors, named_orders, order_codes
+from mmfa_core.reading.event_types import event_weight
+from mmfa_core.recommender import Events, Tail, as_votes, falling_floors, named_orders, order_codes
 
 _ROWS_A_BATCH = 50_000
 _ROWS_A_SAMPLE = 61  # a prime, so that no pattern in the keys falls in step with it

@@ -11,7 +11,7 @@ import sqlalchemy as sa
 from mmfa.store.shelves import participants, totals
 from mmfa.store.shelves.statements import among, insert, read_rows, read_set
 from mmfa.store.tables import GUEST, clicks, event_types, events, recorded_lists
-from mmfa_core.recommender import event_kind
+from mmfa_core.reading.event_types import event_kind
 
 
 class ShopEvent(NamedTuple):
