@@ -85,6 +85,8 @@ def test_a_pin_respects_exclude_event(shop):
     shown = ids(shop, "/shelves/home", user="u")
     assert "p1" not in shown
     assert "p2" in shown[:2]
+    (warning,) = put(shop, options={"exclude_event": ["View:10m", "purchse:90d"]})["warnings"]
+    assert warning.endswith("'purchse:90d'; the nearest is 'purchase'")
 
 
 def test_a_page_holds_no_item_twice(shop):

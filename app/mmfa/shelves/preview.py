@@ -41,5 +41,5 @@ def look(live: LiveModel, shelves: Sequence[Shelf], occasion: PreviewOccasion) -
         for entry in answer["items"]:
             entry["was"] = without_rules[entry["id"]] + 1 if entry["id"] in without_rules else None
         answer["effects"] = effects(answer["items"], planned.bound.rules, now, refill)
-        answers.append(answer | {"warnings": shelf_warnings(shelf, snapshot.catalogue)})
+        answers.append(answer | {"warnings": shelf_warnings(live.database, shelf, snapshot.catalogue)})
     return answers
