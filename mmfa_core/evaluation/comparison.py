@@ -11,6 +11,7 @@ from scipy.special import stdtrit
 from mmfa_core.arrays import Floats, Integers, Mask
 from mmfa_core.evaluation.experiments import Difference
 from mmfa_core.evaluation.metrics import Holdout
+from mmfa_core.evaluation.moments import FEW_STOPS, Moments
 from mmfa_core.evaluation.splits import pair_keys, position_within
 from mmfa_core.recommender.data.events import Events
 from mmfa_core.recommender.model import FittedModel
@@ -59,18 +60,20 @@ class Questions(NamedTuple):
         latest_first = np.argsort(-self.wanted.last_times()[half], kind="stable")
         return self.take(np.sort(half[latest_first[:most]]))
 
-    def scores(self, model: FittedModel, candidates: Mask, rows: Integers | None = None) -> Floats:
+    def scores(self, model: FittedModel, log: Events, candidates: Mask, rows: Integers | None = None) -> Floats:
         """The NDCG@10 of each user who wanted an item that they liked, with lists drawn from the `candidates`.
 
+        Before each question, the model is told of what `log` holds up to then.
         `rows` has the model's own number for each item of the catalogue, if it numbers them differently.
         """
         rows = np.arange(len(candidates)) if rows is None else rows
-        known, wanted = (
-            replace(part, items=rows[part.items].astype(np.int32)).in_order() for part in (self.known, self.wanted)
+        known, wanted, log = (
+            replace(part, items=rows[part.items].astype(np.int32)).in_order() for part in (self.known, self.wanted, log)
         )
         own_candidates = np.zeros(len(model.cold), bool)
         own_candidates[rows] = candidates
-        holdout = Holdout(known, wanted, own_candidates, moments=self.wanted.last_times())
+        moments = Moments.once_each(wanted.last_times(), known, log, len(own_candidates), FEW_STOPS)
+        holdout = Holdout(known, wanted, own_candidates, moments=moments)
         return holdout.ndcg(holdout.lists_of(model))
 
 

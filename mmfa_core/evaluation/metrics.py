@@ -3,24 +3,26 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from mmfa_core.arrays import Floats, Integers, Mask
+from mmfa_core.evaluation.moments import EVERY_STOP, Moments, replay
 from mmfa_core.evaluation.splits import Split, pair_keys
 from mmfa_core.modalities.feedback.histories import Histories
 from mmfa_core.modalities.feedback.scale import NOT_LIKED
 from mmfa_core.recommender.data.counts import FeedbackCounts, count_feedback
 from mmfa_core.recommender.data.events import Events
 from mmfa_core.recommender.data.facts import ItemFacts
+from mmfa_core.recommender.data.orders import named_orders
 from mmfa_core.recommender.data.shards import EventShard
 from mmfa_core.recommender.factors.model import Prediction
 from mmfa_core.recommender.fit import fit_model
 from mmfa_core.recommender.model import FittedModel
-from mmfa_core.recommender.ranking.lists import ListOptions, rank_many
+from mmfa_core.recommender.ranking.lists import ListOptions, Ranked, rank_each, rank_many
 from mmfa_core.recommender.settings import Settings
 
 LIST_LENGTH = 10
@@ -43,29 +45,44 @@ class Estimate(NamedTuple):
 
 @dataclass(frozen=True)
 class Holdout:
-    """Training events, and the test events of the same users on which answers are scored."""
+    """Training events, and the test events of the same users on which answers are scored.
+
+    In a replay a user may be asked several times, and each of those questions is a user of `test`.
+    """
 
     train: Events
     test: Events
     candidates: Mask  # (catalogue,): the items that lists are drawn from
     repeats: bool = False  # whether a list may offer, and earn credit for, what the user had in training
-    moments: Floats | None = None  # (users,): when each is asked; by default, and where NaN, at the end of the training
+    moments: Moments | None = None  # by default, everyone is asked once, at the end of the training events
 
     @classmethod
     def of(cls, parts: Split, item_count: int, *, validation: bool = False) -> Holdout:
-        """Lists are drawn from the whole catalogue, or in a cold split from the held-out items.
+        """Lists are drawn from the whole catalogue, or in a cold split from the held-out items."""
+        train, test, everything = parts.train, parts.validation if validation else parts.test, np.ones(item_count, bool)
+        if parts.kind == "cold":
+            return cls(train, test, np.bincount(test.items, minlength=item_count) > 0)
+        if parts.kind == "last":
+            moments = Moments.once_each(test.last_times(), train, parts.whole(), item_count, EVERY_STOP)
+            return cls(train, test, everything, moments=moments)
+        if parts.kind == "replay":
+            return cls.of_replay(parts, item_count, EVERY_STOP, EVERY_STOP)
+        return cls(train, test, everything)
 
-        Leave-last-out asks each user at the time of their held-out events, since a list depends on how long ago they
-        were last active.
-        """
-        test = parts.validation if validation else parts.test
-        is_cold = parts.kind == "cold"
-        return cls(
-            parts.train,
-            test,
-            np.bincount(test.items, minlength=item_count) > 0 if is_cold else np.ones(item_count, bool),
-            moments=test.last_times() if parts.kind == "last" else None,
-        )
+    @classmethod
+    def of_replay(cls, parts: Split, item_count: int, most_questions: int, most_stops: int) -> Holdout:
+        moments, wanted = replay(parts, item_count, most_questions, most_stops)
+        return cls(parts.train, wanted, np.ones(item_count, bool), moments=moments)
+
+    @property
+    def known(self) -> Events:
+        """For each user of `test`, what they had done when they were asked."""
+        return self.train if self.moments is None else self.moments.known
+
+    @property
+    def askers(self) -> Integers:
+        """For each user of `test`, who that is in `train`."""
+        return np.arange(len(self.test)) if self.moments is None else self.moments.users
 
     @cached_property
     def counts(self) -> FeedbackCounts:
@@ -80,8 +97,8 @@ class Holdout:
 
     @cached_property
     def is_repeat(self) -> Mask:
-        """For each held-out pair, whether it is among the training events too."""
-        return np.isin(pair_keys(self.held_out), pair_keys(self.train))
+        """For each held-out pair, whether the user had it before too."""
+        return np.isin(pair_keys(self.held_out), pair_keys(self.known))
 
     @cached_property
     def is_relevant(self) -> Mask:
@@ -103,7 +120,9 @@ class Holdout:
         return not np.isnan(self.held_out.ratings).all()
 
     def fit(self, items: Sequence[ItemFacts], settings: Settings) -> FittedModel:
-        return fit_model(EventShard([self.train]), items, settings)
+        log = self.train
+        orders = named_orders(users=log.users, orders=log.orders, items=log.items, times=log.times, weights=log.weights)
+        return fit_model(EventShard([log]), items, settings, orders=orders)
 
     def answers_of(self, model: FittedModel) -> Answers:
         prediction = self.prediction_of(model)
@@ -113,18 +132,16 @@ class Holdout:
         """For each held-out pair; NaN if none has a rating to compare with."""
         if not self.has_ratings:
             return Prediction(*np.full((2, len(self.held_out.items)), np.nan))
-        return model.predict(self.train, self.held_out.users, self.held_out.items)
+        return model.predict(self.known, self.held_out.users, self.held_out.items)
 
     def lists_of(self, model: FittedModel) -> Integers:
         options = ListOptions(LIST_LENGTH, repeats=self.repeats)
-        known = self.train.take(self.test_users)
-        if self.moments is not None:
-            # A model stands at the end of its log, so each user's history is moved to where their moment is that end.
-            delays = np.nan_to_num(model.now - self.moments[self.test_users])
-            known = replace(known, times=known.times + delays[known.users])
-        lengths, ranked = rank_many(model, known, self.candidates, options)
-        lists = np.full((len(lengths), LIST_LENGTH), -1)
-        lists[np.arange(LIST_LENGTH) < lengths[:, None]] = ranked.rows
+        if self.moments is None:
+            return _padded(*rank_many(model, self.train.take(self.test_users), self.candidates, options))
+        lists = np.empty((len(self.test_users), LIST_LENGTH), int)
+        for stop in self.moments.play(model, self.test_users):
+            count, eligible = len(stop.places), self.candidates & stop.is_open
+            lists[stop.places] = _padded(*rank_each(stop.model, stop.profiles, [eligible] * count, [options] * count))
         return lists
 
     def hits(self, lists: Integers) -> Mask:
@@ -139,7 +156,7 @@ class Holdout:
         scale = self.counts.scale
         errors = (np.clip(prediction.mean, scale.lowest, scale.highest) - self.held_out.ratings) ** 2
         is_counted = ~np.isnan(errors) & among
-        return mean_over(errors[is_counted], self.held_out.users[is_counted])
+        return mean_over(errors[is_counted], self.askers[self.held_out.users[is_counted]])
 
     def rated_recall(self, preference: Floats) -> Estimate:
         """The paper's recall: only a user's own held-out items are ranked. Ties fall at random."""
@@ -147,18 +164,25 @@ class Holdout:
         order = np.lexsort((np.random.default_rng(0).random(len(users)), -preference, users))
         is_shown = np.arange(len(users)) - self.held_out.starts[users] < LIST_LENGTH
         found = np.bincount(users, self.is_relevant[order] & is_shown, len(wanted))
-        return mean_over(found[wanted > 0] / wanted[wanted > 0])
+        return mean_over(found[wanted > 0] / wanted[wanted > 0], self.askers[wanted > 0])
 
     def metrics(self, answers: Answers) -> dict[str, Estimate]:
         shown = np.unique(answers.lists[answers.lists >= 0])
         ranks_ratings = self.has_ratings and not np.isnan(answers.preference).all()
+        found, askers = self.hits(answers.lists).sum(axis=1), self.askers[self.test_users]
         return {
             "mse": self.mse(answers.prediction),
             "rated_recall": self.rated_recall(answers.preference) if ranks_ratings else Estimate(np.nan, np.nan),
-            "recall": mean_over(self.hits(answers.lists).sum(axis=1) / self.relevant_counts[self.test_users]),
-            "ndcg": mean_over(self.ndcg(answers.lists)),
+            "recall": mean_over(found / self.relevant_counts[self.test_users], askers),
+            "ndcg": mean_over(self.ndcg(answers.lists), askers),
             "coverage": Estimate(len(shown) / max(int(self.candidates.sum()), 1), np.nan),
         }
+
+
+def _padded(lengths: Integers, ranked: Ranked) -> Integers:
+    lists = np.full((len(lengths), LIST_LENGTH), -1)
+    lists[np.arange(LIST_LENGTH) < lengths[:, None]] = ranked.rows
+    return lists
 
 
 def mean_over(values: Floats, users: Integers | None = None) -> Estimate:

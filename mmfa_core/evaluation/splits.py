@@ -12,7 +12,7 @@ from mmfa_core.errors import InputError
 from mmfa_core.modalities.feedback.histories import Histories
 from mmfa_core.recommender.data.events import Events
 
-TEMPORAL = ("time", "last")  # there is only one such split of a log, where the others are drawn at random
+TEMPORAL = ("time", "replay", "last")  # there is only one such split of a log, where the others are drawn at random
 _VALIDATION_FROM, _TEST_FROM = 0.6, 0.8  # the paper's 60/20/20
 
 
@@ -24,13 +24,18 @@ class Split(NamedTuple):
     validation: Events
     test: Events
 
+    def whole(self) -> Events:
+        """The log that was divided."""
+        return self.train.appended(self.validation).appended(self.test).in_order()
+
 
 def split(events: Events, kind: str, seed: int = 0) -> Split:
-    """Divide a log in one of four ways.
+    """Divide a log in one of five ways.
 
     warm: each item's users, 60/20/20. The events of one user and item stay together.
     cold: the items, 60/20/20.
     time: the latest fifth of the log is the test part (a global temporal split).
+    replay: the same, but `Holdout` then plays that fifth in order, and asks along the way.
     last: the test part is each user's last event, with any that share its time (leave-last-out).
 
     The temporal splits have no validation part: a gap between training and test would only measure staleness.
@@ -97,4 +102,5 @@ _SPLITTERS: dict[str, Callable[[Events, np.random.Generator], tuple[Mask, Mask]]
     "cold": _cold,
     "time": _time,
     "last": _last,
+    "replay": _time,
 }

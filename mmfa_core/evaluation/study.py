@@ -24,6 +24,10 @@ from mmfa_core.recommender.settings import Settings
 _METRICS, _PARTS = ("ndcg", "recall", "coverage", "mse", "rated_recall"), {"mean": "", "margin": "_margin"}
 _INTERVAL_LEVELS = (0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.99)
 _COUNT_EDGES = (0, 1, 5, 20, 50, 200, 1000, np.inf)
+_WHY_EMPTY = {
+    "last": "no user has events at two different times",
+    "replay": "no event of the latest fifth is both later than the rest and about an item with an earlier event",
+}
 
 
 class _Result(NamedTuple):
@@ -78,7 +82,7 @@ def as_frame(study: Mapping[str, Any]) -> pl.DataFrame:
 def _holdout(events: Events, item_count: int, kind: str, seed: int) -> Holdout:
     holdout = Holdout.of(split(events, kind, seed), item_count)
     if not len(holdout.test.items) or not len(holdout.train.items):
-        cause = "no user has events at two different times" if kind == "last" else "there are too few ratings or events"
+        cause = _WHY_EMPTY.get(kind, "there are too few ratings or events")
         raise InputError(f"nothing can be held out in a {kind} split: {cause}")
     return holdout
 
@@ -102,7 +106,7 @@ def _summary(holdout: Holdout, runs: Sequence[Mapping[str, _Result]]) -> dict[st
         | first.breakdowns
         for name, first in runs[0].items()
     }
-    return {"judged_users": len(holdout.test_users), "models": models}
+    return {"judged_users": len(np.unique(holdout.askers[holdout.test_users])), "models": models}
 
 
 def _interval(estimates: Sequence[Estimate]) -> dict[str, float | None]:
@@ -116,7 +120,7 @@ def _interval(estimates: Sequence[Estimate]) -> dict[str, float | None]:
 
 def _breakdowns(holdout: Holdout, answers: Answers) -> dict[str, Any]:
     """Accuracy by the user's and by the item's amount of training data, and the calibration of the intervals."""
-    activity, popularity = holdout.train.lengths, holdout.counts.counts[holdout.held_out.items]
+    activity, popularity = holdout.known.lengths, holdout.counts.counts[holdout.held_out.items]
     ndcg, prediction = holdout.ndcg(answers.lists), answers.prediction
     by_activity = [
         {"ratings": label, "mse": _number(holdout.mse(prediction, among[holdout.held_out.users]).value)}

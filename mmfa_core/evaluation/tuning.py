@@ -9,11 +9,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mmfa_core.arrays import Floats
+from mmfa_core.arrays import Floats, Integers
 from mmfa_core.engine.modality import Statistics
 from mmfa_core.errors import InputError
 from mmfa_core.evaluation.metrics import Holdout, mean_over
-from mmfa_core.evaluation.splits import pair_positions
+from mmfa_core.evaluation.moments import FEW_STOPS
+from mmfa_core.evaluation.splits import pair_positions, split
 from mmfa_core.modalities.feedback.population import Population, Shard
 from mmfa_core.recommender.data.counts import count_feedback
 from mmfa_core.recommender.data.events import Events
@@ -24,15 +25,18 @@ from mmfa_core.recommender.settings import RANKING_ONLY, Settings, Weights
 
 # The steps and the exchange rate are guesses.
 _STEPS = {"confidence": 2.0, "touch_precision": 2.0, "interest_ridge": 3.0, "neighbour_weight": 2.0, "like_power": 2.0}
+_FOR_RATINGS = ("touch_precision", "like_power")  # each weighs the ratings' values against who had what
 _MOST_STEPS = 3
 _MSE_WORTH = 2.5  # a percent of MSE counts as this many of NDCG
 _SAMPLE_PAIRS = 2_000_000  # of a user and an item; bounds the time of a trial
 _TRAINING_SHARE = 0.8
+_MOST_QUESTIONS, _FEWEST_QUESTIONS = 10_000, 100  # of a replay
 
 
 class _Trial(NamedTuple):
     model: FittedModel
-    ndcg: Floats  # by user
+    ndcg: Floats  # by question
+    askers: Integers  # whose each question is
     mse: float  # NaN with no rating values
 
     def metrics(self) -> dict[str, float | None]:
@@ -40,7 +44,7 @@ class _Trial(NamedTuple):
 
     def beats(self, other: _Trial) -> bool:
         """Whether its gain exceeds the standard error of the paired differences, so that noise moves nothing."""
-        gain = mean_over((self.ndcg - other.ndcg) / max(other.ndcg.mean(), 1e-9))
+        gain = mean_over((self.ndcg - other.ndcg) / max(other.ndcg.mean(), 1e-9), self.askers)
         loss = self.mse / other.mse - 1 if other.mse > 0 else 0
         return gain.value - _MSE_WORTH * loss > gain.standard_error
 
@@ -52,27 +56,39 @@ def tune(
     if settings.method != "default":
         raise InputError("only the default method has weights to tune")
     share = _SAMPLE_PAIRS / count_feedback(population, len(items)).counts.sum()
-    sample = Events.joined(population.total(partial(_sample_users, share))["events"]).without_times()
-    is_train = pair_positions(sample, np.random.default_rng(settings.seed)) < _TRAINING_SHARE
-    holdout, trials = Holdout(sample.keep(is_train), sample.keep(~is_train), np.ones(len(items), bool)), []
+    sample = Events.joined(population.total(partial(_sample_users, share))["events"])
+    holdout, trials = _validation(sample, len(items), settings), []
     if not len(holdout.test_users):
         raise InputError("there are too few ratings to hold any out for tuning; train without it")
 
     def attempt(weights: Weights, reuse: _Trial | None = None) -> _Trial:
         model = reuse.model.with_weights(weights) if reuse else holdout.fit(items, replace(settings, weights=weights))
         mse = reuse.mse if reuse else holdout.mse(holdout.prediction_of(model)).value
-        trial = _Trial(model, holdout.ndcg(holdout.lists_of(model)), mse)
+        trial = _Trial(model, holdout.ndcg(holdout.lists_of(model)), holdout.askers[holdout.test_users], mse)
         trials.append({"weights": asdict(weights), **trial.metrics()})
         return trial
 
     best, reasons = attempt(settings.weights), {}
-    for place, name in enumerate(_STEPS):
+    searched = [name for name in _STEPS if holdout.counts.rated.any() or name not in _FOR_RATINGS]
+    for place, name in enumerate(searched):
         before = best
         best = _line_search(name, best, attempt)
         reasons[name] = _reason(name, before, best)
-        on_progress((place + 1) / len(_STEPS))
-    record = {"held_out": len(holdout.held_out.items), **best.metrics(), "reasons": reasons, "trials": trials}
-    return best.model.settings.weights, record
+        on_progress((place + 1) / len(searched))
+    reasons = {name: reasons.get(name, "not searched: it concerns ratings, and there are none") for name in _STEPS}
+    record = {"split": "warm" if holdout.moments is None else "replay", "held_out": len(holdout.held_out.items)}
+    return best.model.settings.weights, record | best.metrics() | {"reasons": reasons, "trials": trials}
+
+
+def _validation(sample: Events, item_count: int, settings: Settings) -> Holdout:
+    """A model with times ranks by what comes next, so it is judged on a replay; any other on a random fifth."""
+    if settings.time and not np.isnan(sample.times).all():
+        holdout = Holdout.of_replay(split(sample, "replay", settings.seed), item_count, _MOST_QUESTIONS, FEW_STOPS)
+        if len(holdout.test_users) >= _FEWEST_QUESTIONS:
+            return holdout
+    sample = sample.without_times()
+    is_train = pair_positions(sample, np.random.default_rng(settings.seed)) < _TRAINING_SHARE
+    return Holdout(sample.keep(is_train), sample.keep(~is_train), np.ones(item_count, bool))
 
 
 def _sample_users(share: float, shard: Shard) -> Statistics:

@@ -474,8 +474,9 @@ class Recommender:
 
         Args:
             events: As for `fit`, and so are `items` and `users`.
-            split: What is held out. "time": the latest fifth of the log. "last": each user's last event. "warm": a
-                random fifth of each item's users. "cold": a random fifth of the items. The first two need timestamps.
+            split: What is held out. "time": the latest fifth of the log. "replay": the same, but the model is then told
+                of it in order, as by `update`, and asked along the way. "last": each user's last event. Those three
+                need timestamps. "warm": a random fifth of each item's users. "cold": a random fifth of the items.
             runs: How many of the random splits to average.
 
         Returns:

@@ -34,8 +34,8 @@ def test_the_command_and_the_library_agree_on_files_and_on_stored_events_with_th
     def ndcg(study):
         return [model["ndcg"]["mean"] for part in (study, study["with_repeats"]) for model in part["models"].values()]
 
-    on_file = mmfa("evaluate --events events.csv --split last --factors 4 --json")["splits"]["last"]
-    assert ndcg(on_file) == pytest.approx(Recommender(4).evaluate(events, split="last")["ndcg"].to_list())
+    on_file = mmfa("evaluate --events events.csv --split replay --factors 4 --json")["splits"]["replay"]
+    assert ndcg(on_file) == pytest.approx(Recommender(4).evaluate(events, split="replay")["ndcg"].to_list())
     mmfa("import --events events.csv")
     mmfa("events --set glance=0")
     stored = mmfa("evaluate --split last --factors 4 --json")["splits"]["last"]

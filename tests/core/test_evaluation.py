@@ -47,7 +47,7 @@ def test_leaving_the_last_out_takes_a_whole_basket_and_never_all_of_a_user():
     assert pairs(parts.train) == {(0, 5), (2, 1), (2, 2), (3, 3)}
 
 
-@pytest.mark.parametrize(("kind", "cause"), [("time", "timestamps"), ("last", "timestamps"), ("later", "one of warm")])
+@pytest.mark.parametrize(("kind", "cause"), [("time", "timestamps"), ("replay", "timestamps"), ("later", "one of")])
 def test_an_impossible_split_says_why(kind, cause):
     with pytest.raises(InputError, match=cause):
         split(log(range(10)), kind)
@@ -84,6 +84,7 @@ def test_tuning_leaves_a_bad_weight_and_says_why():
     start = Settings(4, weights=Weights(neighbour_weight=30.0))
     weights, record = tune(EventShard([inputs.events]), inputs.facts, start, lambda share: None)
     assert weights != start.weights
+    assert not any("not searched" in reason for reason in record["reasons"].values())
     assert record["ndcg"] > record["trials"][0]["ndcg"]
     assert any("validation NDCG@10 went from" in reason for reason in record["reasons"].values())
 

@@ -14,13 +14,14 @@ from mmfa.cli.reading import with_feedback_flags
 from mmfa.files.options import ReadOptions
 
 _SPLITS = (
-    "What is held out: some users of each item, some items, the latest events, or each user's last. Repeatable. "
+    "What is held out: some users of each item, some items, the latest events, or each user's last; replay plays the "
+    "latest events in order, as a server gets them. Repeatable. "
     "Default: warm and cold, and for a log of events with timestamps also time."
 )
 
 
 class Split(StrEnum):
-    WARM, COLD, TIME, LAST = "warm", "cold", "time", "last"
+    WARM, COLD, TIME, LAST, REPLAY = "warm", "cold", "time", "last", "replay"
 
 
 @with_feedback_flags

@@ -24,7 +24,7 @@ _NOTES = {
     "rated_recall": "Rated recall is the paper's: it ranks only a user's own held-out items, so chance does well.",
     "ndcg": "Recall, NDCG and coverage rank the whole catalogue, or in the cold split all held-out items.",
     "mse": "For MSE, most popular predicts the item's mean and chance the user's.",
-    "trending": "Trending counts the latest twentieth of the training events.",
+    "trending": "Trending counts the latest events that the model knew of too.",
     "own_favourites": "Own favourites offers what the user has had most often.",
 }
 _HELD_OUT = {
@@ -32,6 +32,7 @@ _HELD_OUT = {
     "cold": "a fifth of the items",
     "time": "the latest fifth",
     "last": "each user's last",
+    "replay": "a sample of the latest fifth, which was played in order",
 }
 
 

@@ -76,27 +76,29 @@ class _Comparison:
     on_progress: Callable[[float], None]
 
     def run(self, settings: Settings, voters: Integers) -> dict[str, Any]:
-        questions, are_new = self._questions(voters)
+        log = read_histories(self.database, voters.tolist(), self.plan.rows)
+        questions, are_new = self._questions(voters, log)
         if len(questions.users) < _FEWEST_QUESTIONS:
             return self._too_few()
         if are_new:
             candidates = np.ones(len(self.plan.facts), bool)
-            active_scores = self._active_scores(questions, candidates)
+            active_scores = self._active_scores(questions, log, candidates)
         else:
             candidates = self._items_of_the_day(questions)
-            active_scores = questions.scores(self._stand_in(self.active.model.settings, questions, True), candidates)
+            stand_in = self._stand_in(self.active.model.settings, questions, is_for_active=True)
+            active_scores = questions.scores(stand_in, log, candidates)
         if len(active_scores) < _FEWEST_QUESTIONS:
             return self._too_few()
-        scores = questions.scores(self._stand_in(settings, questions, False), candidates)
+        scores = questions.scores(self._stand_in(settings, questions, is_for_active=False), log, candidates)
         return compared(self.active.version, scores, active_scores)
 
     def _too_few(self) -> dict[str, Any]:
         cause = f"it takes {_FEWEST_QUESTIONS} questions, and too few of the users whom it knows have a history to ask"
         return not_compared(self.active.version, cause)
 
-    def _questions(self, voters: Integers) -> tuple[Questions, bool]:
+    def _questions(self, voters: Integers, histories: Events) -> tuple[Questions, bool]:
         """The questions, and whether all of them are new to the active version."""
-        rng, histories = np.random.default_rng(0), read_histories(self.database, voters.tolist(), self.plan.rows)
+        rng = np.random.default_rng(0)
         is_new = _is_stored_since(self.database, self.active.revision, self.plan.rows, voters, histories)
         is_new &= ~(histories.times <= self.active.model.now)  # a rating that was sent again is no news
         new = Questions.latest(voters, histories, is_new, rng).sample(_MOST_QUESTIONS, rng)
@@ -104,13 +106,13 @@ class _Comparison:
             return new, True
         return Questions.latest(voters, histories, np.ones_like(is_new), rng).sample(_MOST_QUESTIONS, rng), False
 
-    def _active_scores(self, questions: Questions, candidates: Mask) -> Floats:
+    def _active_scores(self, questions: Questions, log: Events, candidates: Mask) -> Floats:
         """The active version numbers the items its own way, and is first told of those that were added since."""
         rows = self._active_rows()
         added = np.flatnonzero(rows < 0)
         rows[added] = len(self.active.item_keys) + np.arange(len(added))
         model = self.active.model.with_items(rows[added], [self.plan.facts[row] for row in added.tolist()])
-        return questions.scores(model, candidates, rows)
+        return questions.scores(model, log, candidates, rows)
 
     def _active_rows(self) -> Integers:
         """(catalogue,): each item's row in the active version, or -1."""
@@ -124,7 +126,7 @@ class _Comparison:
         were_there[questions.wanted.items] = True
         return were_there
 
-    def _stand_in(self, settings: Settings, questions: Questions, is_for_active: bool) -> FittedModel:
+    def _stand_in(self, settings: Settings, questions: Questions, *, is_for_active: bool) -> FittedModel:
         def on_progress(share: float) -> None:
             self.on_progress(share / 2 if is_for_active else (1 + share) / 2)
 
