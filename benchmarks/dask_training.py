@@ -1,67 +1,154 @@
-"""Training on two one-thread Dask workers, beside one process with two threads. It retrains the databases."""
+"""A fit on two one-thread Dask workers beside one process with two threads, and a model of what Dask adds to it:
+
+    added = calls × latency + bytes / bandwidth
+
+A call is one task for all the workers. The two constants are measured on the cluster by calls that do no work, so the
+fit is a check of the model. Starting is counted apart: the cluster, reading the events, and a first fit's loading of
+the kernels. On W such machines a fit is quicker where its spread part, times 1 − 1/W, is longer than what Dask adds.
+"""
 
 from __future__ import annotations
 
 import argparse
-import os
-import subprocess
 import time
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import psutil
 
-from benchmarks.measuring import MMFA, print_table, run_measured
-from mmfa.store.database import Database, read_state
-from mmfa.store.log.histories import read_histories, rows_by_key
-from mmfa.store.log.users import changed_user_keys
-from mmfa.store.models.versions import load_version
-from mmfa_core.evaluation.metrics import Holdout
+from benchmarks.measuring import print_table
+from mmfa.store.database import Database
+from mmfa.training.cluster import dask_client
+from mmfa.training.shards import Plan, StoredShard, make_plan
+from mmfa_core.engine.distributed import DaskShards
+from mmfa_core.kernels.compiled import limit_threads
+from mmfa_core.recommender import Events, FittedModel, Settings, fit_model
+from mmfa_core.recommender.ranking.lists import ListOptions, rank_many
 
-TWO_THREADS = os.environ | {"NUMBA_NUM_THREADS": "2"}
+Clock: TypeAlias = Callable[[], float]
 
-
-def train_on_dask(url: str) -> tuple[float, float, float, float]:
-    """Seconds; the peak GB of the coordinator with its scheduler, and of the workers together; GB over loopback."""
-    started, sent, peaks = time.perf_counter(), psutil.net_io_counters(pernic=True)["lo"].bytes_sent, np.zeros(2)
-    with psutil.Popen(
-        [*MMFA, "train", "--db", url, "--dask-workers", "2"], env=TWO_THREADS, stdout=subprocess.DEVNULL
-    ) as process:
-        while process.poll() is None:
-            with suppress(psutil.Error):
-                workers = sum(child.memory_info().rss for child in process.children(recursive=True))
-                peaks = np.maximum(peaks, [process.memory_info().rss, workers])
-            time.sleep(0.1)
-    assert process.returncode == 0
-    return (
-        time.perf_counter() - started,
-        *peaks / 1e9,
-        (psutil.net_io_counters(pernic=True)["lo"].bytes_sent - sent) / 1e9,
-    )
+WORKERS, PROBES, PROBE_FLOATS = 2, 10, 1_000_000
 
 
-def answers(url: str) -> tuple[np.ndarray, float]:
-    """The active model's top-10 lists for the first users, and its MSE on their ratings."""
-    with Database(url) as database, database.read() as connection:
-        _, _, model, keys = load_version(connection, read_state(connection)[1])
-        users = changed_user_keys(connection)[:6040]
-        histories = read_histories(database, users, rows_by_key(keys, np.arange(len(keys))))
-    holdout = Holdout(histories, histories, np.ones(len(keys), bool), repeats=True)
-    found = holdout.answers_of(model)
-    return found.lists, holdout.mse(found.prediction).value
+class Cost(NamedTuple):
+    seconds: float
+    sent: float  # bytes, over the loopback interface
+
+
+@dataclass
+class Metered:
+    """A population that counts its calls, and the time that they take."""
+
+    population: Any
+    clock: Clock
+    calls: int = 0
+    seconds: float = 0.0
+
+    def total(self, visit: Any) -> Any:
+        return self._metered(lambda: self.population.total(visit))
+
+    def map(self, function: Any, tasks: Iterable[Any]) -> Iterator[Any]:
+        return iter(self._metered(lambda: list(self.population.map(function, tasks))))
+
+    def _metered(self, call: Callable[[], Any]) -> Any:
+        result, cost = measured(call, self.clock)
+        self.calls, self.seconds = self.calls + 1, self.seconds + cost.seconds
+        return result
+
+
+class Fit(NamedTuple):
+    model: FittedModel
+    cost: Cost
+    meter: Metered
+
+
+def processor_seconds() -> float:
+    """Of this process and its workers."""
+    total = time.process_time()
+    for child in psutil.Process().children(recursive=True):
+        with suppress(psutil.Error):
+            total += sum(child.cpu_times()[:2])
+    return total
+
+
+def measured(call: Callable[[], Any], clock: Clock) -> tuple[Any, Cost]:
+    def counters() -> Any:
+        return np.array([clock(), psutil.net_io_counters(pernic=True)["lo"].bytes_sent])
+
+    before, result = counters(), call()
+    return result, Cost(*(counters() - before).tolist())
+
+
+def fit(population: Any, plan: Plan, clock: Clock) -> Fit:
+    meter = Metered(population, clock)
+    return Fit(*measured(lambda: fit_model(meter, plan.facts, Settings()), clock), meter)
+
+
+def echo(numbers: Any, shard: object) -> dict[str, Any]:
+    return {"numbers": numbers}
+
+
+def latency_and_bandwidth(shards: DaskShards[Any], clock: Clock) -> tuple[float, float]:
+    def probe(floats: int) -> Cost:
+        return measured(lambda: [shards.total(partial(echo, np.ones(floats))) for _ in range(PROBES)], clock)[1]
+
+    empty, full = probe(0), probe(PROBE_FLOATS)
+    return empty.seconds / PROBES, (full.sent - empty.sent) / (full.seconds - empty.seconds)
+
+
+def agreement(models: Iterable[FittedModel], users: Events) -> float:
+    """The share of the top-10 entries that both models give."""
+    entries = []
+    for model in models:
+        lengths, ranked = rank_many(model, users, np.ones(len(model.cold), bool), ListOptions())
+        entries.append(np.repeat(np.arange(len(lengths)), lengths) << 32 | ranked.rows)
+    return float(np.isin(*entries).mean())
+
+
+def compare(url: str, clock: Clock) -> dict[str, Any]:
+    with Database(url) as database, limit_threads(WORKERS):
+        plan = make_plan(database)
+        read = partial(StoredShard, database.url, rows=plan.rows)
+        everyone, reading = measured(partial(read, plan.user_keys), clock)
+        first_alone, alone = fit(everyone, plan, clock), fit(everyone, plan, clock)
+        started = clock()
+        with dask_client(WORKERS, None) as client:
+            assert client is not None
+            shards = DaskShards(client, [partial(read, keys) for keys in np.array_split(plan.user_keys, WORKERS)])
+            fit(shards, plan, clock)
+            first_seconds = clock() - started
+            latency, bandwidth = latency_and_bandwidth(shards, clock)
+            spread = fit(shards, plan, clock)
+    added = spread.cost.seconds - alone.cost.seconds
+    return {
+        "Events": f"{sum(len(block.items) for block in everyone.events):,}",
+        "Dask over one process, with the start": first_seconds / (reading.seconds + first_alone.cost.seconds),
+        "The same once both are running": spread.cost.seconds / alone.cost.seconds,
+        "A fit in one process, s": alone.cost.seconds,
+        "Its part that is spread, s": alone.meter.seconds,
+        "Dask's start adds, s": first_seconds - reading.seconds - first_alone.cost.seconds - added,
+        "Calls": spread.meter.calls,
+        "Sent, GB": spread.cost.sent / 1e9,
+        "Latency, ms": 1000 * latency,
+        "Bandwidth, GB/s": bandwidth / 1e9,
+        "Added by the model, s": spread.meter.calls * latency + spread.cost.sent / bandwidth,
+        "Added as measured, s": added,
+        "Top-10 entries that agree": f"{agreement((alone.model, spread.model), everyone.events[0]):.2%}",
+    }
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("databases", nargs="+", help="with ratings imported")
-    rows = []
-    for url in parser.parse_args().databases:
-        alone, (lists, mse) = run_measured(*MMFA, "train", "--db", url, env=TWO_THREADS).seconds, answers(url)
-        (seconds, *sizes), (other_lists, other_mse) = train_on_dask(url), answers(url)
-        agreement = np.mean((lists[:, :, None] == other_lists[:, None]).any(axis=2))
-        rows.append((url, alone, seconds, seconds / alone, *sizes, f"{agreement:.2%}", f"{other_mse / mse - 1:+.4%}"))
-    header = "One process s", "Dask s", "Ratio", "Coordinator GB", "Workers GB", "Sent GB", "Top-10 agree", "MSE change"
-    print_table(("Database", *header), rows)
+    parser.add_argument("databases", nargs="+", help="with ratings or events imported")
+    parser.add_argument("--processor-time", action="store_true", help="in place of the time that passes")
+    arguments = parser.parse_args()
+    clock = processor_seconds if arguments.processor_time else time.perf_counter
+    columns = [compare(url, clock) for url in arguments.databases]
+    print_table(("", *arguments.databases), [(name, *(each[name] for each in columns)) for name in columns[0]])
 
 
 if __name__ == "__main__":

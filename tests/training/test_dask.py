@@ -4,6 +4,8 @@ import os
 import signal
 import subprocess
 import sys
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import polars as pl
@@ -23,6 +25,9 @@ from mmfa.training.cluster import dask_client
 from mmfa_core import MMFA, FitError
 from mmfa_core.engine import distributed
 from mmfa_core.kernels import sparse
+from mmfa_core.modalities.feedback.implicit import ImplicitUsers, Sweep, update_items, with_diagonal_gram
+from mmfa_core.recommender.data.inputs import read_inputs
+from mmfa_core.recommender.data.shards import EventShard, forget
 from mmfa_core.table import fit, sources
 from tests import shop
 from tests.support import count, eventually, fill, retrain, trips
@@ -106,6 +111,20 @@ def test_killing_a_worker_mid_sweep_gives_the_same_model(cluster, database, monk
     eventually(lambda: not psutil.pid_exists(victim))
     assert_same_model(database, 1, 2)
     assert count(database, tables.user_posteriors) == 240
+
+
+def test_a_worker_that_loses_its_users_within_a_sweep_is_sent_the_items_again(cluster):
+    class Forgetful(distributed.DaskShards):
+        def total(self, visit):
+            super().total(forget)
+            return super().total(visit)
+
+    inputs = read_inputs(shop.events(), shop.products())
+    users = ImplicitUsers(10.0, 0.01, np.zeros(0), len(inputs.facts))
+    items, gram, _ = with_diagonal_gram(np.random.default_rng(0).standard_normal((len(inputs.facts), 4), np.float32))
+    sweep, load = Sweep(1, replace(users, gram=gram), items, 3), partial(EventShard, [inputs.events])
+    spread, local = (update_items(population, sweep, 2)[0] for population in (Forgetful(cluster, [load]), load()))
+    np.testing.assert_allclose(spread, local, atol=1e-5)
 
 
 def test_a_partitioned_parquet_table_fits_the_same(cluster, tmp_path, monkeypatch):

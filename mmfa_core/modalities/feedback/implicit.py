@@ -99,9 +99,18 @@ def update_items(population: Population, sweep: Sweep, steps: int) -> tuple[Floa
         _advance(*state, curved, np.diag(gram).copy(), spread[span], ridges[span], descent is None)
 
     for step in range(steps + 1):
-        descent = population.total(partial(_later_visit, sweep, direction))["descent"] if step else None
+        descent = _summed_descent(population, sweep, direction) if step else None
         for_each_span(partial(advance, descent), len(items), _ROWS_A_TASK)
     return items, totals
+
+
+def _summed_descent(population: Population, sweep: Sweep, direction: Floats) -> Floats:
+    """The shards have kept their users, so the items' factors are only sent again if a shard was lost and reloaded."""
+    try:
+        totals = population.total(partial(_later_visit, sweep._replace(items=sweep.items[:0]), direction))
+    except _UsersLostError:
+        totals = population.total(partial(_later_visit, sweep, direction))
+    return np.asarray(totals["descent"])
 
 
 def with_diagonal_gram(items: Floats) -> tuple[Floats, Floats, Floats]:
@@ -109,6 +118,10 @@ def with_diagonal_gram(items: Floats) -> tuple[Floats, Floats, Floats]:
     gram, axes = np.linalg.eigh((items.T @ items).astype(np.float64))
     axes *= np.where(axes.sum(axis=0) < 0, -1, 1)
     return items @ axes.astype(np.float32), np.maximum(gram, 0).astype(np.float32), axes
+
+
+class _UsersLostError(Exception):
+    """A shard has not kept this sweep's users, and was not sent what it takes to find them again."""
 
 
 class _Layout(NamedTuple):
@@ -128,8 +141,12 @@ def _layout(shard: Shard, item_count: int) -> _Layout:
 
 
 def _users(sweep: Sweep, shard: Shard) -> tuple[Floats, Floats]:
-    histories = _layout(shard, len(sweep.items)).histories
-    return shard.kept("users", sweep.number, partial(sweep.users.solve, histories, sweep.items, sweep.steps))
+    def solve() -> tuple[Floats, Floats]:
+        if not len(sweep.items):
+            raise _UsersLostError
+        return sweep.users.solve(_layout(shard, len(sweep.items)).histories, sweep.items, sweep.steps)
+
+    return shard.kept("users", sweep.number, solve)
 
 
 def _descent(sweep: Sweep, shard: Shard, vectors: Floats, target: float) -> Floats:
