@@ -18,6 +18,7 @@ from mmfa.store.database import Database, read_state
 from mmfa.store.models import versions
 from mmfa.training import comparing, trainer
 from mmfa.training.options import JobOptions, TrainingSettings
+from mmfa.training.verdicts import why_not_activated
 from mmfa_core.evaluation import Questions, paired_difference
 from mmfa_core.recommender import Events
 from tests.support import ADMIN, fill, retrain, run_mmfa
@@ -102,6 +103,8 @@ def test_a_flood_of_accounts_cannot_vote_for_itself_and_the_service_says_why_it_
     version = scheduled(shop)
     assert (version["comparison"]["verdict"], version["active"], active(shop)) == ("worse", False, 1)
     assert version["comparison"]["questions"] <= CUSTOMERS // 2
+    with shop.read() as connection:
+        assert why_not_activated(connection, JobOptions(), version) is None  # had it been trained by hand
 
     settings = ServerSettings(database_url=shop.url, admin_token="admin", retrain_interval=3600)
     with TestClient(create_app(settings), "http://127.0.0.1", headers=ADMIN) as client:
@@ -117,11 +120,6 @@ def test_a_flood_of_accounts_cannot_vote_for_itself_and_the_service_says_why_it_
 
         assert client.post("/admin/models/2/activate").json()["not_activated"] is None
         assert client.get("/status").json()["retraining"]["not_activated"] is None
-
-
-def test_a_training_by_hand_is_activated_though_worse(shop):
-    import_frames(shop, fake_accounts(90))
-    assert (retrain(shop, COMPARED, factors=12)["comparison"]["verdict"], active(shop)) == ("worse", 2)
 
 
 def test_a_scheduled_version_with_no_blend_is_held_back(shop):
