@@ -123,6 +123,7 @@ def compare(url: str, clock: Clock) -> dict[str, Any]:
             first_seconds = clock() - started
             latency, bandwidth = latency_and_bandwidth(shards, clock)
             spread = fit(shards, plan, clock)
+            workers_memory = sum(child.memory_info().rss for child in psutil.Process().children(recursive=True))
     added = spread.cost.seconds - alone.cost.seconds
     return {
         "Events": f"{sum(len(block.items) for block in everyone.events):,}",
@@ -131,6 +132,7 @@ def compare(url: str, clock: Clock) -> dict[str, Any]:
         "A fit in one process, s": alone.cost.seconds,
         "Its part that is spread, s": alone.meter.seconds,
         "Dask's start adds, s": first_seconds - reading.seconds - first_alone.cost.seconds - added,
+        "Workers' memory at the end, GB": workers_memory / 1e9,
         "Calls": spread.meter.calls,
         "Sent, GB": spread.cost.sent / 1e9,
         "Latency, ms": 1000 * latency,
