@@ -151,5 +151,6 @@ SHAPE_RIDGE = 20.0  # times that, on their differences from it; validation
 CONTEXT_RIDGE = 4.0  # times those, on how they change with the context; validation
 COLD_RIDGES = (0.2, 100.0)  # times those, for cold items: the least and the most; validation
 COLD_DESIGN_EFFECT = 6.0  # at which that factor is 1; validation (CiteULike-t, MovieLens latest-small)
-RISING_SOFTNESS = 0.02  # the height of a rising ramp that was learned as 0; guess
+LEAST_RISE = 0.005  # the lowest that a ramp of a rising feature gets, so that no curve goes flat; guess
+FALLING_PENALTY = 100.0  # on how far a fit takes such a ramp below that; validation
 BLEND_STEPS = 30  # of L-BFGS; budget

@@ -149,7 +149,7 @@ class FittedModel:
     def trending(self) -> Floats:
         """(items,): each item's share of the recent votes. While the tail is short, the training's log fills in."""
         trend, activity, shares = self.trend, self.activity, np.zeros(len(self.cold), np.float32)
-        lifetime = 1 - sum(constants.TRENDING_MIXTURE)
+        lifetime = (1 - activity.unfilled) * (1 - sum(constants.TRENDING_MIXTURE))
         shares[: len(trend.shares)] = activity.unfilled * trend.overall() + lifetime * trend.shares[:, LIFETIME]
         shares[activity.rows[1:]] += activity.shares[1:]
         return shares

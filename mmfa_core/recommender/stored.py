@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 from mmfa_core.arrays import Array
@@ -25,4 +27,5 @@ def restore_model(format_number: int, outline: Any, arrays: Mapping[str, Array])
         raise InputError(f"the model has format {format_number}, and this release reads up to {FORMAT}: upgrade mmfa")
     restored = restore(outline, arrays)
     model: FittedModel = FittedModel(restored) if format_number == 1 else restored
-    return model
+    # An older model's own trend stands for the votes up to its training, as it did then.
+    return replace(model, live_after=model.now) if format_number < 3 and not math.isnan(model.now) else model

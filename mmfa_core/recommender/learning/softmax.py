@@ -22,9 +22,8 @@ from mmfa_core.recommender.ranking.blend import (
     heights_in_context,
     logit_of,
     ramps_of,
-    slope_above_zero,
 )
-from mmfa_core.recommender.signals.queries import ALWAYS
+from mmfa_core.recommender.signals.queries import ALWAYS, NEWCOMER
 from mmfa_core.recommender.signals.signal import Feature, Shape
 
 _UNSEEN_LOGIT = -5.0  # for a kind of candidate of which there was no example
@@ -81,7 +80,7 @@ def fixed_ramps(parts: Sequence[Examples], features: Sequence[Feature], odds: fl
         heights[ALWAYS, INTERCEPT] = _UNSEEN_LOGIT / RAMPS
     elif odds is not None:
         usual = np.empty_like(slopes)
-        heights_in_context(heights[:1], rising(features), np.ones(1, np.float32), usual)
+        heights_in_context(heights[:1], np.zeros(0, bool), np.ones(1, np.float32), usual)
         logits = np.einsum("ncr,cr->n", _ramps(values.T[::8], slopes, offsets), usual)
         a_question = sum(part.sampling_weights.sum() for part in parts) / sum(map(len, parts))
         heights[ALWAYS, INTERCEPT] = math.log(odds / a_question / np.exp(logits).mean()) / RAMPS
@@ -108,7 +107,7 @@ def fit_ramps(
 
     def misfit(heights: Floats, part: Examples) -> tuple[float, Floats]:
         tables = part.starts, part.values, part.hits, part.sampling_weights, part.contexts, part.other_hits
-        return _loss_and_gradient(*tables, slopes, offsets, heights, is_rising[columns])
+        return _loss_and_gradient(*tables, slopes, offsets, heights)
 
     def heights_at(point: Floats) -> Floats:
         return np.asarray(
@@ -124,6 +123,7 @@ def fit_ramps(
         level = excess.mean(axis=2, keepdims=True)
         penalty = ridge * by_weight * (level + constants.SHAPE_RIDGE * (excess - level))
         penalty[:, columns == INTERCEPT] *= 0.01
+        sums.append(_falling(heights, is_rising[columns]))
         loss = sum(loss for loss, _ in sums) + np.sum(penalty * excess) / 2
         gradient = sum(gradient for _, gradient in sums) + penalty
         return loss, (by_context.T @ gradient.reshape(len(by_context), -1) @ by_ramp * scales).ravel()
@@ -133,6 +133,17 @@ def fit_ramps(
     heights = prior.heights.copy()
     heights[:, columns] = heights_at(found.x)
     return prior._replace(heights=heights)
+
+
+def _falling(heights: Floats, is_rising: Mask) -> tuple[float, Floats]:
+    """A penalty on the ramps of rising features that fall for a user with no history, and its gradient.
+
+    The blend holds such ramps above 0 in any case. This makes the fit allow for that, and unlike a hard limit it keeps
+    the loss convex and smooth, so that a few dozen steps are still enough.
+    """
+    shortfall = np.minimum(np.tensordot(NEWCOMER, heights, 1) - constants.LEAST_RISE, 0) * is_rising[:, None]
+    gradient = constants.FALLING_PENALTY * NEWCOMER[:, None, None] * shortfall
+    return constants.FALLING_PENALTY * float(np.sum(shortfall**2)) / 2, gradient
 
 
 def _is_learnable(feature: Feature, values: Floats) -> bool:
@@ -186,17 +197,17 @@ def _loss_and_gradient(
     slopes: Floats,
     offsets: Floats,
     heights: Floats,
-    is_rising: Mask,
 ) -> tuple[float, Floats]:
     loss, gradient, chances = 0.0, np.zeros(heights.shape), np.empty(len(hits), np.float32)
     own, slope = np.empty_like(slopes), np.empty(slopes.size, np.float32)
+    unbounded = np.zeros(0, np.bool_)
     for query in range(len(contexts)):
         has_other = not np.isnan(other_hits[query])
         top, weight = np.float32(0 if has_other else -np.inf), other_hits[query] if has_other else 0.0
         weight += hits[starts[query] : starts[query + 1]].sum()
         if not weight:
             continue
-        heights_in_context(heights, is_rising, contexts[query], own)
+        heights_in_context(heights, unbounded, contexts[query], own)
         for n in range(starts[query], starts[query + 1]):
             chances[n] = logit_of(values, n, slopes, offsets, own, 0)
             loss, top = loss - hits[n] * chances[n], max(top, chances[n])
@@ -211,17 +222,8 @@ def _loss_and_gradient(
                 at = column * RAMPS
                 ramps = ramps_of(values[n, column], slopes, offsets, at)
                 store(slope, at, add(load(slope, at, RAMPS), multiply(error, ramps)))
-        _add_to_gradient(slope, own, is_rising, contexts[query], gradient)
+        for context in range(contexts.shape[1]):
+            flat = gradient[context].reshape(-1)
+            for k in range(len(flat)):
+                flat[k] += contexts[query, context] * slope[k]
     return loss, gradient
-
-
-@kernel
-def _add_to_gradient(slope: Floats, heights: Floats, is_rising: Mask, context: Floats, gradient: Floats) -> None:
-    """The chain rule through `heights_in_context`, which gave `heights`."""
-    for column in range(len(is_rising)):
-        for k in range(RAMPS if is_rising[column] else 0):
-            slope[column * RAMPS + k] *= slope_above_zero(heights[column, k])
-    for n, weight in enumerate(context):
-        flat = gradient[n].reshape(-1)
-        for k in range(len(flat)):
-            flat[k] += weight * slope[k]

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -22,7 +21,7 @@ ITEM, USER, STEP, VISIT = range(4)  # the columns of `Paths.log`
 GUEST = -1  # in the column `USER`
 
 _LEADERS = 300
-_FULL_COUNTS = np.array(constants.LIVE_HALF_LIVES) / math.log(2)  # of all items together, once the tail is long
+_MINUTE = 60.0
 
 
 class Paths(NamedTuple):
@@ -42,8 +41,9 @@ class Activity(NamedTuple):
     paths: Paths
     rows: Integers  # (slots,) int32: each slot's item
     trends: Floats  # (slots, half-lives) float32: its votes, faded; see `faded_counts`
+    freshness: Floats  # (slots,) float32: 1 for the item with the latest vote, and a half for one a minute older
     shares: Floats  # (slots,) float32: its share of the recent votes, over the short and the long run together
-    unfilled: float  # what the shares lack of 1 because the tail is short
+    unfilled: float  # how much of a full tail is missing, by the weight of its votes: 1 if it is empty
     leaders: Integers  # int32: the items with the largest shares, the largest first
     breaking: Integers  # int32: likewise at the two shortest half-lives
     untried: Mask  # (items,): those that had no feedback at the training, and have no vote
@@ -52,15 +52,19 @@ class Activity(NamedTuple):
     @classmethod
     def of(cls, tail: Tail, scale: RatingSummary, cold: Mask) -> Activity:
         limits = scale.disliked_below, scale.liked_from
-        paths, rows, trends, remainders, voters = _laid_out(tail.counting(), len(cold), *limits)
+        paths, rows, trends, remainders, voters, latest = _laid_out(tail.counting(), len(cold), *limits)
         mixture = np.array(constants.TRENDING_MIXTURE)
         agreement = voters / (voters + np.float32(constants.TRENDING_VOTERS))  # one visitor makes no trend
-        shares = trends @ (mixture / _FULL_COUNTS).astype(np.float32) * agreement
+        by_count = mixture * (1 - remainders) / (trends.sum(axis=0) + 1e-9)
+        shares = trends @ by_count.astype(np.float32) * agreement
+        freshness = (_MINUTE / (_MINUTE + max(latest.max(), -1e18) - latest)).astype(np.float32)
         leaders, breaking = (_strongest_rows(rows, values) for values in (shares, 4 * trends[:, 0] + trends[:, 1]))
         untried = cold.copy()
         untried[rows[1:]] = False
-        unfilled = float(remainders @ mixture)
-        return cls(Paths(*paths), rows, trends, shares, unfilled, leaders, breaking, untried, tail.latest_time)
+        unfilled = float(remainders @ mixture / mixture.sum())
+        return cls(
+            Paths(*paths), rows, trends, freshness, shares, unfilled, leaders, breaking, untried, tail.latest_time
+        )
 
     @property
     def is_empty(self) -> bool:
@@ -76,20 +80,24 @@ def _strongest_rows(rows: Integers, values: Floats) -> Integers:
 @kernel
 def _laid_out(
     votes: Array, items: int, disliked_below: float, liked_from: float
-) -> tuple[tuple[Array, ...], Integers, Floats, Floats, Floats]:
+) -> tuple[tuple[Array, ...], Integers, Floats, Floats, Floats, Floats]:
     votes, strengths = _votes_in_favour(votes, items, disliked_below, liked_from)
     users, user_count = _numbered_users(votes)
     slots, rows, vote_slots = _numbered_items(votes, items)
     user_starts, item_starts = group_starts(users, user_count), group_starts(vote_slots, len(rows))
-    voters, by_users = np.zeros(len(rows), np.float32), np.empty(len(votes), np.float32)
+    voters, says = np.zeros(len(rows), np.float32), np.empty(len(votes), np.float32)
+    latest, trusted = np.full(len(rows), -np.inf), np.empty_like(strengths)
     for n, user in enumerate(users):
         # Someone who goes through hundreds of items says little of each, and may be no person at all.
-        strengths[n] /= 1 + (np.float32(user_starts[user + 1] - user_starts[user]) / np.float32(BUSY_VOTES)) ** 4
-        by_users[n] = strengths[n] * (votes[n]["user"] >= 0)  # guests cannot be told apart, so they set no trend
-        voters[vote_slots[n]] += by_users[n] > 0
-    trends, remainders = faded_counts(votes["time"].copy(), users, vote_slots, by_users, len(rows))
-    places, log, strengths, times = _paths(votes, strengths, users, user_starts, vote_slots, item_starts)
-    return (slots, item_starts, places, log, strengths, times), rows, trends, remainders, voters
+        trust = 1 / (1 + (np.float32(user_starts[user + 1] - user_starts[user]) / np.float32(BUSY_VOTES)) ** 4)
+        trusted[n] = trust * strengths[n]
+        says[n] = trust * (votes[n]["user"] >= 0)  # guests cannot be told apart, so they set no trend
+        voters[vote_slots[n]] += says[n]
+        if says[n] > 0.5:
+            latest[vote_slots[n]] = votes[n]["time"]
+    trends, remainders = faded_counts(votes["time"].copy(), users, vote_slots, says, strengths, len(rows))
+    places, log, trusted, times = _paths(votes, trusted, users, user_starts, vote_slots, item_starts)
+    return (slots, item_starts, places, log, trusted, times), rows, trends, remainders, voters, latest
 
 
 @kernel

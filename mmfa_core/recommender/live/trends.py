@@ -18,20 +18,21 @@ _STALENESS_HORIZON = 2  # the half-life on whose clock `CURRENT_VOTES` are count
 
 @kernel
 def faded_counts(
-    times: Floats, users: Integers, slots: Integers, strengths: Floats, slot_count: int
+    times: Floats, users: Integers, slots: Integers, says: Floats, strengths: Floats, slot_count: int
 ) -> tuple[Floats, Floats]:
     """(slots, half-lives) counts, and by half-life what a vote from before the tail would still weigh.
 
     The arguments describe the votes, the oldest first; `users` and `slots` number their users and items from 0.
+    `says` is how far each vote's user is believed, and `strengths` what its type of event weighs.
     """
     counts, remainders = np.zeros((slot_count, len(LIVE_HALF_LIVES)), np.float32), np.zeros(len(LIVE_HALF_LIVES))
-    same_time, later = _places_among_own(times, users, strengths)
+    same_time, later = _places_among_own(times, users, says)
     weights, current_until = np.empty(len(times), np.float32), -np.inf
     for horizon in (_STALENESS_HORIZON, 0, 1, 3):
         half_life, most = LIVE_HALF_LIVES[horizon], np.float32(LIVE_VOTES_A_USER[horizon])
-        # A user's n latest votes weigh most·n/(most+n) together, so that nobody fills a trend or hurries its clock.
-        damping = most * most / ((most + later) * (most + later + same_time))
-        weights[:] = strengths * damping
+        # A user's n latest votes weigh under most + 1 together, so that nobody fills a trend or hurries its clock.
+        damping = most * (most + 1) / ((most + later) * (most + later + same_time))
+        weights[:] = says * damping
         age, last = 0.0, len(times)
         while last and age < _FORGOTTEN * half_life:
             first, time, elapsed = last - 1, times[last - 1], weights[last - 1]
@@ -41,7 +42,7 @@ def faded_counts(
             halvings = (age + elapsed / 2) / half_life + max(current_until - time, 0) / STALE_SECONDS
             fade = np.float32(np.exp2(-halvings))
             for vote in range(first, last):
-                counts[slots[vote], horizon] += fade * weights[vote]
+                counts[slots[vote], horizon] += fade * weights[vote] * strengths[vote]
             if horizon == _STALENESS_HORIZON and age < CURRENT_VOTES <= age + elapsed:
                 current_until = time
             age, last = age + elapsed, first
@@ -50,7 +51,7 @@ def faded_counts(
 
 
 @kernel
-def _places_among_own(times: Floats, users: Integers, strengths: Floats) -> tuple[Floats, Floats]:
+def _places_among_own(times: Floats, users: Integers, says: Floats) -> tuple[Floats, Floats]:
     """For each vote, how many its user has at that same time, and how many after it."""
     same_time, later = np.empty(len(times), np.float32), np.empty(len(times), np.float32)
     so_far, last = np.zeros(len(times) + 1, np.float32), len(times)
@@ -60,7 +61,7 @@ def _places_among_own(times: Floats, users: Integers, strengths: Floats) -> tupl
             first -= 1
         count = np.float32(0)
         for vote in range(first, last):
-            count += strengths[vote] > 0
+            count += says[vote] > 0
         for vote in range(first, last):
             same_time[vote], later[vote] = count, so_far[user]
         so_far[user], last = so_far[user] + count, first

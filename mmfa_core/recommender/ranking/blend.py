@@ -1,8 +1,11 @@
 """The blend: an additive model of the signals' features, so that each one's share of a log score is exact.
 
 A feature passes through `RAMPS` ramps that rise from 0 to 1 between its quantiles. A ramp's height is linear in the
-user's context, and is held above 0 for a feature that must never lower a score. There is one set of ramps for each kind
-of candidate, since each has other evidence behind it.
+user's context. There is one set of ramps for each kind of candidate, since each has other evidence behind it.
+
+Features overlap, so a height may be negative: of two items with the same links to a user's own, the less popular one is
+the better match. Two rules keep that from turning evidence against an item. For a user with no history, every ramp of a
+rising feature rises. For everyone its last ramp does, since few examples reach it.
 """
 
 from __future__ import annotations
@@ -15,7 +18,8 @@ import numpy as np
 from mmfa_core.arrays import Floats, Integers, Mask
 from mmfa_core.kernels.compiled import kernel
 from mmfa_core.kernels.lanes import add, filled, larger, load, multiply, smaller, total
-from mmfa_core.recommender.constants import RISING_SOFTNESS
+from mmfa_core.recommender.constants import LEAST_RISE
+from mmfa_core.recommender.signals.queries import EMPTY
 from mmfa_core.storable import storable
 
 RAMPS = 8
@@ -65,20 +69,8 @@ def heights_in_context(heights: Floats, is_rising: Mask, context: Floats, into: 
             flat[k] += context[n] * own[k]
     for feature in range(len(is_rising)):
         if is_rising[feature]:
-            for k in range(RAMPS):
-                into[feature, k] = _above_zero(into[feature, k])
-
-
-@kernel
-def _above_zero(height: np.float32) -> np.float32:
-    """A smooth `max(height, 0)`, which never reaches 0, so that no curve goes flat."""
-    return np.float32(height + np.sqrt(height * height + np.float32(4 * RISING_SOFTNESS**2))) / np.float32(2)
-
-
-@kernel
-def slope_above_zero(result: np.float32) -> np.float32:
-    """The derivative of `_above_zero`, from its result."""
-    return result * result / (result * result + np.float32(RISING_SOFTNESS**2))
+            for k in range(0 if context[EMPTY] else RAMPS - 1, RAMPS):
+                into[feature, k] = max(into[feature, k], np.float32(LEAST_RISE))
 
 
 @kernel

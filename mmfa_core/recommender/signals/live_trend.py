@@ -22,6 +22,7 @@ _FEATURES = (
     Feature("growth 0", 0.0),
     Feature("growth 1", 0.0),
     Feature("growth 2", 0.0),
+    Feature("freshness", 0.0),
     Feature("new since the training", 0.0, Shape.FREE),
 )
 
@@ -53,11 +54,21 @@ class LiveTrend(Signal):
     def measure(self, queries: Queries, candidates: Candidates, into: Floats, column: int) -> None:
         activity = queries.activity
         if not activity.is_empty:
-            _measure(activity.paths.slots, activity.trends, queries.model.items.cold, candidates.rows, into, column)
+            _measure(
+                activity.paths.slots,
+                activity.trends,
+                activity.freshness,
+                queries.model.items.cold,
+                candidates.rows,
+                into,
+                column,
+            )
 
 
 @kernel
-def _measure(slots: Integers, trends: Floats, is_cold: Mask, rows: Integers, into: Floats, column: int) -> None:
+def _measure(
+    slots: Integers, trends: Floats, freshness: Floats, is_cold: Mask, rows: Integers, into: Floats, column: int
+) -> None:
     for n, row in enumerate(rows):
         slot = slots[row] if row < len(slots) else 0
         if slot:
@@ -65,4 +76,4 @@ def _measure(slots: Integers, trends: Floats, is_cold: Mask, rows: Integers, int
                 into[n, column + k] = trends[slot, k]
             for k in range(_COUNTS - 1):
                 into[n, column + _COUNTS + k] = trends[slot, k] / (trends[slot, k + 1] + 1)
-            into[n, column + 2 * _COUNTS - 1] = is_cold[row]
+            into[n, column + 2 * _COUNTS - 1], into[n, column + 2 * _COUNTS] = freshness[slot], is_cold[row]

@@ -28,6 +28,7 @@ LIFETIME = HORIZONS - 1  # the horizon at which nothing is forgotten
 # A user's context, by which the blend varies its weights: active just now, a short history, none at all, a basket.
 CONTEXTS = 5
 ALWAYS, ACTIVE, SHORT, EMPTY, BASKET = range(CONTEXTS)
+NEWCOMER = np.isin(np.arange(CONTEXTS), (ALWAYS, SHORT, EMPTY)).astype(np.float32)  # the context with no history
 _FORGOTTEN = 0.01
 
 
