@@ -91,12 +91,12 @@ def test_a_cold_item_learns_from_its_first_ratings_and_forgets_erased_ones(clien
 def test_writes_during_a_retrain_count_after_the_swap_and_after_a_rollback(client, database, monkeypatch):
     fit, top = trainer.fit_model, ids(client, "/recommend/u1")[0]
 
-    def fit_with_writes(*arguments):
+    def fit_with_writes(*arguments, **options):
         client.post("/items", json={"id": "meanwhile"})
         client.post("/ratings", json=[{"user": "u1", "item": top, "rating": 2}, {"user": "ann", "item": "meanwhile"}])
         client.delete("/users/u4")
         client.delete("/items/m8")
-        return fit(*arguments)
+        return fit(*arguments, **options)
 
     monkeypatch.setattr(trainer, "fit_model", fit_with_writes)
     retrain(database)
@@ -117,6 +117,7 @@ def test_deleting_a_user_erases_them_from_every_version(client, database):
 
     def traces():
         owned = (table for table in tables.metadata.tables.values() if "user_key" in table.c)
+        owned = (table for table in owned if table is not tables.retractions)  # the bare key, which tells the workers
         return {table.name: count(database, sa.select(table).filter_by(user_key=key).subquery()) for table in owned}
 
     assert (traces()["user_posteriors"], traces()["packed_histories"]) == (2, 1)

@@ -1,6 +1,7 @@
 """The library, the commands and the server give the same lists from the same synthetic shop."""
 
 import json
+import time
 
 import polars as pl
 import pytest
@@ -44,7 +45,7 @@ def assert_same(entries, expected):
 def test_users_lists_and_what_is_trending(shop, library, database, tmp_path):
     for options, flags in CONTROLS:
         for user in ("c0", "c7", "nobody"):
-            expected = library.recommend(user, **options)
+            expected = library.recommend(user, **options, at=time.time())
             assert_same(listed(shop, f"/recommend/{user}", **options), expected)
             assert_same(json.loads(run(database, "recommend", user, "--json", *flags))["items"], expected)
     assert_same(listed(shop, "/trending", where="in_stock:true"), library.trending(where="in_stock:true"))
@@ -53,7 +54,7 @@ def test_users_lists_and_what_is_trending(shop, library, database, tmp_path):
 
     run(database, "recommend", "--all", "-n", 3, "--repeats", "-o", tmp_path / "all.parquet")
     written = pl.read_parquet(tmp_path / "all.parquet").select("user", "rank", "item").sort("user", "rank")
-    expected = library.recommend_many(written["user"].unique().sort(), 3, repeats=True)
+    expected = library.recommend_many(written["user"].unique().sort(), 3, repeats=True, at=time.time())
     assert written.height == 450
     assert written.rows() == expected.select("user", "rank", "item").rows()
 
@@ -64,12 +65,12 @@ def test_a_visitors_list_and_a_new_items_place(shop, library):
         for place, (item, event) in enumerate([("p3", "view"), ("p4", "view"), ("p6", "purchase")])
     ]
     served = shop.post("/recommend", json={"events": events}).json()["items"]
-    assert_same(served, library.recommend(None, history=pl.DataFrame(events)))
+    assert_same(served, library.recommend(None, history=pl.DataFrame(events), at=time.time()))
 
     shop.post("/items", json={"id": "new"} | NEW_ITEM)
     library.add_items(pl.DataFrame([{"item": "new", "title": NEW_ITEM["title"]} | NEW_ITEM["attributes"]]))
     assert "new" in ids(shop, "/recommend/c0", n=100)
-    assert_same(listed(shop, "/recommend/c0", n=100), library.recommend("c0", n=100))
+    assert_same(listed(shop, "/recommend/c0", n=100), library.recommend("c0", n=100, at=time.time()))
     assert_same(listed(shop, "/items/new/similar"), library.similar("new"))
 
 
