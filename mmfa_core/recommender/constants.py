@@ -131,6 +131,7 @@ COLD_THRESHOLD = 0.4  # of the way from the shortlist's mean logit to its best; 
 # The blend
 QUERIES = 5000  # users who are held out for it; budget
 QUESTIONS, QUESTIONS_A_USER = 8000, 60  # that a replay asks, in all and of one user; budget
+QUESTIONS_EVENTS = 2_000_000  # in those questions' histories together; budget
 MOMENTS, FEWEST_A_MOMENT = 256, 8  # at which a replay stops, and the questions that it asks there; budget
 SHORTEST_SLICE = 86_400.0  # in seconds, so that the factors grow as stale as between two trainings; guess
 LATER_EVENTS, LATER_WEIGHT = 20, 0.3  # after a question's next step, so many are targets too, of less weight; guess
@@ -140,7 +141,7 @@ MOST_HELD_OUT = 0.2  # of the log, or of a user's items; prototype
 NEGLIGIBLE_SLICE = 0.01  # of the log; for a smaller one the links are not fitted again; budget
 NEWCOMER_SHARE = 0.3  # of the queries are asked again as a new user's; validation (MovieLens)
 NEWCOMER_LENGTHS = (0, 0, 0, 1, 1, 2, 3, 5, 8)  # of their histories; validation (MovieLens)
-NEGATIVES = (100, 40, 100)  # sampled for a query: warm, cold and repeated candidates; budget
+NEGATIVES = (50, 30, 50)  # sampled for a question: warm, cold and repeated; validation, where 100 did no better
 HIT_POWER = 0.5  # a query weighs this power of its number of hits; validation, where 1 did as well
 COLD_FOLDS, ENOUGH_COLD_COPIES, MOST_COLD_COPIES = 3, 3_000, 10_000  # budget
 FRESH_SECONDS, FRESH_POWER = 3600.0, 0.5  # how fast "active just now" fades in a user's context; guess

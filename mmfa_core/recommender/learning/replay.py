@@ -68,8 +68,10 @@ class Replay(NamedTuple):
         moments, times, users = _chosen_steps(recent.votes[first:], rng)
         asked = population.total(partial(_users_with_hashes, np.unique(recent.hashes[users])))["events"]
         logs = Events.joined(asked).in_hash_order()
-        known, targets = _split_at(logs.take(np.searchsorted(logs.hash_fractions(), recent.hashes[users])), times)
-        plain = Questions.of(moments, times, users, known, targets)
+        places = np.searchsorted(logs.hash_fractions(), recent.hashes[users])
+        # A question costs by the length of its history, so where those are long, fewer are asked.
+        kept = rng.random(len(places)) * logs.lengths[places].sum() < constants.QUESTIONS_EVENTS
+        plain = Questions.of(moments[kept], times[kept], users[kept], *_split_at(logs.take(places[kept]), times[kept]))
         questions = Questions.joined([plain, plain.as_newcomers(rng), plain.as_baskets(rng)])
         questions = questions.take(np.argsort(questions.moments, kind="stable"))
         return cls(cut, Tail().update(recent.votes[:first]), recent.votes[first:], questions)
