@@ -87,6 +87,8 @@ def test_a_shelf_is_made_with_forms_previewed_and_served(desk, server):
     desk.goto(f"{server.url}/#/new-shelf?user=17801")
     desk.get_by_label("Name").fill(" home ")
     desk.get_by_label("Number of items").fill("5")
+    desk.get_by_label("What the customer has had").select_option("Left out after these events")
+    desk.get_by_label("Within the last").fill("90")
     press(desk, "Add a condition")
     group(desk, "Condition 1").get_by_label("Attribute").select_option("Price")
     expect(desk.locator("#preview")).to_contain_text("waits for the form. Value:")
@@ -109,7 +111,7 @@ def test_a_shelf_is_made_with_forms_previewed_and_served(desk, server):
     expect(desk.locator("#effects li").nth(2)).to_contain_text(re.compile("At most 2 per Department.*Pushes out"))
     previewed = entries.locator("code").all_inner_texts()
     save(desk)
-    assert stored(server, "home")["options"] == {"n": 5, "where": ["price:<=29.5"]}
+    assert stored(server, "home")["options"] == {"n": 5, "where": ["price:<=29.5"], "exclude_event": ["purchase:90d"]}
     assert stored(server, "home")["rules"] == [
         {"pin": "22399", "position": 2, "until": "3000-01-01"},
         {"boost": 1000, "where": [r"department:Paper \| Cards"]},
@@ -218,7 +220,12 @@ def test_an_experiment_is_started_read_and_its_winner_kept(desk, server):
     expect(desk.locator("li", has_text="spring")).to_contain_text("kept new")
 
 
-def test_an_item_is_edited_hidden_and_deleted(desk, server):
+def test_an_items_page_shows_what_goes_with_it_and_edits_hides_and_deletes_it(desk, server):
+    together = [item["title"] for item in listed(server.client, "/items/22380/together", n=6)]
+    desk.goto(f"{server.url}/#/item/22380")
+    expect(desk.locator("#together li").first).to_be_visible()
+    expect(desk.locator("#together li a")).to_have_text(together)
+
     server.client.post("/items", json={"id": "tray", "title": "Tray", "attributes": {"price": 3, "code": "007"}})
     desk.goto(f"{server.url}/#/item/tray")
     desk.get_by_role("link", name="Edit").click()

@@ -2,7 +2,7 @@
 
 import { addressOf, go, reopen } from "../base/address.js";
 import { api, get, pathOf } from "../base/api.js";
-import { card, columns, el, heading, linkButton, pairs, row, toolbar, warning } from "../base/dom.js";
+import { card, columns, el, heading, linkButton, pairs, quiet, row, toolbar, warning } from "../base/dom.js";
 import { actionButton } from "../base/forms.js";
 import { loaded, pagedList } from "../base/loading.js";
 import { announce, confirmed } from "../base/messages.js";
@@ -59,6 +59,9 @@ export async function itemPage(site, id) {
     item.hidden && warning("It is hidden, so it is on no list or shelf. Its events and ratings are kept."),
     columns(
       [card("Similar items", related(id, "similar", site, "There are no others.")), card("Likely audience", audience(id, site))],
-      [card("On the map", loaded(() => catalogueMap(id, site)))]),
+      [
+        card("Goes with it", quiet("In the same order or visit more often than chance."), related(id, "together", site, "Nothing yet.")),
+        card("On the map", loaded(() => catalogueMap(id, site))),
+      ]),
   ];
 }

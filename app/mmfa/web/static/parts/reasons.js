@@ -7,7 +7,9 @@ import { itemRow, nameOf } from "./items.js";
 
 const NEGLIGIBLE = 0.05; // a share of the score's logarithm
 // What to say when the strongest signal is one that names none of the user's other items.
-const WITHOUT_ITEMS = new Map([["trend", "Popular now"], ["repeats", "Had before"], ["user attributes", "Popular with similar users"]]);
+const WITHOUT_ITEMS = new Map([
+  ["trend", "Popular of late"], ["live trend", "Popular right now"], ["repeats", "Had before"], ["user attributes", "Popular with similar users"],
+]);
 
 const meaningOf = (name, site) => site.signals[name] ?? (name === "beyond the shortlist" ? "No signal put it forward" : plainName(name));
 

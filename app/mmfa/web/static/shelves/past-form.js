@@ -19,7 +19,7 @@ function exclusionPart(types, text) {
 }
 
 export function pastForm(site, { repeats, exclude_event: given = [] }) {
-  const types = site.event_types.map(({ name }) => name).filter(Boolean);
+  const types = [...new Set(site.event_types.map(({ name }) => name ?? "purchase"))]; // as the server reads an event with no type
   const byEvent = types.length + given.length > 0 ? [["events", "Left out after these events"]] : [];
   const way = choice([["none", "Left out"], ["all", "Allowed"], ...byEvent], given.length ? "events" : repeats ? "all" : "none");
   const blank = () => (types.includes("purchase") ? "purchase" : (types[0] ?? ""));
