@@ -66,7 +66,7 @@ def test_a_visit_by_keyboard_alone_uses_the_shops_own_events(page, server):
     expect(page.locator("#history")).to_be_focused()
     tab_to(page, first.locator("summary"))
     page.keyboard.press("Enter")
-    expect(first.get_by_role("row", name=re.compile(r"It is popular now × \d"))).to_be_visible()
+    expect(first.get_by_role("row", name=re.compile(r"popular of late × \d"))).to_be_visible()
 
 
 def test_a_users_events_stand_beside_a_list_that_the_shops_attributes_filter(page, server):
