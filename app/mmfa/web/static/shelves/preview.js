@@ -9,7 +9,7 @@ import { allOf } from "../base/words.js";
 import { itemPicker } from "../parts/item-picker.js";
 import { itemRow, nameOf, withAttributes } from "../parts/items.js";
 import { reason } from "../parts/reasons.js";
-import { needsItem, ruleWords } from "./words.js";
+import { ruleWords } from "./words.js";
 
 const IDLE_PIN = "It does nothing here. A pin holds only on its days and within the shelf's length, for an item that passes the filters "
   + "and is not left out for this customer, as one that they have had may be.";
@@ -46,7 +46,9 @@ function effectRow({ rule, added, removed }, { rules }, entries) {
 
 async function shown(shelf, occasion, site) {
   if (shelf.external) return quiet("The site shows its own shelf here.");
-  if (needsItem(shelf.kind) && occasion.item === undefined) return quiet("Choose the page's item above: this kind of shelf needs one.");
+  const lacksItem = occasion.item === undefined;
+  if (shelf.kind === "similar" && lacksItem) return quiet("Choose the page's item above: this kind of shelf needs one.");
+  if (shelf.kind === "together" && lacksItem && !occasion.basket.length) return quiet("Choose the page's item above, or fill the basket.");
   const { items, effects, warnings, personalized } = await api("POST", "admin/shelves/preview", { shelf, ...occasion });
   const entries = await withAttributes(items, site);
   return [

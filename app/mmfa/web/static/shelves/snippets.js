@@ -5,8 +5,8 @@ import { card, el, quiet, toolbar } from "../base/dom.js";
 import { actionButton } from "../base/forms.js";
 import { announce } from "../base/messages.js";
 import { shellWord } from "../base/words.js";
-import { needsItem } from "./words.js";
 
+const needsItem = (kind) => kind === "similar" || kind === "together";
 const urlOf = (path) => new URL(path, location.href).href;
 const asHtml = (text) => text.replace(/[&<>"]/g, (mark) => `&#${mark.charCodeAt(0)};`);
 

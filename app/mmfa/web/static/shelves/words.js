@@ -9,13 +9,11 @@ export const DEFAULT_LENGTH = 10;
 export const KINDS = {
   recommend: "Picks for the customer",
   similar: "Items like the page's item",
-  together: "What goes with the page's item",
+  together: "What goes with the item or basket",
   trending: "What is popular now",
 };
 
 export const SIGNS = { "": "is", "!": "is not", ">=": "is at least", "<=": "is at most", ">": "is over", "<": "is under" };
-
-export const needsItem = (kind) => kind === "similar" || kind === "together";
 
 export function conditionWords(text) {
   const { name, sign, values } = parseCondition(text);
