@@ -56,13 +56,14 @@ class Questions(NamedTuple):
         return np.split(self.baskets.items, self.baskets.starts[1:-1]) if len(self.baskets.items) else []
 
     def wanted(self, scale: RatingSummary) -> Interactions:
-        """The targets that were liked. Each one's strength is what a hit on it weighs in the blend's loss."""
+        """The targets that were not disliked. Each one's strength is what a hit on it weighs in the blend's loss."""
         pairs = self.targets.interactions()
         # Items come in the order of their first events, so each user's first few are those of their next step.
         next_items = self.targets.keep(self._is_next()).interactions().lengths
         is_next = np.arange(len(pairs.items)) < (pairs.starts[:-1] + next_items)[pairs.users]
-        is_liked = (pairs.strengths > 0) & ~(pairs.ratings < scale.liked_from)
-        pairs, is_next = pairs.keep(is_liked), is_next[is_liked]
+        is_wanted = (pairs.strengths > 0) & ~(pairs.ratings < scale.disliked_below)
+        pairs, is_next = pairs.keep(is_wanted), is_next[is_wanted]
+        pairs = replace(pairs, strengths=pairs.interests(scale))
         groups = 2 * pairs.users + is_next
         shares = pairs.strengths / np.bincount(groups, pairs.strengths)[groups]
         of_next = np.bincount(groups, pairs.strengths)[groups] ** constants.HIT_POWER

@@ -56,7 +56,7 @@ class LowRatings(Signal):
         lowness = np.fmax(scale.disliked_below - pairs.ratings, 0) / max(scale.disliked_below - scale.lowest, 1e-9)
         weights = np.zeros((len(pairs.items), HORIZONS), np.float32)
         weights[:, _ALL] = 1 / self.closest.take(pairs.items, mode="clip")
-        weights[:, _LOW] = weights[:, _ALL] * np.minimum(lowness, 1)
+        weights[:, _LOW] = weights[:, _ALL] * np.minimum(lowness, 1) ** 2
         return Sources(pairs.items, weights)
 
 
