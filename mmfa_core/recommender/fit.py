@@ -129,17 +129,18 @@ class _BlendedFit:
         factors = self.factors
         holdout, early = self._held_out()
         factors.run(early, factors.sweeps()[0])
-        links = self._links(early, holdout(self.orders))
-        self.on_step()
         replay, tail, live_after = self._replay(holdout)
+        links = self._links(early, holdout(self.orders) if len(replay.questions.baskets.items) else None)
+        self.on_step()
         blend = self._blend(replay.with_enough_values(early.sample), early, links)
         self.on_step()
 
-        is_negligible = early.counted.counts.sum() >= (1 - constants.NEGLIGIBLE_SLICE) * factors.counted.counts.sum()
+        held_share = 1 - early.counted.counts.sum() / factors.counted.counts.sum()
+        is_negligible = held_share <= constants.NEGLIGIBLE_SLICE
         del early, replay
         whole = _stage(self.population, factors.counted)
         factors.run(whole, 1 if is_negligible else factors.sweeps()[1])
-        links = links if is_negligible else self._links(whole, self.orders)
+        links = self._final_links(whole, links, held_share)
         cold_start = factors.cold_start(whole, whole.counted.counts > 0)
         return replace(self._model(whole, links, cold_start, self._end), blend=blend, live_after=live_after, tail=tail)
 
@@ -177,23 +178,32 @@ class _BlendedFit:
         except NoFeedbackError:
             return RandomItems(0.0), _stage(self.population, self.factors.counted)
 
-    def _links(self, stage: Stage, orders: Events) -> _Links:
+    def _final_links(self, whole: Stage, early: _Links, held_share: float) -> _Links:
+        """The costlier a table is, the larger the slice must be to be worth finding it again."""
+        neighbours, signals = early
+        if held_share > constants.NEGLIGIBLE_SLICE:
+            return self._links(whole, self.orders, neighbours if held_share <= constants.SMALL_SLICE else None)
+        together = self._together(whole, self.orders)
+        return neighbours, [together if isinstance(signal, Together) else signal for signal in signals]
+
+    def _links(self, stage: Stage, orders: Events | None, neighbours: Neighbours | None = None) -> _Links:
+        """`orders` is None if no basket will be asked about."""
         items, scale, histories = len(self.factors.catalogue), self.factors.counted.scale, stage.histories
         signals: list[Signal] = [
             RandomWalk.fit(self.population, histories, histories.interests(scale), items, self._first_horizon),
-            Together.fit(self.population, self._orders_and_visits(stage, orders), items),
+            Together.fit(self.population, Events.of_none(), items) if orders is None else self._together(stage, orders),
         ]
         if self.timeline:
             signals.append(Transitions.fit(self.population, stage.sample, items))
-        return Neighbours.fit(histories, scale, items), signals
+        return neighbours or Neighbours.fit(histories, scale, items), signals
 
-    def _orders_and_visits(self, stage: Stage, orders: Events) -> Events:
-        """Named orders alone, where they are most of the log. Otherwise visits are guessed from the pauses."""
+    def _together(self, stage: Stage, orders: Events) -> Together:
+        """From named orders alone, where they are most of the log. Otherwise visits are guessed from the pauses."""
         orders, events = orders.keep(orders.weights > 0), stage.sample
-        if 2 * len(orders.items) >= stage.counted.counts.sum():
-            return orders
-        is_for_item = (events.weights > 0) & ~(events.ratings < self.factors.counted.scale.disliked_below)
-        return Events.joined([orders, visits_of(events.keep(is_for_item))])
+        if 2 * len(orders.items) < stage.counted.counts.sum():
+            is_for_item = (events.weights > 0) & ~(events.ratings < self.factors.counted.scale.disliked_below)
+            orders = Events.joined([orders, visits_of(events.keep(is_for_item))])
+        return Together.fit(self.population, orders, len(self.factors.catalogue))
 
     def _model(self, stage: Stage, links: _Links, cold_start: ColdStart, now: float) -> FittedModel:
         catalogue, first = self.factors.catalogue, self._first_horizon

@@ -17,8 +17,9 @@ from mmfa_core.recommender.learning.replay import Replay
 from mmfa_core.recommender.learning.softmax import Examples, Ramps, fit_ramps, fixed_ramps, rising
 from mmfa_core.recommender.learning.validation import Baselines, Validation, validate
 from mmfa_core.recommender.model import FittedModel
-from mmfa_core.recommender.ranking.blend import COLD, KINDS, REPEAT, WARM, Blend
+from mmfa_core.recommender.ranking.blend import COLD, INTERCEPT, KINDS, RAMPS, REPEAT, WARM, Blend
 from mmfa_core.recommender.ranking.shortlist import columns_of
+from mmfa_core.recommender.signals.queries import ALWAYS
 from mmfa_core.recommender.signals.signal import Feature, Shape
 
 _INTERCEPT = Feature("intercept", 0.0, Shape.FREE)
@@ -59,6 +60,8 @@ def learn_blend(population: Population, model: FittedModel, replay: Replay, copi
             answers = [each for lesson in lessons for each in lesson.validation]
             validation = validate(_blend(ramps, is_rising, {}), held_back, answers)
         ramps[kind] = fit_ramps(examples[kind], is_rising, prior, ramps[kind], steps, ridge)
+    # The best of many uncertain guesses is too hopeful, and a new item can earn its place with its first votes.
+    ramps[COLD].heights[ALWAYS, INTERCEPT] -= is_learned[COLD] * constants.COLD_DISCOUNT / RAMPS
 
     shares = _shares(model, _blend(ramps, is_rising, {}), examples[WARM])
     report = {"learned": is_learned[WARM], "note": _note(is_learned, answered), "validation": validation}
