@@ -14,7 +14,7 @@ from mmfa_core.recommender import constants
 from mmfa_core.recommender.learning.cold_copies import ColdCopies
 from mmfa_core.recommender.learning.examples import examples_of
 from mmfa_core.recommender.learning.replay import Replay
-from mmfa_core.recommender.learning.softmax import Examples, Ramps, fit_ramps, fixed_ramps, rising
+from mmfa_core.recommender.learning.softmax import Examples, Ramps, fit_ramps, fixed_ramps, rising, with_unseen_rises
 from mmfa_core.recommender.learning.validation import Baselines, Validation, validate
 from mmfa_core.recommender.model import FittedModel
 from mmfa_core.recommender.ranking.blend import COLD, INTERCEPT, KINDS, RAMPS, REPEAT, WARM, Blend
@@ -60,6 +60,7 @@ def learn_blend(population: Population, model: FittedModel, replay: Replay, copi
             answers = [each for lesson in lessons for each in lesson.validation]
             validation = validate(_blend(ramps, is_rising, {}), held_back, answers)
         ramps[kind] = fit_ramps(examples[kind], is_rising, prior, ramps[kind], steps, ridge)
+    ramps = {kind: with_unseen_rises(ramps[kind], features) for kind in KINDS}
     # The best of many uncertain guesses is too hopeful, and a new item can earn its place with its first votes.
     ramps[COLD].heights[ALWAYS, INTERCEPT] -= is_learned[COLD] * constants.COLD_DISCOUNT / RAMPS
 

@@ -28,6 +28,7 @@ from mmfa_core.recommender.signals.signal import Feature, Shape
 
 _UNSEEN_LOGIT = -5.0  # for a kind of candidate of which there was no example
 _ROWS_FOR_KNOTS, _ROWS_FOR_CURVATURE = 30_000, 6_000
+_FAR_BEYOND = 4  # times the highest value seen
 _FEWEST_VALUES = 100  # that are not 0, to place the knots of a feature that knows its usual values
 
 
@@ -85,6 +86,16 @@ def fixed_ramps(parts: Sequence[Examples], features: Sequence[Feature], odds: fl
         a_question = sum(part.sampling_weights.sum() for part in parts) / sum(map(len, parts))
         heights[ALWAYS, INTERCEPT] = math.log(odds / a_question / np.exp(logits).mean()) / RAMPS
     return Ramps(slopes, offsets, heights, is_learned)
+
+
+def with_unseen_rises(ramps: Ramps, features: Sequence[Feature]) -> Ramps:
+    """With `Feature.beyond` as the height of each last ramp that lies above all the examples."""
+    heights = ramps.heights.copy()
+    for column, feature in enumerate(features):
+        if feature.beyond and ramps.is_learned[column]:
+            heights[:, column, -1] = 0
+            heights[ALWAYS, column, -1] = feature.beyond
+    return ramps._replace(heights=heights)
 
 
 def rising(features: Sequence[Feature]) -> Mask:
@@ -160,6 +171,8 @@ def _knots(feature: Feature, values: Floats) -> Floats:
     nonzero = np.sort(values[values != 0]).astype(np.float64)
     lowest, highest = nonzero[0], nonzero[-1]
     inner = nonzero[(np.array(constants.KNOTS) * len(nonzero)).astype(int)]
+    if feature.beyond:
+        return np.array([0, *inner[:-2], inner[-1], highest, _FAR_BEYOND * highest])
     # The outer ramps reach well past what was seen, so that the curve does not go flat among the very best.
     return np.array([lowest - (inner[1] - lowest) if lowest < 0 else 0, *inner, highest + abs(highest)])
 

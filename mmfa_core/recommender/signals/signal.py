@@ -30,6 +30,7 @@ class Feature(NamedTuple):
     weight: float  # how far it raises the log score from its lowest value to its highest, before learning
     shape: Shape = Shape.RISING
     usual_top: float = 0.0  # a high value of it, for a fit that sees too few; with 0 it is then left unused
+    beyond: float = 0.0  # what a value far above all that the fit saw adds. A quiet past must not blind it to a launch
 
 
 def at_each_horizon(name: str, weights: Sequence[float], **options: Any) -> tuple[Feature, ...]:

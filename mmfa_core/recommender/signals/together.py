@@ -23,9 +23,9 @@ from mmfa_core.storable import storable
 
 _COSINE, _SHARE, _LIVE_SHARE = range(3)
 _FEATURES = (
-    Feature("cosine", 3.0, usual_top=0.5),
-    Feature("share of their orders", 1.0, usual_top=0.5),
-    Feature("share of their latest orders", 1.5, usual_top=0.5),
+    Feature("cosine", 3.0, usual_top=0.5, beyond=3.0),
+    Feature("share of their orders", 1.0, usual_top=0.5, beyond=1.0),
+    Feature("share of their latest orders", 1.5, usual_top=0.5, beyond=3.0),
 )
 
 
