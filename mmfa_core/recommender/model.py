@@ -97,7 +97,9 @@ class FittedModel:
         """The tail's tables, made when a list first needs them."""
         # Before Python 3.12, `cached_property` would make all models' threads wait for one lock.
         if "_activity" not in vars(self):
-            vars(self)["_activity"] = Activity.of(self.tail.after(self.live_after), self.scale, self.cold)
+            tail = self.tail.after(self.live_after)
+            trained = int(np.count_nonzero(tail.votes["time"] <= self.now))
+            vars(self)["_activity"] = Activity.of(tail, self.scale, self.cold, max(self.summary.ratings - trained, 0))
         return cast(Activity, vars(self)["_activity"])
 
     @cached_property

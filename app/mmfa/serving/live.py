@@ -141,7 +141,7 @@ class LiveModel:
             plain, known, joined = self._joined
             is_same = plain.model is snapshot.model and plain.catalogue is snapshot.catalogue
             if is_same and (known.tail is followed.tail or known.revision > followed.revision):
-                return joined
+                return joined if plain is snapshot else replace(snapshot, model=joined.model)
         joined = replace(
             snapshot, model=snapshot.model.with_tail(followed.tail.renumbered(snapshot.catalogue.rows_by_key))
         )

@@ -90,8 +90,11 @@ def _read(roles: Roles, layout: Layout, settings: Settings, *, is_whole: bool = 
     if "order" in roles:
         orders, places = distinct_texts(layout.orders(roles.frame))
         columns["orders"] = order_codes(orders)[places]
+    if (users := roles.get("user")) is not None and users.has_nulls():
+        for row in np.flatnonzero(users.is_null().to_numpy() & (columns.get("orders", 0) == 0))[:1]:
+            raise InputError(f"{roles.what}: user is missing in row {row}, which names no order either")
     saved = asdict(layout) | {"columns": roles.names, "header": header}
-    return FrameLog(roles.get("user"), roles["item"], roles.get("title"), columns, saved)
+    return FrameLog(users, roles["item"], roles.get("title"), columns, saved)
 
 
 def _without_lone_guests(rows: pl.DataFrame, layout: Layout) -> pl.DataFrame:

@@ -89,12 +89,14 @@ def fixed_ramps(parts: Sequence[Examples], features: Sequence[Feature], odds: fl
 
 
 def with_unseen_rises(ramps: Ramps, features: Sequence[Feature]) -> Ramps:
-    """With `Feature.beyond` as the height of each last ramp that lies above all the examples."""
+    """With `Feature.beyond` on the ramps above all the examples: the last, or with none the upper half."""
     heights = ramps.heights.copy()
     for column, feature in enumerate(features):
         if feature.beyond and ramps.is_learned[column]:
             heights[:, column, -1] = 0
             heights[ALWAYS, column, -1] = feature.beyond
+        elif feature.beyond:
+            heights[ALWAYS, column, RAMPS // 2 :] += feature.beyond / (RAMPS // 2)
     return ramps._replace(heights=heights)
 
 

@@ -22,6 +22,7 @@ GUEST = -1  # in the column `USER`
 
 _LEADERS = 300
 _MINUTE = 60.0
+_FULL_COUNTS = np.array(constants.LIVE_HALF_LIVES) / np.log(2)  # of all items together, once the tail is long
 
 
 class Paths(NamedTuple):
@@ -43,25 +44,27 @@ class Activity(NamedTuple):
     trends: Floats  # (slots, half-lives) float32: its votes, faded; see `faded_counts`
     freshness: Floats  # (slots,) float32: 1 for the item with the latest vote, and a half for one a minute older
     shares: Floats  # (slots,) float32: its share of the recent votes, over the short and the long run together
-    unfilled: float  # how much of a full tail is missing, by the weight of its votes: 1 if it is empty
+    unfilled: float  # how far the shares would rest on votes from before the tail: 1 if it is empty
     leaders: Integers  # int32: the items with the largest shares, the largest first
     breaking: Integers  # int32: likewise at the two shortest half-lives
     untried: Mask  # (items,): those that had no feedback at the training, and have no vote
     latest_time: float  # NaN if there is no vote
 
     @classmethod
-    def of(cls, tail: Tail, scale: RatingSummary, cold: Mask) -> Activity:
+    def of(cls, tail: Tail, scale: RatingSummary, cold: Mask, earlier_votes: int = 0) -> Activity:
+        """`earlier_votes` counts those of the training that the tail lacks."""
         limits = scale.disliked_below, scale.liked_from
         paths, rows, trends, remainders, voters, latest = _laid_out(tail.counting(), len(cold), *limits)
         mixture = np.array(constants.TRENDING_MIXTURE)
         agreement = voters / (voters + np.float32(constants.TRENDING_VOTERS))  # one visitor makes no trend
-        by_count = mixture * (1 - remainders) / (trends.sum(axis=0) + 1e-9)
+        earlier = remainders * np.minimum(_FULL_COUNTS, earlier_votes) + 1e-9
+        by_count = mixture / (trends.sum(axis=0) + earlier)
         shares = trends @ by_count.astype(np.float32) * agreement
         freshness = (_MINUTE / (_MINUTE + max(latest.max(), -1e18) - latest)).astype(np.float32)
         leaders, breaking = (_strongest_rows(rows, values) for values in (shares, 4 * trends[:, 0] + trends[:, 1]))
         untried = cold.copy()
         untried[rows[1:]] = False
-        unfilled = float(remainders @ mixture / mixture.sum())
+        unfilled = float(earlier @ by_count / mixture.sum())
         return cls(
             Paths(*paths), rows, trends, freshness, shares, unfilled, leaders, breaking, untried, tail.latest_time
         )

@@ -15,10 +15,10 @@ from mmfa_core.storable import storable
 
 _COUNTS = len(LIVE_HALF_LIVES)
 _FEATURES = (
-    Feature("votes 0", 0.25, usual_top=4),
-    Feature("votes 1", 0.75, usual_top=30, beyond=2.0),
-    Feature("votes 2", 1.0, usual_top=200, beyond=2.5),
-    Feature("votes 3", 0.5, usual_top=1000, beyond=2.0),
+    Feature("votes 0", 0.1, usual_top=4),
+    Feature("votes 1", 0.3, usual_top=30, beyond=2.0),
+    Feature("votes 2", 0.4, usual_top=200, beyond=2.5),
+    Feature("votes 3", 0.2, usual_top=1000, beyond=2.0),
     Feature("growth 0", 0.0),
     Feature("growth 1", 0.0),
     Feature("growth 2", 0.0),
