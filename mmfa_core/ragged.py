@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import ClassVar, Self
 
@@ -59,6 +59,15 @@ class Ragged:
         lengths = self.starts[users + 1] - self.starts[users] if lengths is None else lengths
         starts, firsts = starts_of(lengths), self.starts[users] if firsts is None else firsts
         return self.select(starts, np.repeat(firsts - starts[:-1], lengths) + np.arange(starts[-1]), users)
+
+    def with_users(self, replacements: Mapping[int, Self]) -> Self:
+        """With each of these users replaced by the one user of another table."""
+        parts, first = [], 0
+        for user in sorted(replacements):
+            parts += [self.span(first, user), replacements[user]]
+            first = user + 1
+        parts = [part for part in (*parts, self.span(first, len(self))) if len(part)]
+        return self.joined(parts) if len(parts) > 1 else parts[0]
 
     def keep(self, entries: Mask) -> Self:
         """The same users, with only these entries."""

@@ -23,6 +23,7 @@ SAMPLE_ENTRIES, SAMPLE_ENTRIES_AN_ITEM = 2_000_000, 20  # for the starting SVD a
 SAMPLE_PAIRS = 300_000_000  # of items within a history, which is what finding neighbours costs; budget
 FLOOD_RATIO, FLOOD_KEPT = 3, 200  # a log so many times the longest ordinary ones is cut to so many events; guess
 USERS_A_FLOOD, FEWEST_FLOODS = 500, 5  # one user in so many may be a flood, and at least so many in all; guess
+LONG_LOG, DIGEST_EVENTS = 20_000, 500  # a user with more events is ranked from so many of the latest; budget
 
 # Factors with ratings
 RATED_SWEEPS = (7, 4)  # without the blend's slice, and then with it; budget

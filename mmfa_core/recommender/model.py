@@ -13,6 +13,7 @@ import numpy as np
 from mmfa_core.arrays import Array, Floats, Integers, Mask
 from mmfa_core.modalities.feedback.scale import RatingSummary
 from mmfa_core.recommender import constants
+from mmfa_core.recommender.data.digests import digested
 from mmfa_core.recommender.data.events import Events
 from mmfa_core.recommender.data.facts import ItemFacts
 from mmfa_core.recommender.data.timeline import Timeline
@@ -85,7 +86,7 @@ class FittedModel:
 
     def fold_in(self, events: Events) -> Floats:
         """The users' posteriors in the form in which they are stored: a `UserVectors` table."""
-        return self.factors.fold_in(self.timeline.cleaning()(events).histories())
+        return self.factors.fold_in(self.timeline.cleaning()(digested(events)).histories())
 
     @property
     def is_live(self) -> bool:
@@ -135,7 +136,8 @@ class FittedModel:
         `stored` is what `fold_in` gave for them. `at` is the moment of asking, by default that of the latest event.
         `baskets`, if given, holds each user's rows of items that are about to be ordered.
         """
-        events, activity = self.timeline.cleaning()(events), self.activity if self.is_live else self._no_activity
+        events = self.timeline.cleaning()(digested(events))
+        activity = self.activity if self.is_live else self._no_activity
         clock = np.full(len(events), self.latest_time if at is None else at, float)
         times, has_basket = clock if self.is_live else np.full_like(clock, self.now), np.zeros(len(events), bool)
         if any(map(len, baskets)):

@@ -96,7 +96,7 @@ class FittedState:
         self, user: str | int | None, history: Any = None, at: float | None = None, basket: Any = None
     ) -> Profile:
         """From the user's own events, or else from `history`, whose events with no time happen as they ask."""
-        events = self.log.of(np.array([len(self.users)]) if user is None else self.user_rows(_one(user), "user"))
+        events = self.log.to_rank(len(self.users) if user is None else int(self.user_rows(_one(user), "user")[0]))
         if history is not None:
             now = self.model.latest_time if at is None else at
             events = read_history(history, self.items, events, self.model.settings, None if np.isnan(now) else now)

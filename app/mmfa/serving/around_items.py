@@ -7,12 +7,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from mmfa.serving.lists import Json, entries, skips
-from mmfa.serving.live import NOBODY, LiveModel
+from mmfa.serving.live import LiveModel
 from mmfa.serving.queries import AudienceQuery, RelatedQuery
 from mmfa.serving.snapshot import Snapshot
 from mmfa.store.catalogue.items import get_item
 from mmfa.store.log.feedback import rater_keys
-from mmfa.store.log.histories import events_of, read_histories
+from mmfa.store.log.histories import NOBODY, events_of, read_histories
 from mmfa.store.log.users import changed_user_keys, user_ids, user_keys
 from mmfa.store.models.posteriors import posterior_means
 from mmfa_core.arrays import Floats, Integers

@@ -11,11 +11,11 @@ import numpy as np
 import polars as pl
 
 from mmfa.serving.explanations import explanations
-from mmfa.serving.live import NOBODY, LiveModel
+from mmfa.serving.live import LiveModel
 from mmfa.serving.queries import ItemsQuery, ListQuery
 from mmfa.serving.snapshot import Snapshot
 from mmfa.serving.visitors import Visit, known_rows
-from mmfa.store.log.histories import UserRecord, events_of, read_histories
+from mmfa.store.log.histories import NOBODY, UserRecord, events_of, read_histories
 from mmfa.store.log.users import changed_user_keys, user_ids, user_keys
 from mmfa.store.models.posteriors import unpack_posteriors
 from mmfa_core.arrays import Floats, Integers, Mask

@@ -23,10 +23,9 @@ from mmfa.serving.snapshot import Snapshot
 from mmfa.store.catalogue.item_changes import few_changes
 from mmfa.store.catalogue.items import item_batches
 from mmfa.store.database import Database, read_state
-from mmfa.store.log.histories import UserRecord, read_users
+from mmfa.store.log.histories import NOBODY, UserRecord
+from mmfa.store.log.long_histories import UserReader
 from mmfa.store.models.versions import upcoming_version
-
-NOBODY = ""  # no user has this id
 
 log = logging.getLogger("mmfa")
 
@@ -37,6 +36,7 @@ class LiveModel:
     def __init__(self, database: Database, folder: Path | None = None, version: int | None = None) -> None:
         self.database, self._pinned = database, version
         self.snapshot: Snapshot | None = None
+        self._users = UserReader(database)
         self._followed, self._following = Followed(), PacedJob(self._follow, "mmfa-following")
         self._joined: tuple[Snapshot, Followed, Snapshot] | None = None  # the last is made of the first two
         self._mapped = MappedSnapshots(folder if version is None else None)
@@ -82,7 +82,7 @@ class LiveModel:
 
     def read_users(self, users: Sequence[str]) -> list[UserRecord]:
         """Their records, as if this model's version were the active one."""
-        records = read_users(self.database, users)
+        records = self._users.read(users)
         if self._pinned in (None, records[0].active_version):
             return records
         return [record._replace(active_version=self._pinned, posterior=None) for record in records]

@@ -9,11 +9,12 @@ from pydantic import Field
 
 from mmfa.domain.fields import EventTime
 from mmfa.serving.lists import Json
-from mmfa.serving.live import NOBODY, LiveModel
+from mmfa.serving.live import LiveModel
 from mmfa.shelves.definition import Occasion, Shelf
 from mmfa.shelves.editing import check_shelf, shelf_warnings
 from mmfa.shelves.effects import effects, places_of
 from mmfa.shelves.filling import Slot, fill, plan, refiller
+from mmfa.store.log.histories import NOBODY
 from mmfa_core.recommender import NO_RULES
 
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from mmfa.errors import AppError, NotFoundError
 from mmfa.serving.batching import Batcher, is_quick, read_batch
 from mmfa.serving.lists import Json
-from mmfa.serving.live import NOBODY, LiveModel
+from mmfa.serving.live import LiveModel
 from mmfa.serving.queries import ListQuery
 from mmfa.serving.snapshot import Snapshot
 from mmfa.shelves.bound import BoundShelf
@@ -19,6 +19,7 @@ from mmfa.shelves.filling import Plan, Slot, fill, plan
 from mmfa.shelves.pinned import PinnedModels
 from mmfa.shelves.recorder import Recorder
 from mmfa.shelves.variants import Arm, ArmChooser
+from mmfa.store.log.histories import NOBODY
 from mmfa.store.shelves.definitions import no_such_shelf
 
 _MOST_ITEMS_ON_THE_LOOP = 30_000  # binding a shelf, a cap or an exact list may each go through the whole catalogue

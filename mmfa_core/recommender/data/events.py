@@ -84,13 +84,12 @@ class Events(Ragged):
         """This one user with more events, the oldest first. Those with no time follow the others, from `now` on."""
         more = filled_columns(items, columns)
         more["times"] = in_turn(more["times"], np.fmax.reduce(self.times, initial=now))
-        joined = {name: np.append(getattr(self, name), more[name]) for name in self.BY_ENTRY}
-        items = joined.pop("items")
-        return self.of_entries(np.zeros(len(items)), items, 1, attributes=list(self.attributes), **joined)
+        added = self.of_entries(np.zeros(len(items)), more.pop("items"), 1, attributes=None, **more)
+        return self.appended(added).in_order()
 
     def appended(self, more: Events) -> Events:
         """Each user's events, and then theirs in `more`, which must be no older."""
-        order = np.argsort(np.append(self.users, more.users), kind="stable")
+        order = np.argsort(np.append(self.users, more.users), kind="stable") if len(self) > 1 else slice(None)
         return self.joined([self, more]).select(self.starts + more.starts, order, slice(len(self)))
 
     def latest(self, counts: Integers | int) -> Events:

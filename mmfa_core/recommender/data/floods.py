@@ -15,7 +15,7 @@ from mmfa_core.recommender.data.shards import EventShard
 
 @dataclass(frozen=True)
 class WithoutFloods:
-    """Leaves a user who has more than `limit` events only their latest few. Their own lists still read them all."""
+    """Leaves a user who has more than `limit` events only their latest few."""
 
     limit: float
 

@@ -8,7 +8,7 @@ from typing import Self
 
 import numpy as np
 
-from mmfa_core.arrays import Floats, Integers
+from mmfa_core.arrays import Floats, Integers, Mask
 from mmfa_core.kernels.compiled import kernel
 from mmfa_core.modalities.feedback.histories import Histories
 from mmfa_core.modalities.feedback.scale import RatingSummary
@@ -27,7 +27,13 @@ class Interactions(Histories):
 
     BY_ENTRY = ("items", "ratings", "strengths", "ages")
 
+    @property
+    def are_placeholders(self) -> Mask:
+        """(entries,): the items of a digest that the user had long ago. They have no strength, and are not disliked."""
+        return np.isinf(self.ages)
+
     def without_dislikes(self) -> Self:
+        """And without placeholders."""
         return self if self.strengths.min(initial=1) > 0 else self.keep(self.strengths > 0)
 
     def interests(self, scale: RatingSummary) -> Floats:
@@ -53,6 +59,7 @@ def sum_events(
     new_starts, pairs, filled = np.zeros_like(starts), np.empty_like(items), 0
     latest, strengths, ages = np.empty_like(ratings), np.zeros_like(ratings), np.empty_like(ratings)
     disliked_at = np.zeros(len(items), np.int32)  # a time step, counted from 1
+    has_weight = np.zeros(len(items), np.bool_)
     kept = np.zeros_like(values)  # the quantity that was bought and not returned
     for user in range(len(starts) - 1):
         first, last, step = starts[user], starts[user + 1], 0
@@ -64,6 +71,7 @@ def sum_events(
                 pairs[filled], latest[filled], places[item] = item, np.nan, filled + 1
                 filled += 1
             pair = places[item] - 1
+            has_weight[pair] |= weight != 0
             if not np.isnan(values[event]) and (weight >= 1 or -1 < weight < 0):
                 kept[pair] = max(kept[pair] + math.copysign(values[event], weight), 0)
                 weight = 0 if weight < 0 and kept[pair] and values[event] else weight
@@ -78,8 +86,9 @@ def sum_events(
             if not np.isnan(ratings[event]):
                 latest[pair] = ratings[event]
         for pair in range(new_starts[user], filled):
-            places[pairs[pair]], ages[pair] = 0, step - ages[pair]
-            strengths[pair] = max(min(strengths[pair], 0), -1) if disliked_at[pair] else _saturated(strengths[pair])
+            places[pairs[pair]], ages[pair] = 0, step - ages[pair] if has_weight[pair] else np.inf
+            total = strengths[pair]
+            strengths[pair] = max(min(total, 0), -1) if disliked_at[pair] else _saturated(total) * has_weight[pair]
         new_starts[user + 1] = filled
     return new_starts, pairs[:filled], latest[:filled], strengths[:filled], ages[:filled]
 

@@ -91,11 +91,10 @@ class Tail:
         times = votes["time"]
         pending, due = votes.compress(times > until), votes.compress((times > self.floor) & (times <= until))
         if len(pending) > _MOST_PENDING:
-            pending = pending.take(np.argsort(pending["time"], kind="stable")[:_MOST_PENDING])
+            pending = _in_order(pending)[:_MOST_PENDING].copy()
         if not len(due):
-            return self if len(pending) == len(self.pending) else replace(self, pending=pending)
-        due = due.take(np.lexsort((_precedence(due["weight"]), due["item"], due["order"], due["user"], due["time"])))
-        merged, floor, at_floor = _merged(self.votes, due)
+            return self if pending.tobytes() == self.pending.tobytes() else replace(self, pending=pending)
+        merged, floor, at_floor = _merged(self.votes, _in_order(due))
         return Tail(merged, floor, at_floor, pending) if at_floor else replace(self, votes=merged, pending=pending)
 
     def without(self, users: Integers) -> Tail:
@@ -145,18 +144,24 @@ def falling_floors(sampled_times: Floats, events_a_sample: float) -> Iterator[fl
     yield -math.inf
 
 
+def _in_order(votes: Array) -> Array:
+    """By `_is_later`. Of two ratings that tie, the one that came last stays last, since it replaces the other."""
+    precedence = _precedence(votes["weight"].copy(), votes["rating"].copy())
+    return votes.take(np.lexsort((precedence, votes["item"], votes["order"], votes["user"], votes["time"])))
+
+
 @kernel
-def _precedence(weight: Any) -> Any:
-    """Among a user's events with an item at one time, a negative one is the vote, or else the weightiest."""
-    return np.abs(weight) + 1e6 * (weight < 0)
+def _precedence(weight: Any, rating: Any) -> Any:
+    """Of a user's events with an item at one time, the vote is a negative one, or else a rating, or the weightiest."""
+    return np.abs(weight) + 2e6 * (weight < 0) + 1e6 * ~np.isnan(rating)
 
 
 @kernel
 def _is_later(one: Any, other: Any) -> bool:
     if one["time"] != other["time"]:
         return bool(one["time"] > other["time"])
-    ones = one["user"], one["order"], one["item"], _precedence(one["weight"])
-    return ones > (other["user"], other["order"], other["item"], _precedence(other["weight"]))
+    ones = one["user"], one["order"], one["item"], _precedence(one["weight"], one["rating"])
+    return ones > (other["user"], other["order"], other["item"], _precedence(other["weight"], other["rating"]))
 
 
 @kernel

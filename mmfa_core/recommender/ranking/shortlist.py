@@ -25,7 +25,7 @@ def shortlist(signals: Sequence[Signal], queries: Queries, *, with_own: bool) ->
         proposals = np.tile(np.arange(len(items), dtype=np.int32), (len(pairs), 1))
     else:
         proposals = np.concatenate([table for signal in signals for table in signal.propose(queries)], axis=1)
-    is_offered = may_repeat(queries) if with_own else np.zeros(len(pairs.items), bool)
+    is_offered = may_repeat(queries) & ~pairs.are_placeholders if with_own else np.zeros(len(pairs.items), bool)
     marks = zeros_to_borrow(len(items), np.int32)
     starts, rows, kinds = _merge(proposals, pairs.starts, pairs.items, is_offered, queries.activity.untried, marks)
     return Candidates(starts, rows), kinds
@@ -34,7 +34,7 @@ def shortlist(signals: Sequence[Signal], queries: Queries, *, with_own: bool) ->
 def may_repeat(queries: Queries) -> Mask:
     """(interactions,): neither disliked, nor rated low, nor in the basket."""
     pairs = queries.interactions
-    is_liked = (pairs.strengths > 0) & ~(pairs.ratings < queries.model.scale.disliked_below)
+    is_liked = ((pairs.strengths > 0) | pairs.are_placeholders) & ~(pairs.ratings < queries.model.scale.disliked_below)
     return is_liked & ~queries.in_basket() if queries.any_basket else is_liked
 
 
