@@ -14,15 +14,16 @@ _FILES = {"films": "films", "orders": "orders.csv", "lines": "lines.txt", "trips
 
 
 def write_toy_data(folder: Path) -> dict[str, Path]:
-    """By name: a MovieLens folder, order lines, a line of items a user, taxi trips, and a trained database."""
+    """By name: a MovieLens folder, order lines, clicks, a line of items a user, taxi trips, and a trained database."""
     rng = np.random.default_rng(0)
-    paths = {name: folder / file for name, file in _FILES.items()}
+    paths = {name: folder / file for name, file in _FILES.items()} | {"clicks": folder / "clicks.parquet"}
     user, item = np.nonzero(rng.random((_USERS, _ITEMS)) < np.where(_is_own(*np.indices((_USERS, _ITEMS))), 0.3, 0.05))
     log = pl.DataFrame({"user": user + 1, "item": item + 1, "timestamp": 10**9 + rng.integers(10**7, size=len(user))})
     _write_films(log.with_columns(rating=rng.integers(1, 4, len(user)) + 2 * _is_own(user, item)), paths["films"])
     log.with_columns(quantity=1, invoice=pl.format("{}-{}", "user", pl.col("timestamp") // 10**6)).write_csv(
         paths["orders"]
     )
+    log.write_parquet(paths["clicks"])
     by_user = log.group_by("user", maintain_order=True).agg("item")
     paths["lines"].write_text("\n".join(" ".join(map(str, [user, *items])) for user, items in by_user.iter_rows()))
     _trips(rng).write_parquet(paths["trips"])

@@ -11,12 +11,15 @@ SHOPPERS = [f"u{user}" for user in range(0, USERS, 19)]
 def shop_log():
     """Sixty days up to `END`. Each user keeps to one aisle, and its first items sell best.
 
+    An order has two items that go together, a third, and the fad of those days.
     Guests alone buy `i300` with `i301`, which lie in different aisles.
     """
     rng = np.random.default_rng(0)
     order = np.arange(4 * USERS).repeat(4)
     user, times = order % USERS, END - rng.integers(0, 60 * DAY, 4 * USERS)
     item = (rng.random(len(order)) ** 2 * (ITEMS // AISLES)).astype(int) * AISLES + user % AISLES
+    item[1::4] = item[::4] ^ AISLES
+    item[3::4] = 280 + (END - times) // (3 * DAY)
     named = {"user": user, "item": item, "order": order}
     columns = {name: [f"{name[0]}{number}" for number in numbers] for name, numbers in named.items()}
     bought = pl.DataFrame(columns | {"event": "purchase", "timestamp": times[order].astype(float)})

@@ -35,6 +35,7 @@ Profile: TypeAlias = Queries  # a user's history as the model sees it; several u
 Kind = TypeVar("Kind", bound=Signal)
 
 _CLOCK_SKEW = 300.0  # seconds by which a sender's clock may be ahead
+_FIVE_STARS = RatingSummary(3.5, 1.0, 1.0, 5.0)  # how a model that was fitted to no ratings reads the first ones
 
 
 @storable("blended_recommender")
@@ -100,7 +101,8 @@ class FittedModel:
         if "_activity" not in vars(self):
             tail = self.tail.after(self.live_after)
             trained = int(np.count_nonzero(tail.votes["time"] <= self.now))
-            vars(self)["_activity"] = Activity.of(tail, self.scale, self.cold, max(self.summary.ratings - trained, 0))
+            scale = self.scale if self.summary.has_ratings else _FIVE_STARS
+            vars(self)["_activity"] = Activity.of(tail, scale, self.cold, max(self.summary.ratings - trained, 0))
         return cast(Activity, vars(self)["_activity"])
 
     @cached_property
@@ -194,6 +196,7 @@ class FittedModel:
 
 def _with_baskets(events: Events, baskets: Sequence[Integers], times: Floats) -> Events:
     """Each basket becomes a time step of its own, after all its user's events."""
+    baskets = list(map(np.unique, baskets))
     owners = np.repeat(np.arange(len(events)), list(map(len, baskets)))
     moments = np.nextafter(np.nan_to_num(np.fmax(times, events.last_times())), np.inf)
     return events.appended(Events.of_entries(owners, np.concatenate(baskets), len(events), times=moments[owners]))
