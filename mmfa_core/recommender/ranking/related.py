@@ -20,6 +20,7 @@ Relation = Literal["similar", "together"]
 
 _FILLER = 1e-4  # the highest score of an item that is only there to keep a list of complements full
 _ITEMS_FOR_TASTE = 30
+_PRIOR_PAIRS = 2000  # what the training's popularity weighs beside that in the visits since
 
 
 class _Orders(NamedTuple):
@@ -53,7 +54,9 @@ def _likeness(model: FittedModel, row: int) -> Floats:
         by_words = SIMILAR_WORDS_SHARE * SIMILAR_WORDS_EVENTS / (SIMILAR_WORDS_EVENTS + np.minimum(events[row], events))
         likeness += by_words * (words.cosines(row, np.arange(len(likeness))) - likeness)
     if model.is_live and (live := _since_training(model, row)).shared.any():
-        likeness += (1 - likeness) * _above_chance(live, row).clip(0, 1)
+        # On a quiet site, one launch would be most of the visits, and so could never be above chance.
+        popularity = live.pairs + _PRIOR_PAIRS * model.factors.items.popularity
+        likeness += (1 - likeness) * _above_chance(live, row, popularity).clip(0, 1)
     return likeness
 
 
@@ -61,12 +64,12 @@ def _association(model: FittedModel, row: int) -> Floats:
     """(items,), from 0 to 1: how much more often than by chance each is in the same order or visit."""
     orders = _Orders(*np.add(_at_training(model, row), _since_training(model, row)))
     filler = _FILLER * (1 + similarities(model.factors, np.array([row]), slice(None))[0]) / 2
-    return np.asarray(_above_chance(orders, row).clip(0, 1 - _FILLER) + filler)
+    return np.asarray(_above_chance(orders, row, orders.pairs).clip(0, 1 - _FILLER) + filler)
 
 
-def _above_chance(orders: _Orders, row: int) -> Floats:
+def _above_chance(orders: _Orders, row: int, popularity: Floats) -> Floats:
     """A cosine of the shared orders, less those that two unrelated items of the same popularity would share."""
-    by_chance = orders.pairs * (orders.pairs[row] / max(orders.pairs.sum(), 1))
+    by_chance = popularity * (orders.pairs[row] / max(popularity.sum(), 1))
     sizes = orders.sizes + np.float32(ORDER_SHRINKAGE)
     return np.asarray((orders.shared - by_chance) / np.sqrt(sizes * sizes[row]))
 
