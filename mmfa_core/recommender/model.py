@@ -179,6 +179,13 @@ class FittedModel:
             model = replace(model, signals=[signal.with_items(rows, texts) for signal in self.signals])
         return model
 
+    def without_items(self, rows: Integers) -> FittedModel:
+        """With these items deleted. Their rows stay, blank, so that it does not matter what they last held."""
+        if not len(rows):
+            return self
+        model = self.with_items(rows, [ItemFacts()] * len(rows))
+        return replace(model, signals=[signal.without_items(rows) for signal in model.signals])
+
     def unlearned(self, facts: Sequence[ItemFacts]) -> list[dict[str, list[str]]]:
         """For each item, the genres, and the names of the attributes, that the model can make nothing of yet."""
         found, read = self.factors.cold_start.side.unlearned(facts), self.reader.free_text if self.reader else []

@@ -134,16 +134,18 @@ def test_what_is_taken_back_or_is_no_news_sets_no_trend_on_any_worker(worker, da
     assert_same_lists(one, other, worker())
 
 
-def test_workers_agree_after_many_edits_of_items(worker):
+def test_workers_agree_after_many_edits_and_deletions_of_items(worker):
     eager, lazy = worker(), worker()
     assert_same_lists(eager, lazy)
     rng = np.random.default_rng(0)
     for batch in range(6):
-        edited = [f"i{n}" for n in rng.choice(ITEMS, 100, replace=False)] + [f"new{batch}-{n}" for n in range(150)]
+        edited = [f"i{n}" for n in range(8 + batch, ITEMS, 6)] + [f"new{batch}-{n}" for n in range(200)]
         items = [{"id": item, "title": f"aisle{rng.integers(8)} model{rng.integers(ITEMS)}"} for item in edited]
         eager.put("/items", json=items).raise_for_status()
         post(eager, crowd(f"new{batch}-1", 5, start=END + batch))
         listed(eager, "/recommend/u0")
+        for item in (f"new{batch}-0", f"new{batch}-149", f"i{8 + batch}"):
+            eager.delete(f"/items/{item}").raise_for_status()
     paths = [*LISTS, *(f"/recommend/u{user}?cold_slots=3" for user in range(8))]
     assert_same_lists(eager, lazy, worker(), paths=paths)
 

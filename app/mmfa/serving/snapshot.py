@@ -49,7 +49,8 @@ class Snapshot:
         """As of `revision`, which is the one that `connection` reads."""
         stored = load_version(connection, version)
         catalogue = Catalogue.of(item_store.item_batches(connection), stored.item_keys)
-        snapshot = cls(version, stored.revision, revision, stored.model, catalogue)
+        model = stored.model.without_items(np.flatnonzero(~catalogue.present))
+        snapshot = cls(version, stored.revision, revision, model, catalogue)
         changes = read_changes(connection, stored.revision)
         for items in item_store.item_batches(connection, np.union1d(changes.edited, snapshot._cold(changes.rated))):
             snapshot = snapshot._placed(database, connection, items)
@@ -91,9 +92,11 @@ class Snapshot:
             backlog = np.union1d(self.backlog, backlog)
         else:
             due = np.union1d(self.backlog, due)
+        deleted = self.catalogue.rows_of_keys(changes.deleted)
         snapshot = replace(
             self,
             revision=revision,
+            model=self.model.without_items(deleted[deleted >= 0]),
             catalogue=self.catalogue.without(changes.deleted.tolist()),
             backlog=backlog,
             backlog_revisions=tuple(unanswered) if len(backlog) else (),

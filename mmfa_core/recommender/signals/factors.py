@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
@@ -42,6 +42,7 @@ class Factors(Signal):
     pool: Integers  # (tiles × _TILE,) int32; the last tile is filled up with repeats
     tiles: Floats  # (tiles, interest's size, _TILE): the pool's interest factors
     fitted_items: int
+    deleted: Integers = field(default_factory=lambda: np.zeros(0, np.int32))  # of the rows that were added since
 
     name = "factors"
     description = "It fits this user's tastes as a whole"
@@ -65,7 +66,7 @@ class Factors(Signal):
             nearby = Links(links.starts, links.targets, links.interest)
             proposals.append(nearby.propose(queries, LIFETIME, counts["neighbours"]))
         if len(model.items) > self.fitted_items:
-            newest = np.arange(max(self.fitted_items, len(model.items) - _NEWEST), len(model.items), dtype=np.int32)
+            newest = self._newest(len(model.items))
             best = np.argsort(-interest @ model.items.interest_factors[newest].T, kind="stable")[:, : counts["new"]]
             proposals.append(newest[best])
         if queries.expected_interest and queries.expected_interest[0].any():
@@ -86,6 +87,13 @@ class Factors(Signal):
         parts = np.zeros((4, len(rows), len(queries.weights) + 1))
         parts[:, :, np.append(queries.interactions.strengths > 0, True)] = interest + nearby, interest, nearby, rating
         return parts
+
+    def without_items(self, rows: Integers) -> Self:
+        return replace(self, deleted=np.union1d(self.deleted, rows[rows >= self.fitted_items]))
+
+    def _newest(self, items: int) -> Integers:
+        rows = np.arange(max(self.fitted_items, items - _NEWEST - len(self.deleted)), items, dtype=np.int32)
+        return rows[~np.isin(rows, self.deleted, kind="table")][-_NEWEST:] if len(self.deleted) else rows
 
 
 @kernel

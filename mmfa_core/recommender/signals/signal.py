@@ -73,6 +73,10 @@ class Signal(ABC):
         """With these items added or changed."""
         return self
 
+    def without_items(self, rows: Integers) -> Self:
+        """So that deleted items take no place among the proposals, as on a worker that never saw them."""
+        return self
+
 
 def by_horizon(weights: Floats, likeness: Floats) -> Floats:
     """`Signal.sources` of a signal that sums `likeness` (rows, interactions) by `weights` (interactions, horizons)."""

@@ -68,11 +68,13 @@ class Words(Signal):
 
     def propose(self, queries: Queries) -> list[Integers]:
         counts, vocabulary = constants.SHORTLIST, len(self.postings.starts) - 1
-        proposals = no_proposals(queries, counts["words"]), no_proposals(queries, min(counts["new"], len(self.changed)))
+        # The newest rows are searched, not the latest edits, whose order a restarted worker cannot know.
+        changed = self.changed[-_MOST_CHANGED:]
+        proposals = no_proposals(queries, counts["words"]), no_proposals(queries, min(counts["new"], len(changed)))
         pairs, room = queries.interactions, zeros_to_borrow(vocabulary + len(self.words), np.float32)
         postings = self.postings.starts, self.postings.targets, self.postings.weights
         user = pairs.starts, pairs.items, queries.weights
-        _propose(self.words, self.weights, *postings, self.changed, *user, room, *proposals)
+        _propose(self.words, self.weights, *postings, changed, *user, room, *proposals)
         return list(proposals)
 
     def measure(self, queries: Queries, candidates: Candidates, into: Floats, column: int) -> None:
@@ -98,11 +100,19 @@ class Words(Signal):
         return _products(self.words, self.weights, others, vector)
 
     def with_items(self, rows: Integers, texts: Texts) -> Self:
-        # The newest rows are kept, not the latest edits, whose order a restarted worker cannot know.
-        changed = np.union1d(self.changed, rows.astype(np.int32))[-_MOST_CHANGED:]
+        changed = _sorted_union(self.changed, rows.astype(np.int32))
         words, weights = with_rows(self.words, rows, texts.words), with_rows(self.weights, rows, texts.weights)
         figures = with_rows(self.figures, rows, _figures(texts, self.mean))
         return replace(self, words=words, weights=weights, figures=figures, changed=changed)
+
+    def without_items(self, rows: Integers) -> Self:
+        return replace(self, changed=self.changed[~np.isin(self.changed, rows)])
+
+
+def _sorted_union(ascending: Integers, more: Integers) -> Integers:
+    """Only the end is sorted again, since `more` are mostly the newest rows."""
+    first = np.searchsorted(ascending, more.min())
+    return np.append(ascending[:first], np.union1d(ascending[first:], more))
 
 
 def _figures(texts: Texts, mean: Floats) -> Floats:

@@ -34,10 +34,10 @@ class UserReader:
         for user, record in zip(ids, records, strict=True):
             if record.history.is_long and user not in known:
                 known[user] = self._hold(user, record, Digest.of(events_by_key(record)))
-        if not known:
-            return records
-        state = {"revision": records[0].revision, "active_version": records[0].active_version}
-        return [known[user]._replace(**state) if user in known else own for user, own in zip(ids, records, strict=True)]
+        return [
+            known[user]._replace(revision=own.revision, active_version=own.active_version) if user in known else own
+            for user, own in zip(ids, records, strict=True)
+        ]
 
     def _caught_up(self, user: str) -> UserRecord | None:
         """None if their history has to be read anew."""
