@@ -21,7 +21,8 @@ HALF_LIVES = (0.3, 2.0, 10.0, float("inf"))  # of a user's events, in time steps
 QUERY_POWER = 0.5  # a user's weights are divided by this power of their sum; prototype
 SAMPLE_ENTRIES, SAMPLE_ENTRIES_AN_ITEM = 2_000_000, 20  # for the starting SVD and the links, the larger; budget
 SAMPLE_PAIRS = 300_000_000  # of items within a history, which is what finding neighbours costs; budget
-FLOOD_RATIO, FLOOD_KEPT = 3, 200  # a log so many times the longest ordinary ones is cut to so many events; guess
+FLOOD_RATIO, SHORTEST_FLOOD = 3, 200  # a flood is so many times the longest ordinary logs, and no shorter; guess
+FLOOD_KEPT = 20  # of its events, in a fit; guess
 USERS_A_FLOOD, FEWEST_FLOODS = 500, 5  # one user in so many may be a flood, and at least so many in all; guess
 LONG_LOG, DIGEST_EVENTS = 20_000, 500  # a user with more events is ranked from so many of the latest; budget
 

@@ -134,7 +134,7 @@ def test_a_crawler_and_a_stuck_script_steer_nobody_before_or_after_a_retrain(mod
     before, floods = lists(model), [crawl(200_000), happenings("bot", ["i319"] * 10_000)]
     for flooded in (model.update(pl.concat(floods)), fitted(*floods)):
         assert np.mean(overlaps(before, lists(flooded))) >= 7
-        assert "i319" not in names(flooded.recommend("newcomer", n=3) + flooded.trending())  # it has the latest vote
+        assert "i319" not in names(flooded.recommend("newcomer") + flooded.trending())
 
 
 @pytest.mark.parametrize(("start", "is_news"), [(YEAR_2005, False), (YEAR_2099, False), (END, True)])

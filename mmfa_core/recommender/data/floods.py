@@ -8,7 +8,7 @@ import numpy as np
 
 from mmfa_core.engine.modality import Statistics
 from mmfa_core.modalities.feedback.population import Population
-from mmfa_core.recommender.constants import FEWEST_FLOODS, FLOOD_KEPT, FLOOD_RATIO, USERS_A_FLOOD
+from mmfa_core.recommender.constants import FEWEST_FLOODS, FLOOD_KEPT, FLOOD_RATIO, SHORTEST_FLOOD, USERS_A_FLOOD
 from mmfa_core.recommender.data.events import Events
 from mmfa_core.recommender.data.shards import EventShard
 
@@ -26,7 +26,7 @@ class WithoutFloods:
         suspects = max(FEWEST_FLOODS, len(lengths) // USERS_A_FLOOD)
         if len(lengths) <= 2 * suspects:
             return cls(np.inf)
-        return cls(max(FLOOD_RATIO * int(lengths[-1 - suspects]), FLOOD_KEPT))
+        return cls(max(FLOOD_RATIO * int(lengths[-1 - suspects]), SHORTEST_FLOOD))
 
     def __call__(self, events: Events) -> Events:
         is_flood = events.lengths > self.limit
