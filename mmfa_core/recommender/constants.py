@@ -86,6 +86,19 @@ TRENDING_VOTERS = 2  # an item with so many gets half of its share there; guess
 LIVE_SOURCES, LIVE_LINKS = 6, 1200  # a list follows so many of the user's items, and links of each; budget
 LIVE_WINDOW, LIVE_SHRINKAGE = 5, 5.0  # votes on either side that are linked; and added to an item's voters; guess
 
+# The signals of a thorough fit
+MOST_EMBEDDED_ITEMS = 50_000  # those with the most users; budget
+LOW_PASS_RANK, LOW_PASS_ITERATIONS = 448, 8  # of the SVD; validation (Gowalla)
+LOW_PASS_NARROWING = 16  # the rank is at most the users, or the items, over this; guess
+SEQUENCE_WINDOW, SEQUENCE_FADES = 40, (0.0, 0.5, 0.8, 0.95)  # in items; and the weight left after a step; prototype
+SEQUENCE_SIZE, SEQUENCE_UNITS = 64, 256  # of an embedding, and in the hidden layer; prototype
+SEQUENCE_BATCH, SEQUENCE_NEGATIVES = 1024, 512  # prototype
+SEQUENCE_DROPOUT, SEQUENCE_DECAY = 0.2, 0.05  # of the faded sums; and AdamW's weight decay; prototype
+SEQUENCE_EPOCHS = (5, 1)  # without the blend's slice, and then with it; budget
+SEQUENCE_RATES = (0.01, 0.003)  # at the start of each of those; prototype, guess
+SEQUENCE_POOL = 2048  # the items that it proposes from; budget
+LEAST_GAIN, GAIN_ERRORS = 0.001, 2.0  # to be kept: a share of the blend's loss, and so many standard errors; guess
+
 # Side information
 RELATED_MARGIN, RELATED_DAMPING = 1.4, 10.0  # a column must explain so many times what chance would; guess
 KERNEL_DECAY, KERNEL_AGE_WEIGHT = 0.3, 2.2  # of the Gaussian kernel on genres and log age; guess
@@ -121,6 +134,7 @@ SHORTLIST = {  # how many each source proposes; guess
     "breaking": 15,
     "live transitions": 40,
     "together": 60,
+    "sequence": 40,
     "words": 30,
     "new": 10,
     "attributes": 30,

@@ -55,6 +55,8 @@ class Recommender:
             weighs 1, a negative weight is a dislike, and 0 ignores the type.
         encoder: A sentence encoder that also embeds the items' text: its name on the Hugging Face Hub, or its folder.
             It needs the extra `encoder`.
+        thorough: Also fit a sequence model and a wide graph filter, and keep each if it makes held-out lists better.
+            The fit takes up to 15 times as long.
 
     Example:
         The examples of the methods go on from this one.
@@ -84,6 +86,7 @@ class Recommender:
         time: bool = True,
         event_weights: Mapping[str, float] | None = None,
         encoder: str | os.PathLike[str] | None = None,
+        thorough: bool = False,
     ) -> None:
         self._settings = Settings(
             factors,
@@ -93,6 +96,7 @@ class Recommender:
             time=bool(time),
             event_weights={str(name): _weight(name, weight) for name, weight in (event_weights or {}).items()},
             encoder=None if encoder is None else os.fspath(encoder),
+            thorough=bool(thorough),
         )
         self._fitted: FittedState | None = None
 

@@ -34,6 +34,7 @@ from mmfa_core.recommender.learning.blend_fit import learn_blend
 from mmfa_core.recommender.learning.cold_copies import ColdCopies, choose_folds
 from mmfa_core.recommender.learning.holdout import RandomItems, RankerHoldout, choose_holdout
 from mmfa_core.recommender.learning.replay import RecentLog, Replay
+from mmfa_core.recommender.learning.selection import useful_signals
 from mmfa_core.recommender.live.tail import Tail
 from mmfa_core.recommender.model import FittedModel
 from mmfa_core.recommender.ranking.blend import Blend
@@ -54,6 +55,7 @@ from mmfa_core.recommender.signals.transitions import Transitions
 from mmfa_core.recommender.signals.trend import Trend
 from mmfa_core.recommender.signals.walk import RandomWalk
 from mmfa_core.recommender.signals.words import Words
+from mmfa_core.recommender.thorough import fit_slow_signals, refit_slow_signals, slow_steps
 from mmfa_core.storable import flatten
 
 OnProgress: TypeAlias = Callable[[float], None]  # with the share that is done
@@ -98,10 +100,10 @@ def _fit(
     if not has_ratings and settings.method == "default":
         settings = replace(settings, factors=settings.factors or constants.IMPLICIT_FACTORS)
     catalogue = EncodedCatalogue.of(items, counted.counts > 0, settings, lambda share: on_progress(first * share))
-    done = count(1)
+    done, other_steps = count(1), 4 + settings.thorough * slow_steps(bool(timeline))
 
     def on_step() -> None:
-        on_progress(first + (1 - first) * next(done) / (sum(factors.sweeps()) + 4))
+        on_progress(first + (1 - first) * next(done) / (sum(factors.sweeps()) + other_steps))
 
     method = PaperFit if settings.method == "paper" else RatedFit if has_ratings else UnratedFit
     factors = method(catalogue, counted, settings, on_step)
@@ -132,7 +134,7 @@ class _BlendedFit:
         replay, tail, live_after = self._replay(holdout)
         links = self._links(early, holdout(self.orders) if len(replay.questions.baskets.items) else None)
         self.on_step()
-        blend = self._blend(replay.with_enough_values(early.sample), early, links)
+        blend, slow = self._blend(replay.with_enough_values(early.sample), early, links)
         self.on_step()
 
         held_share = 1 - early.counted.counts.sum() / factors.counted.counts.sum()
@@ -141,8 +143,9 @@ class _BlendedFit:
         whole = _stage(self.population, factors.counted)
         factors.run(whole, 1 if is_negligible else factors.sweeps()[1])
         links = self._final_links(whole, links, held_share)
-        cold_start = factors.cold_start(whole, whole.counted.counts > 0)
-        return replace(self._model(whole, links, cold_start, self._end), blend=blend, live_after=live_after, tail=tail)
+        slow = slow if is_negligible else refit_slow_signals(slow, whole, factors.settings.seed, self.on_step)
+        model = self._model(whole, links, factors.cold_start(whole, whole.counted.counts > 0), self._end)
+        return replace(model, signals=[*model.signals, *slow], blend=blend, live_after=live_after, tail=tail)
 
     def _replay(self, holdout: RankerHoldout) -> tuple[Replay, Tail, float]:
         """With the finished model's `tail` and `live_after`."""
@@ -151,7 +154,9 @@ class _BlendedFit:
         recent = RecentLog.read(self.population, self.timeline, holdout.cut)
         return Replay.in_order(self.population, recent, holdout.cut), recent.tail(), -np.inf
 
-    def _blend(self, replay: Replay, early: Stage, links: _Links) -> Blend:
+    def _blend(self, replay: Replay, early: Stage, links: _Links) -> tuple[Blend, list[Signal]]:
+        """With those of a thorough fit's slow signals that it uses, which follow the others."""
+
         def without(fold: Integers) -> ColdStart:
             is_training = early.counted.counts > 0
             is_training[fold] = len(fold) == is_training.sum()  # a lone item has to stand for itself
@@ -160,7 +165,16 @@ class _BlendedFit:
         folds = choose_folds(early.counted.counts)
         cold_starts = [without(fold) for fold in folds]
         model = self._model(early, links, cold_starts[0], replay.start)
-        return learn_blend(self.population, model, replay, ColdCopies.of(model, self.factors, folds, cold_starts))
+
+        def lesson(slow: Sequence[Signal]) -> tuple[Population, FittedModel, Replay, ColdCopies]:
+            taught = replace(model, signals=[*model.signals, *slow])
+            return self.population, taught, replay, ColdCopies.of(taught, self.factors, folds, cold_starts)
+
+        slow: list[Signal] = []
+        if self.factors.settings.thorough:
+            slow = fit_slow_signals(early, bool(self.timeline), self.factors.settings.seed, self.on_step)
+            slow = useful_signals(*lesson(slow), slow)
+        return learn_blend(*lesson(slow)), slow
 
     @property
     def _end(self) -> float:

@@ -45,10 +45,13 @@ class Settings:
     time: bool = True  # False ignores timestamps
     event_weights: dict[str, float] = field(default_factory=dict)  # by type, where the usual weight is not wanted
     encoder: str | None = None  # a sentence encoder: its name on a model hub, or its folder
+    thorough: bool = False  # also fit the slow signals
 
     def __post_init__(self) -> None:
         if self.method not in DEFAULT_FACTORS:
             raise InputError(f"method must be 'default' or 'paper', not {self.method!r}")
+        if self.thorough and self.method == "paper":
+            raise InputError("thorough adds signals to the default method, and the paper's method has none")
         if self.factors is not None and not (isinstance(self.factors, Integral) and 1 <= self.factors <= MOST_FACTORS):
             raise InputError(f"factors must be a whole number from 1 to {MOST_FACTORS}, not {self.factors!r}")
         if not isinstance(self.seed, Integral) or self.seed < 0:

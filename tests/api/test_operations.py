@@ -133,7 +133,7 @@ def test_a_job_that_is_slow_to_start_is_not_given_up_and_keeps_the_active_choice
         fill(database, time=False)
     client = start(sqlite_url, job_timeout=2)
     others = psutil.Process().children()
-    job = client.post("/admin/retrain", json={"factors": 3}).json()
+    job = client.post("/admin/retrain", json={"factors": 3, "thorough": True}).json()
     (child,) = set(psutil.Process().children()) - set(others)
     child.suspend()
     try:
@@ -143,7 +143,7 @@ def test_a_job_that_is_slow_to_start_is_not_given_up_and_keeps_the_active_choice
         child.resume()
     eventually(lambda: client.get("/admin/models").json()["job"]["finished_at"], 300)
     settings = client.get("/admin/models").json()["models"][0]["settings"]
-    assert (settings["factors"], settings["time"]) == (3, False)
+    assert (settings["factors"], settings["time"], settings["thorough"]) == (3, False, True)
 
 
 def test_the_port_that_kubernetes_sets_for_a_service_called_mmfa_is_passed_over(monkeypatch):

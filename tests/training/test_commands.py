@@ -34,8 +34,9 @@ def test_weights_are_shown_set_and_restored(run):
 
 
 def test_training_calls_events_events_and_keeps_its_choices(run):
-    said = run("train", "--factors", "2", "--no-time")
+    said = run("train", "--factors", "2", "--no-time", "--thorough")
     assert "30 events, 9 users" in said
     assert "30 events" in run("models")
     (version,) = json.loads(run("models", "--json"))["models"]
     assert (version["settings"]["time"], version["settings"]["encoder"]) == (False, None)
+    assert version["settings"]["thorough"] is True

@@ -28,6 +28,9 @@ def train_model(
         str | None,
         typer.Option(metavar="NAME", help="Also embed text with a sentence encoder from a hub or a folder."),
     ] = None,
+    thorough: Annotated[
+        bool, typer.Option("--thorough", help="Spend up to 15 times as long, for better lists.")
+    ] = False,
     activate: Annotated[bool, typer.Option("--activate/--no-activate", help="Serve it, or only store it.")] = True,
     dask_workers: common.DaskWorkersOption = None,
     dask_scheduler: common.DaskSchedulerOption = None,
@@ -40,7 +43,7 @@ def train_model(
         encoder = str(Path(encoder).absolute())  # a server may run in another folder
     with open_database(db) as database:
         options = {"factors": factors, "method": method, "seed": seed, "tune": tune, "time": time, "encoder": encoder}
-        options["activate"] = activate
+        options |= {"thorough": thorough, "activate": activate}
         version = train_with_progress(database, options, dask_workers=dask_workers, dask_scheduler=dask_scheduler)
     if as_json:
         print_json(version)
@@ -102,6 +105,9 @@ def _print_blend(blend: dict[str, Any]) -> None:
 
 
 def list_models(
+    thorough: Annotated[
+        bool, typer.Option("--thorough", help="Spend up to 15 times as long, for better lists.")
+    ] = False,
     activate: Annotated[int | None, typer.Option(metavar="VERSION", help="Roll back or forward to it.")] = None,
     db: DatabaseOption = None,
     as_json: JsonOption = False,

@@ -24,6 +24,7 @@ class TrainingOptions(BaseModel):
     encoder: Annotated[Text, Field(min_length=1)] | None = Field(
         None, description="A sentence encoder for items' text: its name on a model hub, or its folder"
     )
+    thorough: bool = Field(False, description="Spend up to 15 times as long, for better lists")
     activate: bool = Field(True, description="False only stores the version, for an experiment or a look")
 
 

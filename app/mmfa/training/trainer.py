@@ -90,7 +90,7 @@ def _fit_and_store(
     stages = _stages(report, Reading=1, Tuning=30 * options.tune, Fitting=8, Comparing=8 * is_compared, Storing=1)
     with threadpool_limits(1, "blas"), _population(database, plan, where) as population:
         if options.tune:
-            weights, tuning = tune(population, plan.facts, settings, stages["Tuning"])
+            weights, tuning = tune(population, plan.facts, replace(settings, thorough=False), stages["Tuning"])
             settings = replace(settings, weights=weights)
         stages["Fitting"](0.0)
         model = fit_model(population, plan.facts, settings, stages["Fitting"], orders=orders)
@@ -183,7 +183,7 @@ def _describe(model: FittedModel, counts: Statistics, seconds: float, tuning: di
     validation = {f"validation_{name}": tuning[name] for name in ("ndcg", "mse")} if tuning else {}
     return {
         "settings": {"method": settings.method, "factors": settings.factor_count, "seed": settings.seed}
-        | {"time": settings.time, "encoder": settings.encoder}
+        | {"time": settings.time, "encoder": settings.encoder, "thorough": settings.thorough}
         | (asdict(settings.weights) if settings.method == "default" else {}),
         "sizes": {"users": summary.users, "items": len(model.cold), "ratings": summary.ratings}
         | {"cold_items": len(model.cold) - summary.items, **counts},

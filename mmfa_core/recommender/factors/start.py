@@ -27,14 +27,14 @@ def starting_latents(
     lengths = sample.lengths[users]
 
     touches = np.where(scale.kinds(sample.ratings) == NOT_LIKED, 0.6, 1) * lengths**-0.25
-    columns = [_item_vectors(links, back, order, touches, shared, rng)]
+    columns = [singular_vectors(links, back, order, touches, shared, rng)]
     if factors > shared:
         bias = item_bias(counted)
         rated = ~np.isnan(sample.ratings)
         residual = (scale.standardise(sample.ratings) - bias[sample.items]) * rated
         residual -= (np.bincount(users, residual, len(sample)) / (sample.lengths + START_SHRINKAGE))[users] * rated
         residual *= ((lengths + START_SHRINKAGE) * (counted.counts[sample.items] + START_SHRINKAGE)) ** -0.25
-        columns += [_item_vectors(links, back, order, residual, factors - shared - 1, rng), bias[:, None]]
+        columns += [singular_vectors(links, back, order, residual, factors - shared - 1, rng), bias[:, None]]
     latents = np.hstack(columns)
     warm = latents[counted.counts > 0]
     means = (latents - warm.mean(axis=0)) / np.maximum(warm.std(axis=0), 1e-6)
@@ -65,14 +65,20 @@ def _excess(counted: FeedbackCounts) -> Floats:
     return np.asarray((counted.rating_sums - counted.scale.mean * counted.rated) / counted.scale.deviation)
 
 
-def _item_vectors(
-    links: SparsePattern, back: SparsePattern, order: Integers, values: Floats, count: int, rng: np.random.Generator
+def singular_vectors(
+    links: SparsePattern,
+    back: SparsePattern,
+    order: Integers,
+    values: Floats,
+    count: int,
+    rng: np.random.Generator,
+    iterations: int = _POWER_ITERATIONS,
 ) -> Floats:
     """(catalogue, count): the leading right singular vectors of the users × items matrix; zeros beyond its rank."""
     values = values.astype(np.float32)
     by_item = values[order]
     basis = rng.standard_normal((len(links.sources), count + _SPARE_COLUMNS), np.float32)
-    for _ in range(_POWER_ITERATIONS + 1):
+    for _ in range(iterations + 1):
         by_user, image = np.zeros((len(links.targets), basis.shape[1]), np.float32), np.zeros_like(basis)
         links.add_sums(basis, by_user, values)
         back.add_sums(by_user, image, by_item)

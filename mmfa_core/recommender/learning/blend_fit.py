@@ -38,7 +38,7 @@ def learn_blend(population: Population, model: FittedModel, replay: Replay, copi
     replay = replay.with_liked_targets(model.scale)
     lessons = list(population.map(partial(_play, model, copies), replay.stretches()))
     examples = {kind: [lesson.examples[kind] for lesson in lessons] for kind in KINDS}
-    features = [_INTERCEPT, *(feature for signal in model.signals for feature in signal.features)]
+    features = features_of(model)
     is_rising = rising(features)
 
     answered = [sum(int(np.count_nonzero(part.total_hits())) for part in examples[kind]) for kind in KINDS]
@@ -67,6 +67,11 @@ def learn_blend(population: Population, model: FittedModel, replay: Replay, copi
     shares = _shares(model, _blend(ramps, is_rising, {}), examples[WARM])
     report = {"learned": is_learned[WARM], "note": _note(is_learned, answered), "validation": validation}
     return _blend(ramps, is_rising, report | {"signals": shares})
+
+
+def features_of(model: FittedModel) -> list[Feature]:
+    """One for each column of what `measure` gives."""
+    return [_INTERCEPT, *(feature for signal in model.signals for feature in signal.features)]
 
 
 def _play(model: FittedModel, copies: ColdCopies, replay: Replay) -> _Lessons:
