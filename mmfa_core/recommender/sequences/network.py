@@ -15,7 +15,8 @@ import numpy as np
 
 from mmfa_core.arrays import Floats, Integers, Mask
 from mmfa_core.kernels.compiled import kernel
-from mmfa_core.recommender.constants import SEQUENCE_FADES, SEQUENCE_WINDOW
+from mmfa_core.kernels.lanes import add, filled, load, multiply, store
+from mmfa_core.recommender.constants import SEQUENCE_FADES, SEQUENCE_SIZE, SEQUENCE_WINDOW
 from mmfa_core.recommender.data.interactions import Interactions
 from mmfa_core.recommender.signals.embeddings import UNKNOWN, Vocabulary
 from mmfa_core.storable import storable
@@ -114,12 +115,15 @@ def _windows(places: Integers, ages: Floats, firsts: Integers, ends: Integers) -
 
 @kernel
 def _faded_sums(inputs: Floats, places: Integers, weights: Floats) -> Floats:
-    sums = np.zeros((len(places), weights.shape[2], inputs.shape[1]), np.float32)
+    sums = np.zeros((len(places), weights.shape[2], SEQUENCE_SIZE), np.float32)
     for n in range(len(places)):
-        for back in range(places.shape[1]):
-            for fade in range(weights.shape[2]):
-                weight = weights[n, back, fade]
-                if weight != 0:
-                    for k in range(inputs.shape[1]):
-                        sums[n, fade, k] += weight * inputs[places[n, back], k]
+        for fade in range(weights.shape[2]):
+            at = (n * weights.shape[2] + fade) * SEQUENCE_SIZE
+            total = load(sums, at, SEQUENCE_SIZE)
+            for back in range(places.shape[1]):
+                if weights[n, back, fade] == 0:
+                    break
+                embedding = load(inputs, places[n, back] * SEQUENCE_SIZE, SEQUENCE_SIZE)
+                total = add(total, multiply(embedding, filled(embedding, weights[n, back, fade])))
+            store(sums, at, total)
     return sums

@@ -11,7 +11,9 @@ import numpy as np
 
 from mmfa_core.arrays import Floats, Integers, Mask
 from mmfa_core.kernels.compiled import kernel, parallel_map
+from mmfa_core.kernels.lanes import add, filled, load, multiply, store
 from mmfa_core.recommender import constants
+from mmfa_core.recommender.constants import SEQUENCE_SIZE
 from mmfa_core.recommender.sequences.network import Network, Trails, Windows
 from mmfa_core.recommender.signals.embeddings import UNKNOWN
 
@@ -50,7 +52,7 @@ class _Gradients(NamedTuple):
 
 
 def random_network(places: int, rng: np.random.Generator) -> Network:
-    size, units = constants.SEQUENCE_SIZE, constants.SEQUENCE_UNITS
+    size, units = SEQUENCE_SIZE, constants.SEQUENCE_UNITS
     sums = size * len(constants.SEQUENCE_FADES)
     shapes = (places, size), (units, sums), (size, sums + units), (places, size)
     network = Network(*(rng.standard_normal(shape, np.float32) / np.float32(math.sqrt(shape[1])) for shape in shapes))
@@ -140,16 +142,15 @@ class _AdamW:
 @kernel
 def _spread(places: Integers, weights: Floats, by_sum: Floats, gradient: Floats, is_used: Mask) -> None:
     """Add the gradients of some weighted sums of embeddings to those of the embeddings."""
-    size = gradient.shape[1]
     for n in range(len(places)):
-        for back in range(places.shape[1]):
-            row = gradient[places[n, back]]
-            for fade in range(weights.shape[2]):
-                weight = weights[n, back, fade]
-                if weight != 0:
-                    is_used[places[n, back]], own = True, by_sum[n, fade * size :]
-                    for k in range(size):
-                        row[k] += weight * own[k]
+        for fade in range(weights.shape[2]):
+            own = load(by_sum, (n * weights.shape[2] + fade) * SEQUENCE_SIZE, SEQUENCE_SIZE)
+            for back in range(places.shape[1]):
+                if weights[n, back, fade] == 0:
+                    break
+                is_used[places[n, back]], at = True, places[n, back] * SEQUENCE_SIZE
+                part = multiply(own, filled(own, weights[n, back, fade]))
+                store(gradient, at, add(load(gradient, at, SEQUENCE_SIZE), part))
 
 
 @kernel
