@@ -66,19 +66,13 @@ def _excess(counted: FeedbackCounts) -> Floats:
 
 
 def singular_vectors(
-    links: SparsePattern,
-    back: SparsePattern,
-    order: Integers,
-    values: Floats,
-    count: int,
-    rng: np.random.Generator,
-    iterations: int = _POWER_ITERATIONS,
+    links: SparsePattern, back: SparsePattern, order: Integers, values: Floats, count: int, rng: np.random.Generator
 ) -> Floats:
     """(catalogue, count): the leading right singular vectors of the users × items matrix; zeros beyond its rank."""
     values = values.astype(np.float32)
     by_item = values[order]
     basis = rng.standard_normal((len(links.sources), count + _SPARE_COLUMNS), np.float32)
-    for _ in range(iterations + 1):
+    for _ in range(_POWER_ITERATIONS + 1):
         by_user, image = np.zeros((len(links.targets), basis.shape[1]), np.float32), np.zeros_like(basis)
         links.add_sums(basis, by_user, values)
         back.add_sums(by_user, image, by_item)

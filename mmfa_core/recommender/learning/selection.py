@@ -43,7 +43,6 @@ def useful_signals(
         losses_without = _held_out_losses(without, features)
         gains = losses_without - losses
         error = gains.std() * np.sqrt(len(gains))
-        print("GAIN", signal.name, gains.sum() / losses.sum(), gains.sum() / error, flush=True)
         if gains.sum() > max(constants.GAIN_ERRORS * error, constants.LEAST_GAIN * losses.sum()):
             useful.append(signal)
         else:

@@ -51,7 +51,7 @@ class LowPass(Signal):
         graph = SparsePattern(sample.starts, places, *(np.arange(n, dtype=np.int32) for n in (count, len(sample))))
         # A filter that is nearly as wide as the graph would pass a history unchanged.
         rank = min(constants.LOW_PASS_RANK, min(count, len(sample)) // constants.LOW_PASS_NARROWING + 1)
-        vectors = singular_vectors(graph, *graph.reversed(), values, rank, rng, constants.LOW_PASS_ITERATIONS)
+        vectors = singular_vectors(graph, *graph.reversed(), values, rank, rng)
         return cls(vocabulary, vectors * np.sqrt(degrees)[:, None], degrees)
 
     @property
