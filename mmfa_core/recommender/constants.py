@@ -88,7 +88,7 @@ LIVE_WINDOW, LIVE_SHRINKAGE = 5, 5.0  # votes on either side that are linked; an
 
 # The signals of a thorough fit
 MOST_EMBEDDED_ITEMS = 50_000  # those with the most users; budget
-LOW_PASS_RANK = 448  # validation (Gowalla)
+LOW_PASS_RANK = 448  # prototype
 LOW_PASS_NARROWING = 16  # the rank is at most the users, or the items, over this; guess
 # A stored network is read by these fades and this size, so a change to either needs a new model format.
 SEQUENCE_WINDOW, SEQUENCE_FADES = 40, (0.0, 0.5, 0.8, 0.95)  # in items; and the weight left after a step; prototype

@@ -43,9 +43,10 @@ def solver(riddles):
 
 @pytest.fixture(scope="module")
 def niches():
-    """Each user has four items of one niche. There are too few users for most pairs of its items to meet."""
+    """Each user has four items of one niche, and one from anywhere. Most pairs of a niche's items never meet."""
     rng = np.random.default_rng(0)
     rows = [(user, user % NICHES * NICHE + n) for user in range(1200) for n in rng.choice(NICHE, 4, replace=False)]
+    rows += enumerate(rng.integers(NICHES * NICHE, size=1200))
     return pl.DataFrame(rows, ["user", "item"], orient="row")
 
 

@@ -31,7 +31,8 @@ def useful_signals(
 ) -> list[Signal]:
     """Those of `optional` that make the blend better. They are among the signals of `model`; see `learn_blend`."""
     stretches = replay.with_liked_targets(model.scale).stretches()
-    halves = list(zip(*population.map(partial(_examples_by_half, model, copies), stretches), strict=True))
+    by_stretch = population.map(partial(_examples_by_half, model, copies), stretches)
+    halves = [list(half) for half in zip(*by_stretch, strict=True)]
     answered = [sum(np.count_nonzero(part.total_hits()) for part in half) for half in halves]
     if min(answered, default=0) < constants.FEWEST_QUERIES:
         return []

@@ -124,17 +124,17 @@ class _AdamW:
 
     def step(self, parts: list[_Gradients], rate: float) -> None:
         inputs, hidden, output, targets = (state[0] for state in self._states)
-        is_used = [np.full(len(table), n in (1, 2)) for n, table in enumerate(self._tables)]
+        used_inputs, used_targets = np.zeros((2, len(inputs)), bool)
         for part in parts:
-            _spread(*part.windows, part.by_sum, inputs, is_used[0])
+            _spread(*part.windows, part.by_sum, inputs, used_inputs)
             hidden += part.hidden
             output += part.output
-            _spread(
-                part.places[:, None], np.ones((len(part.places), 1, 1), np.float32), part.by_target, targets, is_used[3]
-            )
+            ones = np.ones((len(part.places), 1, 1), np.float32)  # a target is a sum of one embedding
+            _spread(part.places[:, None], ones, part.by_target, targets, used_targets)
         self._steps += 1
         unbiased = math.sqrt(1 - _SQUARES_MOMENTUM**self._steps) / (1 - _MOMENTUM**self._steps)
         sizes = np.float32(rate * unbiased), np.float32(1 - rate * constants.SEQUENCE_DECAY)
+        is_used = used_inputs, np.ones(len(hidden), bool), np.ones(len(output), bool), used_targets
         tasks = zip(self._tables, self._states, is_used, strict=True)
         list(parallel_map(lambda task: _move(*task, *sizes), tasks))
 
@@ -154,7 +154,7 @@ def _spread(places: Integers, weights: Floats, by_sum: Floats, gradient: Floats,
 
 
 @kernel
-def _move(table: Floats, state: Floats, is_used: Mask, rate: float, kept: float) -> None:
+def _move(table: Floats, state: Floats, is_used: Mask, rate: np.float32, kept: np.float32) -> None:
     """One step of the rows that were used, whose gradients are set back to zero."""
     for row in np.flatnonzero(is_used):
         values, gradient, mean, square = table[row], state[0, row], state[1, row], state[2, row]

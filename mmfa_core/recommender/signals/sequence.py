@@ -69,8 +69,9 @@ class NextInSequence(Signal):
         if earlier:
             earlier._copy_to(network, vocabulary)
         priors = np.sqrt(np.bincount(trails.places, minlength=len(vocabulary)), dtype=np.float32)
-        run = earlier is not None
-        train(network, trails, priors, constants.SEQUENCE_EPOCHS[run], constants.SEQUENCE_RATES[run], rng, on_epoch)
+        stage = 1 if earlier else 0
+        epochs, rate = constants.SEQUENCE_EPOCHS[stage], constants.SEQUENCE_RATES[stage]
+        train(network, trails, priors, epochs, rate, rng, on_epoch)
         return cls(vocabulary, network, np.log(priors, out=np.full_like(priors, -np.inf), where=priors > 0))
 
     @property
