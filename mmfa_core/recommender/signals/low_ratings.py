@@ -45,18 +45,19 @@ class LowRatings(Signal):
             sums = np.zeros((len(candidates.rows), 2), np.float32)
             _links(queries).measure(queries, candidates, slice(_LOW, _ALL + 1), sums, 0, self._sources(queries))
             low_share = sums[:, _LOW] / (sums[:, _ALL] + np.float32(1e-9))
-            into[:, column] = np.minimum(sums[:, _LOW], 1) * low_share**2
+            into[:, column] = np.sqrt(np.minimum(sums[:, _LOW], 1)) * low_share**2
 
     def sources(self, queries: Queries, rows: Integers) -> Floats:
         return _links(queries).parts(self._sources(queries), rows, slice(_LOW, _LOW + 1))
 
     def _sources(self, queries: Queries) -> Sources:
         pairs, scale = queries.interactions, queries.model.scale
-        # The lowest rating counts in full, and one just below the middle hardly at all.
-        lowness = np.fmax(scale.disliked_below - pairs.ratings, 0) / max(scale.disliked_below - scale.lowest, 1e-9)
+        # The lowest eighth of the scale counts in full, and one just below the middle hardly at all.
+        worst = scale.lowest + (scale.highest - scale.lowest) / 8
+        lowness = np.fmax(scale.disliked_below - pairs.ratings, 0) / max(scale.disliked_below - worst, 1e-9)
         weights = np.zeros((len(pairs.items), HORIZONS), np.float32)
         weights[:, _ALL] = 1 / self.closest.take(pairs.items, mode="clip")
-        weights[:, _LOW] = weights[:, _ALL] * np.minimum(lowness, 1) ** 2
+        weights[:, _LOW] = weights[:, _ALL] * np.minimum(lowness, 1) ** 3
         return Sources(pairs.items, weights)
 
 
