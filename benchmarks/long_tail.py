@@ -44,10 +44,12 @@ def measure(events: pd.DataFrame) -> dict[str, tuple[float, float]]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", type=Path, help="a user and their items on each line, as in Gowalla's train.txt")
+    parser.add_argument(
+        "data", type=Path, help="a user and their items on each line, as in Gowalla's train.txt; or events.parquet"
+    )
     parser.add_argument("--repeats", type=int, default=5, help="whose medians are shown")
     arguments = parser.parse_args()
-    events = read_lines(arguments.data)
+    events = pd.read_parquet(arguments.data) if arguments.data.suffix == ".parquet" else read_lines(arguments.data)
     measure(events[:50_000])  # loads the kernels
     runs = [measure(events) for _ in range(arguments.repeats)]
     medians = {name: list(map(statistics.median, zip(*(run[name] for run in runs), strict=True))) for name in runs[0]}
