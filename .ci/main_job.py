@@ -71,6 +71,7 @@ def serving() -> Iterator[Callable[..., Any]]:
         port = int(re.findall(r"Serving on \S+:(\d+)", log.read_text())[0])
         yield request
     except BaseException:
+        time.sleep(1)  # the server logs an error only after it has answered
         print(log.read_text(), file=sys.stderr)
         raise
     finally:

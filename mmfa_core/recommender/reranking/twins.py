@@ -62,7 +62,8 @@ class Twins:
             return self
         all_keys = np.pad(self.keys, (0, max(length - len(self.keys), 0)))
         all_keys[rows] = keys
-        suspects = np.union1d(self.rows, np.flatnonzero(np.isin(all_keys, keys[keys != 0])))
+        # NumPy 2.0's other way overflows on keys of 64 bits.
+        suspects = np.union1d(self.rows, np.flatnonzero(np.isin(all_keys, keys[keys != 0], kind="sort")))
         _, groups, sizes = np.unique(all_keys[suspects], return_inverse=True, return_counts=True)
         return Twins(all_keys, suspects[(sizes[groups] > 1) & (all_keys[suspects] != 0)])
 
