@@ -27,7 +27,7 @@ def pytest_collection_modifyitems(items):
     gc.freeze()  # or each full collection would search all that has been imported
 
 
-@pytest.hookimpl(optionalhook=True)
+@pytest.hookimpl(optionalhook=True, tryfirst=True)
 def pytest_xdist_auto_num_workers():
     """One more than the cores, since tests also wait: for servers, timeouts and the browser."""
     return (os.cpu_count() or 1) + 1

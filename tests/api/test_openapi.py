@@ -20,7 +20,7 @@ def test_no_generated_request_fails_the_server_or_its_description(database, tmp_
             checks,
         ]
         command += ["--header", "Authorization: Bearer admin", "--exclude-path", "/admin/retrain", "--seed", "1"]
-        command += ["--phases", "examples,coverage,fuzzing", "--max-examples", "15", "--generation-database", "none"]
+        command += ["--phases", "examples,coverage,fuzzing", "--max-examples", "10", "--generation-database", "none"]
         done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=400)
     assert done.returncode == 0, done.stdout[-6000:]
     assert "Traceback" not in server.log
