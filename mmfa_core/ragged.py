@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import ClassVar, Self
 
 import numpy as np
 
 from mmfa_core.arrays import Array, Integers, Mask
+from mmfa_core.kernels.compiled import kernel
+
+_ZERO = bytes(4)
 
 
 def starts_of(lengths: Integers | Sequence[int]) -> Integers:
@@ -30,8 +33,7 @@ class Ragged:
     @classmethod
     def joined(cls, parts: Sequence[Self]) -> Self:
         """The users of all the parts, in turn."""
-        names = cls.BY_ENTRY + cls.BY_USER
-        columns = {name: np.concatenate([getattr(part, name) for part in parts]) for name in names}
+        columns = {name: _chained([getattr(part, name) for part in parts]) for name in cls.BY_ENTRY + cls.BY_USER}
         return cls(starts_of(np.concatenate([part.lengths for part in parts])), **columns)
 
     def __len__(self) -> int:
@@ -58,7 +60,7 @@ class Ragged:
         """These users, who may repeat: all their entries, or `lengths` of them from their start or from `firsts`."""
         lengths = self.starts[users + 1] - self.starts[users] if lengths is None else lengths
         starts, firsts = starts_of(lengths), self.starts[users] if firsts is None else firsts
-        return self.select(starts, np.repeat(firsts - starts[:-1], lengths) + np.arange(starts[-1]), users)
+        return self.select(starts, _runs(starts, firsts.astype(np.int64, copy=False)), users)
 
     def with_users(self, replacements: Mapping[int, Self]) -> Self:
         """With each of these users replaced by the one user of another table."""
@@ -76,7 +78,36 @@ class Ragged:
         kept = np.flatnonzero(entries)
         return self.select(np.searchsorted(kept, self.starts), kept)
 
-    def select(self, starts: Integers, entries: Array | slice, users: Array | slice = slice(None)) -> Self:
+    def select(self, starts: Integers, entries: Integers | slice, users: Integers | slice = slice(None)) -> Self:
         """The general form of `span`, `take` and `keep`."""
-        columns = {name: getattr(self, name)[entries] for name in self.BY_ENTRY}
-        return replace(self, starts=starts, **columns, **{name: getattr(self, name)[users] for name in self.BY_USER})
+        columns = {name: picked(getattr(self, name), entries) for name in self.BY_ENTRY}
+        return type(self)(starts, **columns, **{name: getattr(self, name)[users] for name in self.BY_USER})
+
+
+def no_codes(length: int) -> Integers:
+    """A column of int32 zeros that takes no memory, since most logs have no types or no orders."""
+    return np.ndarray((length,), np.int32, _ZERO, strides=(0,))
+
+
+def picked(column: Array, entries: Integers | slice) -> Array:
+    if isinstance(entries, slice):
+        return column[entries]
+    return no_codes(len(entries)) if _has_no_codes(column) else column.take(entries, axis=0)
+
+
+def _has_no_codes(column: Array) -> bool:
+    return column.strides == (0,) and column.dtype == np.int32
+
+
+def _chained(columns: Sequence[Array]) -> Array:
+    return no_codes(sum(map(len, columns))) if all(map(_has_no_codes, columns)) else np.concatenate(columns)
+
+
+@kernel
+def _runs(starts: Integers, firsts: Integers) -> Integers:
+    """From each of `starts` to the next, the numbers that count up from one of `firsts`."""
+    numbers = np.empty(starts[-1], np.int64)
+    for run, first in enumerate(firsts):
+        for place in range(starts[run], starts[run + 1]):
+            numbers[place] = first + place - starts[run]
+    return numbers

@@ -2,7 +2,6 @@ from .constants import FIRST_RATINGS as FIRST_RATINGS
 from .constants import LONG_LOG as LONG_LOG
 from .data.digests import Digest as Digest
 from .data.events import Events as Events
-from .data.events import no_codes as no_codes
 from .data.events import order_codes as order_codes
 from .data.events import type_code as type_code
 from .data.exclusions import Exclusion as Exclusion

@@ -22,7 +22,7 @@ from mmfa_core.recommender.data.counts import FeedbackCounts, NoFeedbackError, c
 from mmfa_core.recommender.data.events import Events
 from mmfa_core.recommender.data.facts import ItemFacts
 from mmfa_core.recommender.data.floods import WithoutFloods
-from mmfa_core.recommender.data.orders import visits_of
+from mmfa_core.recommender.data.orders import Orders, visits_of
 from mmfa_core.recommender.data.shards import View, forget
 from mmfa_core.recommender.data.timeline import Timeline
 from mmfa_core.recommender.factors.fit import FactorFit, Stage
@@ -197,27 +197,28 @@ class _BlendedFit:
         neighbours, signals = early
         if held_share > constants.NEGLIGIBLE_SLICE:
             return self._links(whole, self.orders, neighbours if held_share <= constants.SMALL_SLICE else None)
-        together = self._together(whole, self.orders)
+        together = Together.fit(self.population, self._orders(whole, self.orders), len(self.factors.catalogue))
         return neighbours, [together if isinstance(signal, Together) else signal for signal in signals]
 
-    def _links(self, stage: Stage, orders: Events | None, neighbours: Neighbours | None = None) -> _Links:
-        """`orders` is None if no basket will be asked about."""
+    def _links(self, stage: Stage, lines: Events | None, neighbours: Neighbours | None = None) -> _Links:
+        """`lines` are those of the named orders, or None if no basket will be asked about."""
         items, scale, histories = len(self.factors.catalogue), self.factors.counted.scale, stage.histories
+        orders = Orders.of(Events.of_none()) if lines is None else self._orders(stage, lines)
         signals: list[Signal] = [
             RandomWalk.fit(self.population, histories, histories.interests(scale), items, self._first_horizon),
-            Together.fit(self.population, Events.of_none(), items) if orders is None else self._together(stage, orders),
+            Together.fit(self.population, orders, items),
         ]
         if self.timeline:
             signals.append(Transitions.fit(self.population, stage.sample, items))
         return neighbours or Neighbours.fit(histories, scale, items), signals
 
-    def _together(self, stage: Stage, orders: Events) -> Together:
-        """From named orders alone, where they are most of the log. Otherwise visits are guessed from the pauses."""
-        orders, events = orders.keep(orders.weights > 0), stage.sample
-        if 2 * len(orders.items) < stage.counted.counts.sum():
-            is_for_item = (events.weights > 0) & ~(events.ratings < self.factors.counted.scale.disliked_below)
-            orders = Events.joined([orders, visits_of(events.keep(is_for_item))])
-        return Together.fit(self.population, orders, len(self.factors.catalogue))
+    def _orders(self, stage: Stage, lines: Events) -> Orders:
+        """The named orders alone, where they are most of the log. Otherwise visits are guessed from the pauses."""
+        lines, events = lines.keep(lines.weights > 0), stage.sample
+        if 2 * len(lines.items) >= stage.counted.counts.sum():
+            return Orders.of(lines)
+        is_for_item = (events.weights > 0) & ~(events.ratings < self.factors.counted.scale.disliked_below)
+        return Orders.joined([Orders.of(lines), Orders.of(visits_of(events.keep(is_for_item)))])
 
     def _model(self, stage: Stage, links: _Links, cold_start: ColdStart, now: float) -> FittedModel:
         catalogue, first = self.factors.catalogue, self._first_horizon

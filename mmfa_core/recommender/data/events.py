@@ -5,7 +5,7 @@ from __future__ import annotations
 import zlib
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from mmfa_core.kernels.compiled import for_each_span, kernel, parallel_map
 from mmfa_core.kernels.select import zeros_to_borrow
 from mmfa_core.kernels.sparse import group_order
 from mmfa_core.modalities.feedback.histories import hash_users
-from mmfa_core.ragged import Ragged
+from mmfa_core.ragged import Ragged, no_codes, picked
 from mmfa_core.recommender.data.interactions import Interactions, sum_events
 
 _USERS_A_TASK = 2048
@@ -30,7 +30,6 @@ _COLUMNS = {  # each one's type, and its value where nothing is known
     "types": (np.int32, 0),
     "orders": (np.int32, 0),
 }
-_ZERO = bytes(4)
 
 
 @dataclass(frozen=True)
@@ -68,7 +67,7 @@ class Events(Ragged):
         given = {name: column for name, column in columns.items() if column is not None}
         given = filled_columns(np.require(items, np.int32, "W"), given)
         order = _sorted(starts, np.require(given["times"], np.float64, "W"), given["items"], order)
-        in_order = parallel_map(lambda column: _picked(column, order), given.values())
+        in_order = parallel_map(lambda column: picked(column, order), given.values())
         by_user = np.full(user_count, None, object)
         if attributes is not None:
             by_user[:] = attributes
@@ -100,10 +99,6 @@ class Events(Ragged):
     def later_repeats(self) -> Integers:
         """(events,): how many more events its user went on to have with the same item."""
         return _later_repeats(self.starts, self.items, zeros_to_borrow(self.items.max(initial=0) + 1, np.int32))
-
-    def select(self, starts: Integers, entries: Array | slice, users: Array | slice = slice(None)) -> Self:
-        columns = {name: _picked(getattr(self, name), entries) for name in self.BY_ENTRY}
-        return type(self)(starts, **columns, attributes=self.attributes[users])
 
     def in_order(self) -> Events:
         """With each user's events sorted by time, and then by item."""
@@ -164,17 +159,6 @@ def in_turn(times: Floats, now: float) -> Floats:
     """With the unknown times filled in, so that they follow `now` and all the known ones, in their own order."""
     latest = np.fmax.reduce(times, initial=now)
     return np.where(np.isnan(times), latest + _TICK * np.arange(1, len(times) + 1), times)
-
-
-def no_codes(length: int) -> Integers:
-    """A column of zeros that takes no memory, since most logs have no types or no orders."""
-    return np.ndarray((length,), np.int32, _ZERO, strides=(0,))
-
-
-def _picked(column: Array, entries: Array | slice) -> Array:
-    if isinstance(entries, slice):
-        return column[entries]
-    return no_codes(len(entries)) if column.strides == (0,) and len(column) else column.take(entries)
 
 
 def _code(text: str) -> int:

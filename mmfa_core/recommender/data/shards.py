@@ -59,6 +59,14 @@ def _visit_view(change: Change, visit: Callable[[EventShard], Statistics], shard
     return visit(shard.view(change))
 
 
+def count_events(population: Population) -> int:
+    return int(population.total(_count)["events"])
+
+
+def _count(shard: EventShard) -> Statistics:
+    return {"events": sum(len(events.items) for events in shard.events)}
+
+
 def forget(shard: Shard) -> Statistics:
     """A visit that frees what a shard has laid out for a fit."""
     shard.forget()

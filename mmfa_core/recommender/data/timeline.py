@@ -15,7 +15,7 @@ from mmfa_core.kernels.compiled import parallel_map
 from mmfa_core.modalities.feedback.histories import hash_fractions
 from mmfa_core.modalities.feedback.population import Population
 from mmfa_core.recommender.data.events import Events
-from mmfa_core.recommender.data.shards import EventShard
+from mmfa_core.recommender.data.shards import EventShard, count_events
 from mmfa_core.storable import storable
 
 _SAMPLE_EVENTS = 200_000
@@ -38,7 +38,7 @@ class Timeline:
     @classmethod
     def fit(cls, population: Population) -> Self:
         """From a sample of the events that does not depend on how the users are dealt to shards."""
-        chance = _SAMPLE_EVENTS / max(population.total(_count)["events"], 1)
+        chance = _SAMPLE_EVENTS / max(count_events(population), 1)
         times = np.sort(np.concatenate([np.zeros(0), *population.total(partial(_sample_times, chance))["times"]]))
         known = times[~np.isnan(times)]
         if not len(known):
@@ -80,10 +80,6 @@ class WithoutStrayTimes:
     def __call__(self, events: Events) -> Events:
         is_stray = events.times > self.limit
         return replace(events, times=np.where(is_stray, np.nan, events.times)).in_order() if is_stray.any() else events
-
-
-def _count(shard: EventShard) -> Statistics:
-    return {"events": sum(len(events.items) for events in shard.events)}
 
 
 def _sample_times(chance: float, shard: EventShard) -> Statistics:

@@ -12,9 +12,10 @@ from mmfa_core.arrays import Mask
 from mmfa_core.modalities.feedback.population import Population
 from mmfa_core.recommender import constants
 from mmfa_core.recommender.learning.cold_copies import ColdCopies
-from mmfa_core.recommender.learning.examples import examples_of
+from mmfa_core.recommender.learning.examples import Examples, examples_of
+from mmfa_core.recommender.learning.ramps import Ramps, fixed_ramps, rising, with_unseen_rises
 from mmfa_core.recommender.learning.replay import Replay
-from mmfa_core.recommender.learning.softmax import Examples, Ramps, fit_ramps, fixed_ramps, rising, with_unseen_rises
+from mmfa_core.recommender.learning.softmax import fit_ramps
 from mmfa_core.recommender.learning.validation import Baselines, Validation, validate
 from mmfa_core.recommender.model import FittedModel
 from mmfa_core.recommender.ranking.blend import COLD, INTERCEPT, KINDS, RAMPS, REPEAT, WARM, Blend
@@ -28,9 +29,9 @@ _INTERCEPT = Feature("intercept", 0.0, Shape.FREE)
 class _Lessons(NamedTuple):
     """What one stretch of the replay gave."""
 
-    examples: list[Examples]  # by kind
-    is_validation: Mask  # (questions,)
-    validation: list[Validation]  # one for each question that is
+    examples: list[Examples]  # by kind; the warm ones are without the validation users'
+    held_back: Examples  # those users' warm ones
+    validation: list[Validation]  # one for each question of `held_back`
 
 
 def learn_blend(population: Population, model: FittedModel, replay: Replay, copies: ColdCopies) -> Blend:
@@ -38,7 +39,8 @@ def learn_blend(population: Population, model: FittedModel, replay: Replay, copi
     replay = replay.with_liked_targets(model.scale)
     lessons = list(population.map(partial(_play, model, copies), replay.stretches()))
     examples = {kind: [lesson.examples[kind] for lesson in lessons] for kind in KINDS}
-    features = features_of(model)
+    training, held_back = examples[WARM], [lesson.held_back for lesson in lessons]
+    examples[WARM], features = [*training, *held_back], features_of(model)
     is_rising = rising(features)
 
     answered = [sum(int(np.count_nonzero(part.total_hits())) for part in examples[kind]) for kind in KINDS]
@@ -53,12 +55,10 @@ def learn_blend(population: Population, model: FittedModel, replay: Replay, copi
         prior, steps = ramps[kind], constants.BLEND_STEPS
         ridge = constants.BLEND_RIDGE * (_cold_ridge(replay) if kind == COLD else 1)
         # The warm ramps are first fitted without the validation users, to be scored on them, and then with them.
-        training = _warm_examples(lessons, validation=False) if kind == WARM else []
-        if any(part.hits.any() for part in training):
+        if kind == WARM and any(part.hits.any() for part in training):
             ramps[WARM], steps = fit_ramps(training, is_rising, prior, prior, steps * 2 // 3, ridge), steps // 2
-            held_back = Examples.joined(_warm_examples(lessons, validation=True))
             answers = [each for lesson in lessons for each in lesson.validation]
-            validation = validate(_blend(ramps, is_rising, {}), held_back, answers)
+            validation = validate(_blend(ramps, is_rising, {}), Examples.joined(held_back), answers)
         ramps[kind] = fit_ramps(examples[kind], is_rising, prior, ramps[kind], steps, ridge)
     ramps = {kind: with_unseen_rises(ramps[kind], features) for kind in KINDS}
     # The best of many uncertain guesses is too hopeful, and a new item can earn its place with its first votes.
@@ -75,16 +75,14 @@ def features_of(model: FittedModel) -> list[Feature]:
 
 
 def _play(model: FittedModel, copies: ColdCopies, replay: Replay) -> _Lessons:
-    examples, validation, baselines = [], [], Baselines.of(model)
+    batches, validation, baselines = [], [], Baselines.of(model)
     for current, questions in replay.play(model):
-        examples.append(examples_of(current, copies, questions))
+        examples, is_held_back = examples_of(current, copies, questions), questions.is_validation
+        examples[WARM], held_back = (examples[WARM].take(np.flatnonzero(own)) for own in (~is_held_back, is_held_back))
+        batches.append([*examples, held_back])
         validation += baselines.on(current, questions)
-    by_kind = [Examples.joined(parts) for parts in zip(*examples, strict=True)]
-    return _Lessons(by_kind, replay.questions.is_validation, validation)
-
-
-def _warm_examples(lessons: Sequence[_Lessons], *, validation: bool) -> list[Examples]:
-    return [lesson.examples[WARM].take(np.flatnonzero(lesson.is_validation == validation)) for lesson in lessons]
+    *by_kind, held_back = (Examples.joined(parts) for parts in zip(*batches, strict=True))
+    return _Lessons(by_kind, held_back, validation)
 
 
 def _cold_ridge(replay: Replay) -> float:

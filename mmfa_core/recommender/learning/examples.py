@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -10,17 +11,34 @@ from mmfa_core.arrays import Floats, Integers, Mask
 from mmfa_core.kernels.compiled import kernel
 from mmfa_core.kernels.select import zeros_to_borrow
 from mmfa_core.modalities.feedback.histories import hash_fractions
-from mmfa_core.ragged import starts_of
+from mmfa_core.ragged import Ragged, starts_of
 from mmfa_core.recommender import constants
 from mmfa_core.recommender.data.interactions import Interactions
 from mmfa_core.recommender.factors.model import Candidates
 from mmfa_core.recommender.learning.cold_copies import ColdCopies
 from mmfa_core.recommender.learning.questions import Questions
-from mmfa_core.recommender.learning.softmax import Examples
 from mmfa_core.recommender.model import FittedModel
 from mmfa_core.recommender.ranking.blend import COLD, KINDS, REPEAT, WARM
 from mmfa_core.recommender.ranking.shortlist import measure, shortlist
 from mmfa_core.recommender.signals.queries import Queries
+
+
+@dataclass(frozen=True)
+class Examples(Ragged):
+    """Some questions' candidates of one kind, and which of them the users went on to want."""
+
+    values: Floats  # (candidates, features) float32
+    hits: Floats  # (candidates,) float32: 0, or what a target weighs
+    sampling_weights: Floats  # (candidates,) float32: how many candidates it stands for, where they were sampled
+    contexts: Floats  # (questions, contexts) float32
+    other_hits: Floats  # (questions,) float32: on warm items, which compete as one candidate of logit 0; or NaN
+
+    BY_ENTRY = ("values", "hits", "sampling_weights")
+    BY_USER = ("contexts", "other_hits")
+
+    def total_hits(self) -> Floats:
+        """(questions,)"""
+        return np.bincount(self.users, self.hits, len(self))
 
 
 class _Labelled(NamedTuple):

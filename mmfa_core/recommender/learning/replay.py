@@ -21,7 +21,7 @@ from mmfa_core.modalities.feedback.population import Population
 from mmfa_core.modalities.feedback.scale import RatingSummary
 from mmfa_core.recommender import constants
 from mmfa_core.recommender.data.events import Events
-from mmfa_core.recommender.data.shards import EventShard
+from mmfa_core.recommender.data.shards import EventShard, count_events
 from mmfa_core.recommender.data.timeline import Timeline
 from mmfa_core.recommender.learning.holdout import RandomItems
 from mmfa_core.recommender.learning.questions import Questions
@@ -43,7 +43,7 @@ class RecentLog(NamedTuple):
     @classmethod
     def read(cls, population: Population, timeline: Timeline, cut: float) -> RecentLog:
         """What came after `cut`, and a tail's worth before it."""
-        share = timeline.share_up_to(np.array([cut]))[0] - _EVENTS_A_TAIL / population.total(_count)["events"]
+        share = timeline.share_up_to(np.array([cut]))[0] - _EVENTS_A_TAIL / count_events(population)
         floor = max([-math.inf, *timeline.times[timeline.shares <= share][-1:]])
         parts, hashes = zip(*population.total(partial(_events_after, floor))["found"], strict=True)
         all_hashes = np.concatenate(hashes)
@@ -151,10 +151,6 @@ def _split_at(logs: Events, times: Floats) -> tuple[Events, Events]:
     at_time = np.bincount(owners[logs.times == times[owners]], minlength=len(logs))
     wanted = np.minimum(at_time + constants.LATER_EVENTS, logs.lengths - before)
     return logs.take(everyone, before), logs.take(everyone, wanted, logs.starts[:-1] + before)
-
-
-def _count(shard: EventShard) -> Statistics:
-    return {"events": sum(len(events.items) for events in shard.events)}
 
 
 def _events_after(floor: float, shard: EventShard) -> Statistics:

@@ -17,9 +17,10 @@ from mmfa_core.modalities.feedback.population import Population
 from mmfa_core.recommender import constants
 from mmfa_core.recommender.learning.blend_fit import features_of
 from mmfa_core.recommender.learning.cold_copies import ColdCopies
-from mmfa_core.recommender.learning.examples import examples_of
+from mmfa_core.recommender.learning.examples import Examples, examples_of
+from mmfa_core.recommender.learning.ramps import Ramps, fixed_ramps, rising
 from mmfa_core.recommender.learning.replay import Replay
-from mmfa_core.recommender.learning.softmax import Examples, Ramps, fit_ramps, fixed_ramps, rising
+from mmfa_core.recommender.learning.softmax import fit_ramps
 from mmfa_core.recommender.model import FittedModel
 from mmfa_core.recommender.ranking.blend import WARM, Blend
 from mmfa_core.recommender.ranking.shortlist import columns_of

@@ -4,104 +4,50 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import minimize
 
 from mmfa_core.arrays import Floats, Integers, Mask
 from mmfa_core.kernels.compiled import kernel, parallel_map
-from mmfa_core.kernels.lanes import add, filled, load, multiply, store
-from mmfa_core.ragged import Ragged
+from mmfa_core.kernels.lanes import add, filled, load, multiply, smaller, store, total
 from mmfa_core.recommender import constants
-from mmfa_core.recommender.ranking.blend import (
-    INTERCEPT,
-    RAMPS,
-    heights_in_context,
-    logit_of,
-    ramps_of,
-)
-from mmfa_core.recommender.signals.queries import ALWAYS, NEWCOMER
-from mmfa_core.recommender.signals.signal import Feature, Shape
+from mmfa_core.recommender.learning.examples import Examples
+from mmfa_core.recommender.learning.ramps import Ramps, ramp_values
+from mmfa_core.recommender.ranking.blend import INTERCEPT, RAMPS
+from mmfa_core.recommender.signals.queries import NEWCOMER
 
-_UNSEEN_LOGIT = -5.0  # for a kind of candidate of which there was no example
-_ROWS_FOR_KNOTS, _ROWS_FOR_CURVATURE = 30_000, 6_000
-_FAR_BEYOND = 4  # times the highest value seen
-_FEWEST_VALUES = 100  # that are not 0, to place the knots of a feature that knows its usual values
+_ROWS_FOR_CURVATURE = 6_000
+_LANES = 16  # features that a kernel takes at once
 
 
-@dataclass(frozen=True)
-class Examples(Ragged):
-    """Some questions' candidates of one kind, and which of them the users went on to want."""
+class _Softmax:
+    """The loss on some examples, as a function of the ramps' heights.
 
-    values: Floats  # (candidates, features) float32
-    hits: Floats  # (candidates,) float32: 0, or what a target weighs
-    sampling_weights: Floats  # (candidates,) float32: how many candidates it stands for, where they were sampled
-    contexts: Floats  # (questions, contexts) float32
-    other_hits: Floats  # (questions,) float32: on warm items, which compete as one candidate of logit 0; or NaN
-
-    BY_ENTRY = ("values", "hits", "sampling_weights")
-    BY_USER = ("contexts", "other_hits")
-
-    def total_hits(self) -> Floats:
-        """(questions,)"""
-        return np.bincount(self.users, self.hits, len(self))
-
-
-class Ramps(NamedTuple):
-    """One kind's part of a `Blend`."""
-
-    slopes: Floats
-    offsets: Floats
-    heights: Floats
-    is_learned: Mask  # (features,): False for a rule, and for a feature of which there were too few examples
-
-
-def fixed_ramps(parts: Sequence[Examples], features: Sequence[Feature], odds: float | None) -> Ramps:
-    """Ramps between the quantiles of the examples' values, at the heights that the `features` start from.
-
-    With `odds`, the intercept is such that a question's candidates together have those odds against its warm ones.
+    Each value is replaced by its *position*, which is 2.5 halfway up the third ramp. Ramp k, counted from 0, is then
+    min(position, k + 1) - min(position, k), so a curve is a weighted sum of eight minima. That takes a quarter of the
+    work of the ramps themselves.
     """
-    step = max(sum(len(part.values) for part in parts) // _ROWS_FOR_KNOTS, 1)
-    values = np.concatenate([part.values[::step] for part in parts]).T.copy()
-    is_learned = np.array([_is_learnable(*each) for each in zip(features, values, strict=True)])
-    is_learned[INTERCEPT] = True
-    knots = np.array([_knots(*each) for each in zip(features, values, strict=True)])
-    widths = np.diff(knots, axis=1)
-    is_used = widths > 1e-4 * np.abs(knots[:, 1:]) + 1e-20
-    slopes = np.where(is_used, 1 / np.where(is_used, widths, 1), 0).astype(np.float32)
-    offsets = (-knots[:, :-1] * slopes).astype(np.float32)
-    offsets[INTERCEPT] = 1
-    heights = np.zeros((parts[0].contexts.shape[1], *slopes.shape), np.float32)
-    weights = np.array([feature.weight for feature in features])
-    heights[ALWAYS] = (weights / np.maximum(is_used.sum(axis=1), 1))[:, None] * is_used
-    if odds is not None and not values.size:
-        heights[ALWAYS, INTERCEPT] = _UNSEEN_LOGIT / RAMPS
-    elif odds is not None:
-        usual = np.empty_like(slopes)
-        heights_in_context(heights[:1], np.zeros(0, bool), np.ones(1, np.float32), usual)
-        logits = np.einsum("ncr,cr->n", _ramps(values.T[::8], slopes, offsets), usual)
-        a_question = sum(part.sampling_weights.sum() for part in parts) / sum(map(len, parts))
-        heights[ALWAYS, INTERCEPT] = math.log(odds / a_question / np.exp(logits).mean()) / RAMPS
-    return Ramps(slopes, offsets, heights, is_learned)
 
+    def __init__(self, parts: Sequence[Examples], ramps: Ramps) -> None:
+        columns = np.flatnonzero(ramps.is_learned)
+        slopes, offsets = ramps.slopes[columns], ramps.offsets[columns]
+        self._is_used = (slopes != 0) | (offsets != 0)  # a ramp between two equal knots stays at 0
+        self._padding = -len(columns) % _LANES
+        by_ramp = [np.pad(table.T, ((0, 0), (0, self._padding))).copy("C") for table in (slopes, offsets)]
+        self._parts = list(
+            parallel_map(lambda part: replace(part, values=_positions(part.values, columns, *by_ramp)), parts)
+        )
 
-def with_unseen_rises(ramps: Ramps, features: Sequence[Feature]) -> Ramps:
-    """With `Feature.beyond` on the ramps above all the examples: the last, or with none the upper half."""
-    heights = ramps.heights.copy()
-    for column, feature in enumerate(features):
-        if feature.beyond and ramps.is_learned[column]:
-            heights[:, column, -1] = 0
-            heights[ALWAYS, column, -1] = feature.beyond
-        elif feature.beyond:
-            heights[ALWAYS, column, RAMPS // 2 :] += feature.beyond / (RAMPS // 2)
-    return ramps._replace(heights=heights)
-
-
-def rising(features: Sequence[Feature]) -> Mask:
-    return np.array([feature.shape is Shape.RISING for feature in features])
+    def loss_and_gradient(self, heights: Floats) -> tuple[float, Floats]:
+        """Both tables are (contexts, learned features, RAMPS)."""
+        of_minima = -np.diff(heights * self._is_used, append=0).transpose(0, 2, 1)
+        padded = np.pad(of_minima, ((0, 0), (0, 0), (0, self._padding))).astype(np.float32, order="C")
+        losses, gradients = zip(*parallel_map(partial(_misfit, padded), self._parts), strict=True)
+        by_minimum = np.sum(gradients, axis=0).transpose(0, 2, 1)[:, : len(self._is_used)]
+        return sum(losses), np.diff(by_minimum, prepend=0) * self._is_used
 
 
 def fit_ramps(
@@ -112,15 +58,10 @@ def fit_ramps(
     The ridge is towards `prior`. It lets a feature's weight move more freely than its shape, and spares the intercept.
     """
     columns = np.flatnonzero(prior.is_learned)
-    slopes, offsets, centre = prior.slopes[columns], prior.offsets[columns], prior.heights[:, columns]
-    parts = list(parallel_map(lambda part: replace(part, values=part.values.take(columns, axis=1)), parts))
-    by_context, by_ramp, scales = _whitening(parts, slopes, offsets, ridge * constants.SHAPE_RIDGE)
+    softmax, centre = _Softmax(parts, prior), prior.heights[:, columns]
+    by_context, by_ramp, scales = _whitening(parts, prior, ridge * constants.SHAPE_RIDGE)
     by_weight = np.array([1, *[constants.CONTEXT_RIDGE] * (len(centre) - 1)])[:, None, None]
     first = start.heights[:, columns].astype(np.float64)
-
-    def misfit(heights: Floats, part: Examples) -> tuple[float, Floats]:
-        tables = part.starts, part.values, part.hits, part.sampling_weights, part.contexts, part.other_hits
-        return _loss_and_gradient(*tables, slopes, offsets, heights)
 
     def heights_at(point: Floats) -> Floats:
         return np.asarray(
@@ -129,10 +70,7 @@ def fit_ramps(
 
     def loss_and_gradient(point: Floats) -> tuple[float, Floats]:
         heights = heights_at(point)
-        sums, excess = (
-            list(parallel_map(partial(misfit, heights.astype(np.float32, order="C")), parts)),
-            heights - centre,
-        )
+        sums, excess = [softmax.loss_and_gradient(heights)], heights - centre
         level = excess.mean(axis=2, keepdims=True)
         penalty = ridge * by_weight * (level + constants.SHAPE_RIDGE * (excess - level))
         penalty[:, columns == INTERCEPT] *= 0.01
@@ -159,36 +97,11 @@ def _falling(heights: Floats, is_rising: Mask) -> tuple[float, Floats]:
     return constants.FALLING_PENALTY * float(np.sum(shortfall**2)) / 2, gradient
 
 
-def _is_learnable(feature: Feature, values: Floats) -> bool:
-    needed = _FEWEST_VALUES if feature.usual_top else 1
-    return feature.shape is not Shape.FIXED and int(np.count_nonzero(values)) >= needed
-
-
-def _knots(feature: Feature, values: Floats) -> Floats:
-    """Where the ramps start and end. Most values of a sparse feature are 0, so the quantiles are of the others."""
-    if feature.shape is Shape.FIXED:
-        return np.linspace(0, feature.usual_top, RAMPS + 1)
-    if not _is_learnable(feature, values):
-        return np.append(0, np.geomspace(0.02, 1, RAMPS) * feature.usual_top)
-    nonzero = np.sort(values[values != 0]).astype(np.float64)
-    lowest, highest = nonzero[0], nonzero[-1]
-    inner = nonzero[(np.array(constants.KNOTS) * len(nonzero)).astype(int)]
-    if feature.beyond:
-        return np.array([0, *inner[:-2], inner[-1], highest, _FAR_BEYOND * highest])
-    # The outer ramps reach well past what was seen, so that the curve does not go flat among the very best.
-    return np.array([lowest - (inner[1] - lowest) if lowest < 0 else 0, *inner, highest + abs(highest)])
-
-
-def _ramps(values: Floats, slopes: Floats, offsets: Floats) -> Floats:
-    return np.asarray(np.clip(values[:, :, None] * slopes + offsets, 0, 1))
-
-
-def _whitening(
-    parts: Sequence[Examples], slopes: Floats, offsets: Floats, ridge: float
-) -> tuple[Floats, Floats, Floats]:
+def _whitening(parts: Sequence[Examples], prior: Ramps, ridge: float) -> tuple[Floats, Floats, Floats]:
     """The curvature as a Kronecker product, of the contexts' moments and of the ramps' covariance among the hits."""
-    hits = np.concatenate([part.values[part.hits > 0] for part in parts])
-    ramps = _ramps(hits[:: len(hits) // _ROWS_FOR_CURVATURE + 1], slopes, offsets).reshape(-1, slopes.size)
+    step, learned = sum(np.count_nonzero(part.hits) for part in parts) // _ROWS_FOR_CURVATURE + 1, prior.is_learned
+    hits = np.concatenate([part.values[np.flatnonzero(part.hits)[::step]] for part in parts])
+    ramps = ramp_values(hits[:, learned], prior.slopes[learned], prior.offsets[learned]).reshape(len(hits), -1)
     mean = ramps.mean(axis=0)
     covariance = (ramps - mean).T @ (ramps - mean) / len(ramps)
     if not np.isnan(parts[0].other_hits).all():  # then a shift of all logits matters too
@@ -201,44 +114,97 @@ def _whitening(
     return by_context, by_ramp, (np.maximum(np.outer(of_contexts, of_ramps), 0) + ridge) ** -0.5
 
 
+def _misfit(weights: Floats, part: Examples) -> tuple[float, Floats]:
+    tables = part.starts, part.values, part.hits, part.sampling_weights, part.contexts, part.other_hits
+    return _loss_and_gradient(*tables, weights)
+
+
+@kernel
+def _positions(values: Floats, columns: Integers, slopes: Floats, offsets: Floats) -> Floats:
+    """(candidates, padded columns), from ramps that are laid out as (RAMPS, padded columns)."""
+    positions, own = np.zeros((len(values), slopes.shape[1]), np.float32), np.zeros(slopes.shape[1], np.float32)
+    for n in range(len(values)):
+        for place, column in enumerate(columns):
+            own[place] = values[n, column]
+        for k in range(RAMPS):
+            for place in range(len(own)):
+                ramp = min(own[place] * slopes[k, place] + offsets[k, place], np.float32(1))
+                positions[n, place] = np.float32(k) + ramp if ramp > 0 else positions[n, place]
+    return positions
+
+
 @kernel
 def _loss_and_gradient(
     starts: Integers,
-    values: Floats,
+    positions: Floats,
     hits: Floats,
     sampling_weights: Floats,
     contexts: Floats,
     other_hits: Floats,
-    slopes: Floats,
-    offsets: Floats,
-    heights: Floats,
+    weights: Floats,
 ) -> tuple[float, Floats]:
-    loss, gradient, chances = 0.0, np.zeros(heights.shape), np.empty(len(hits), np.float32)
-    own, slope = np.empty_like(slopes), np.empty(slopes.size, np.float32)
-    unbounded = np.zeros(0, np.bool_)
-    for query in range(len(contexts)):
-        has_other = not np.isnan(other_hits[query])
-        top, weight = np.float32(0 if has_other else -np.inf), other_hits[query] if has_other else 0.0
-        weight += hits[starts[query] : starts[query + 1]].sum()
-        if not weight:
+    """`weights` (contexts, RAMPS, padded features) are those of the minima, as is the gradient."""
+    loss, gradient, errors = 0.0, np.zeros(weights.shape), np.empty(len(hits), np.float32)
+    by_context, own = weights.reshape(len(weights), -1), np.empty(weights[0].size, np.float32)
+    for question, context in enumerate(contexts):
+        first, last = starts[question], starts[question + 1]
+        if not hits[first:last].any() and not other_hits[question] > 0:
             continue
-        heights_in_context(heights, unbounded, contexts[query], own)
-        for n in range(starts[query], starts[query + 1]):
-            chances[n] = logit_of(values, n, slopes, offsets, own, 0)
-            loss, top = loss - hits[n] * chances[n], max(top, chances[n])
-        partition, slope[:] = math.exp(-top) if has_other else 0.0, 0
-        for n in range(starts[query], starts[query + 1]):
-            chances[n] = sampling_weights[n] * np.exp(chances[n] - top)
-            partition += chances[n]
-        loss += float(weight * (math.log(partition) + top))
-        for n in range(starts[query], starts[query + 1]):
-            error = filled(load(own, 0, RAMPS), weight * chances[n] / partition - hits[n])
-            for column in range(values.shape[1]):
-                at = column * RAMPS
-                ramps = ramps_of(values[n, column], slopes, offsets, at)
-                store(slope, at, add(load(slope, at, RAMPS), multiply(error, ramps)))
-        for context in range(contexts.shape[1]):
-            flat = gradient[context].reshape(-1)
-            for k in range(len(flat)):
-                flat[k] += contexts[query, context] * slope[k]
+        own[:] = 0
+        for n, share in enumerate(context):
+            for k in range(len(own)):
+                own[k] += share * by_context[n, k]
+        _logits(positions[first:last], own, errors[first:last])
+        loss += _cross_entropy(errors[first:last], hits[first:last], sampling_weights[first:last], other_hits[question])
+        _sum_minima(positions[first:last], errors[first:last], own)
+        for n, share in enumerate(context):
+            flat = gradient[n].reshape(-1)
+            for k in range(len(own) if share else 0):
+                flat[k] += share * own[k]
     return loss, gradient
+
+
+@kernel
+def _logits(positions: Floats, weights: Floats, into: Floats) -> None:
+    width = positions.shape[1]
+    for n in range(len(positions)):
+        sums = filled(load(weights, 0, _LANES), 0)
+        for first in range(0, width, _LANES):
+            own, curves = load(positions, n * width + first, _LANES), filled(sums, 0)
+            for k in range(RAMPS):
+                minima = smaller(own, filled(own, k + 1))
+                curves = add(curves, multiply(minima, load(weights, k * width + first, _LANES)))
+            sums = add(sums, curves)
+        into[n] = total(sums)
+
+
+@kernel
+def _cross_entropy(logits: Floats, hits: Floats, sampling_weights: Floats, other_hits: float) -> float:
+    """Of one question. Each logit is replaced by the loss's derivative by it."""
+    has_other, loss = not np.isnan(other_hits), 0.0
+    top, weight = np.float32(0 if has_other else -np.inf), other_hits if has_other else 0.0
+    for n, logit in enumerate(logits):
+        loss, weight, top = loss - hits[n] * logit, weight + hits[n], max(top, logit)
+    partition = math.exp(-top) if has_other else 0.0
+    for n in range(len(logits)):
+        logits[n] = sampling_weights[n] * np.exp(logits[n] - top)
+        partition += logits[n]
+    for n in range(len(logits)):
+        logits[n] = np.float32(weight / partition) * logits[n] - hits[n]
+    return float(loss + weight * (math.log(partition) + top))
+
+
+@kernel
+def _sum_minima(positions: Floats, errors: Floats, into: Floats) -> None:
+    """Each minimum of each feature, summed over the candidates with their `errors` as weights."""
+    width = positions.shape[1]
+    for first in range(0, width, _LANES):
+        for k in range(0, RAMPS, 2):  # two sums at once, so that neither waits for its last addition
+            lower = upper = filled(load(into, 0, _LANES), 0)
+            for n in range(len(errors)):
+                own = load(positions, n * width + first, _LANES)
+                error = filled(own, errors[n])
+                lower = add(lower, multiply(error, smaller(own, filled(own, k + 1))))
+                upper = add(upper, multiply(error, smaller(own, filled(own, k + 2))))
+            store(into, k * width + first, lower)
+            store(into, (k + 1) * width + first, upper)

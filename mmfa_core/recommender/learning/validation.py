@@ -12,8 +12,8 @@ import numpy as np
 
 from mmfa_core.arrays import Integers
 from mmfa_core.recommender.factors.similarity import best_first
+from mmfa_core.recommender.learning.examples import Examples
 from mmfa_core.recommender.learning.questions import Questions
-from mmfa_core.recommender.learning.softmax import Examples
 from mmfa_core.recommender.model import FittedModel
 from mmfa_core.recommender.ranking.blend import WARM, Blend
 from mmfa_core.recommender.signals.queries import LIFETIME

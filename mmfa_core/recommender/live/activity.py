@@ -88,17 +88,19 @@ def _laid_out(
     users, user_count = _numbered_users(votes)
     slots, rows, vote_slots = _numbered_items(votes, items)
     user_starts, item_starts = group_starts(users, user_count), group_starts(vote_slots, len(rows))
-    voters, says = np.zeros(len(rows), np.float32), np.empty(len(votes), np.float32)
-    latest, trusted = np.full(len(rows), -np.inf), np.empty_like(strengths)
-    for n, user in enumerate(users):
-        # Someone who goes through hundreds of items says little of each, and may be no person at all.
-        trust = 1 / (1 + (np.float32(user_starts[user + 1] - user_starts[user]) / np.float32(BUSY_VOTES)) ** 4)
-        trusted[n] = trust * strengths[n]
-        says[n] = trust * (votes[n]["user"] >= 0)  # guests cannot be told apart, so they set no trend
-        voters[vote_slots[n]] += says[n]
+    # Someone who goes through hundreds of items says little of each, and may be no person at all.
+    busyness = np.square(np.diff(user_starts).astype(np.float32) / np.float32(BUSY_VOTES))
+    trust = np.float32(1) / (np.float32(1) + np.square(busyness))
+    voters, latest = np.zeros(len(rows), np.float32), np.full(len(rows), -np.inf)
+    says, trusted, times = np.empty_like(strengths), np.empty_like(strengths), np.empty(len(votes))
+    for n, vote in enumerate(votes):
+        slot, own_trust = np.uint32(vote_slots[n]), trust[np.uint32(users[n])]
+        trusted[n], times[n] = own_trust * strengths[n], vote["time"]
+        says[n] = own_trust if vote["user"] >= 0 else 0  # guests cannot be told apart, so they set no trend
+        voters[slot] += says[n]
         if says[n] > 0.5:
-            latest[vote_slots[n]] = votes[n]["time"]
-    trends, remainders = faded_counts(votes["time"].copy(), users, vote_slots, says, strengths, len(rows))
+            latest[slot] = vote["time"]
+    trends, remainders = faded_counts(times, users, vote_slots, says, strengths, len(rows))
     places, log, trusted, times = _paths(votes, trusted, users, user_starts, vote_slots, item_starts)
     return (slots, item_starts, places, log, trusted, times), rows, trends, remainders, voters, latest
 

@@ -31,8 +31,9 @@ def faded_counts(
     for horizon in (_STALENESS_HORIZON, 0, 1, 3):
         half_life, most = LIVE_HALF_LIVES[horizon], np.float32(LIVE_VOTES_A_USER[horizon])
         # A user's n latest votes weigh under most + 1 together, so that nobody fills a trend or hurries its clock.
-        damping = most * (most + 1) / ((most + later) * (most + later + same_time))
-        weights[:] = says * damping
+        for vote in range(len(times)):
+            ahead = most + later[vote]
+            weights[vote] = says[vote] * (most * (most + np.float32(1))) / (ahead * (ahead + same_time[vote]))
         age, last = 0.0, len(times)
         while last and age < _FORGOTTEN * half_life:
             first, time, elapsed = last - 1, times[last - 1], weights[last - 1]
@@ -40,9 +41,9 @@ def faded_counts(
                 first, elapsed = first - 1, elapsed + weights[first - 1]
             # A backfill is no news, however few votes have followed it.
             halvings = (age + elapsed / 2) / half_life + max(current_until - time, 0) / STALE_SECONDS
-            fade = np.float32(np.exp2(-halvings))
-            for vote in range(first, last):
-                counts[slots[vote], horizon] += fade * weights[vote] * strengths[vote]
+            fade = np.exp(np.float32(-halvings * np.log(2)))
+            for vote in range(np.uint64(first), np.uint64(last)):
+                counts[np.uint32(slots[vote]), horizon] += fade * weights[vote] * strengths[vote]
             if horizon == _STALENESS_HORIZON and age < CURRENT_VOTES <= age + elapsed:
                 current_until = time
             age, last = age + elapsed, first

@@ -9,6 +9,7 @@ import numpy as np
 
 from mmfa_core.arrays import Floats, Integers
 from mmfa_core.kernels.compiled import kernel
+from mmfa_core.kernels.select import zeros_to_borrow
 from mmfa_core.recommender.constants import LIVE_SHRINKAGE, LIVE_SOURCES, SHORTLIST
 from mmfa_core.recommender.factors.model import Candidates
 from mmfa_core.recommender.live.neighbours import NO_SOURCE, steps_around
@@ -24,7 +25,7 @@ _FEATURES = at_each_horizon("after", (1.0, 0.5, 0.25), usual_top=0.5) + at_each_
 
 
 class _Steps(NamedTuple):
-    """The links of some users' latest items, with a row for each of their interactions."""
+    """The links of some users' latest items, with a row for each distinct one."""
 
     forwards: Links
     backwards: Links
@@ -62,35 +63,46 @@ class LiveTransitions(Signal):
     def _steps(self, queries: Queries) -> _Steps:
         if self.name not in queries.found:
             pairs = queries.interactions
-            followed = _latest_items(pairs.starts, pairs.items, pairs.ages, queries.weights)
-            starts, targets, (after, before), voters = steps_around(queries.activity.paths, followed)
-            sources = Sources(np.arange(len(followed), dtype=np.int32), _by_voter(queries.weights, voters))
+            marks = zeros_to_borrow(len(queries.model.items), np.int32)
+            items, rows = _latest_items(pairs.starts, pairs.items, pairs.ages, queries.weights, marks)
+            starts, targets, after, before, voters = steps_around(queries.activity.paths, items)
+            sources = Sources(rows, _by_voter(queries.weights, rows, voters))
             queries.found[self.name] = _Steps(Links(starts, targets, after), Links(starts, targets, before), sources)
         steps: _Steps = queries.found[self.name]
         return steps
 
 
 @kernel
-def _latest_items(starts: Integers, items: Integers, ages: Floats, weights: Floats) -> Integers:
-    """`items`, with `NO_SOURCE` for all but each user's latest few."""
-    followed = np.full_like(items, NO_SOURCE)
+def _latest_items(
+    starts: Integers, items: Integers, ages: Floats, weights: Floats, marks: Integers
+) -> tuple[Integers, Integers]:
+    """The distinct items among each user's latest few, after a `NO_SOURCE`; and each interaction's place among those.
+
+    Users who ask together often share an item, whose links are then found once. `marks` are borrowed zeros.
+    """
+    distinct, places, count = np.full(len(items) + 1, NO_SOURCE, np.int32), np.zeros_like(items), 1
     for user in range(len(starts) - 1):
         first, last = starts[user], starts[user + 1]
         for _ in range(min(LIVE_SOURCES, last - first)):
             latest = -1
             for entry in range(first, last):
-                is_open = followed[entry] == NO_SOURCE and weights[entry, LIFETIME - 1] > 0
+                is_open = not places[entry] and weights[entry, LIFETIME - 1] > 0
                 if is_open and (latest < 0 or ages[entry] < ages[latest]):
                     latest = entry
-            if latest >= 0:
-                followed[latest] = items[latest]
-    return followed
+            if latest < 0:
+                break
+            if not marks[items[latest]]:
+                distinct[count], marks[items[latest]], count = items[latest], count, count + 1
+            places[latest] = marks[items[latest]]
+    for item in distinct[1:count]:
+        marks[item] = 0
+    return distinct[:count], places
 
 
 @kernel
-def _by_voter(weights: Floats, voters: Floats) -> Floats:
+def _by_voter(weights: Floats, rows: Integers, voters: Floats) -> Floats:
     shares = np.zeros_like(weights)
-    for entry in range(len(voters)):
-        if voters[entry]:
-            shares[entry] = weights[entry] / np.float32(voters[entry] + LIVE_SHRINKAGE)
+    for entry, row in enumerate(rows):
+        if voters[row]:
+            shares[entry] = weights[entry] / np.float32(voters[row] + LIVE_SHRINKAGE)
     return shares

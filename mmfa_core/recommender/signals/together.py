@@ -12,8 +12,7 @@ from mmfa_core.arrays import Floats, Integers
 from mmfa_core.kernels.sparse import group_order
 from mmfa_core.modalities.feedback.population import Population
 from mmfa_core.recommender.constants import ORDER_SHRINKAGE, SHORTLIST
-from mmfa_core.recommender.data.events import Events
-from mmfa_core.recommender.data.orders import latest_within_budget
+from mmfa_core.recommender.data.orders import Orders, order_weights
 from mmfa_core.recommender.factors.model import Candidates
 from mmfa_core.recommender.live.neighbours import NO_SOURCE, in_same_visit
 from mmfa_core.recommender.signals.links import Links, Sources, find_in_gram
@@ -48,11 +47,10 @@ class Together(Signal):
     description = "It is often in the same order as what is in the basket"
 
     @classmethod
-    def fit(cls, population: Population, orders: Events, items: int) -> Self:
-        """`orders` has an order or a visit in the place of each user."""
-        orders = latest_within_budget(orders)
-        owners, others = orders.users, orders.lengths - 1
-        weights = (others**-0.5).astype(np.float32)[owners] * np.minimum(orders.weights, 1)
+    def fit(cls, population: Population, orders: Orders, items: int) -> Self:
+        orders = orders.latest_within_budget()
+        owners, others = orders.users, (orders.lengths - 1).astype(np.float32)
+        weights = order_weights(orders.lengths)[owners] * orders.weights
         starts, by_item = group_order(orders.items, items)
         matrix = starts, owners[by_item], weights[by_item], orders.starts, orders.items, np.ones_like(weights)
         sizes = (np.bincount(orders.items, weights, items) + ORDER_SHRINKAGE).astype(np.float32)

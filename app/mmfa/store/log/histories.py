@@ -23,8 +23,9 @@ from mmfa.store.preferences import EVENT_WEIGHTS
 from mmfa.store.tables import users
 from mmfa_core.arrays import Array, Floats, Integers
 from mmfa_core.kernels.integers import parse_integers
+from mmfa_core.ragged import no_codes
 from mmfa_core.reading.event_types import event_weight
-from mmfa_core.recommender import LONG_LOG, Digest, Events, no_codes, type_code
+from mmfa_core.recommender import LONG_LOG, Digest, Events, type_code
 
 NOBODY = ""  # no user has this id
 
