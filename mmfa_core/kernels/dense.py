@@ -26,6 +26,17 @@ def row_dot(table: Floats, row: int, vector: Floats) -> np.float32:
 
 
 @kernel
+def four_row_dots(table: Floats, row: int, vectors: Floats) -> tuple[np.float32, ...]:
+    """`row_dot` with each of four vectors, in one pass over the row."""
+    first = second = third = fourth = np.float32(0)
+    for k in range(vectors.shape[1]):
+        value = table[row, k]
+        first, second = first + value * vectors[0, k], second + value * vectors[1, k]
+        third, fourth = third + value * vectors[2, k], fourth + value * vectors[3, k]
+    return first, second, third, fourth
+
+
+@kernel
 def copy_rows(table: Floats, rows: Integers, into: Floats, column: int) -> None:
     """Write `table[rows]` into `into` from `column` on. Rows past the table's end are skipped."""
     for n, row in enumerate(rows):

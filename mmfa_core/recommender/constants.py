@@ -85,10 +85,12 @@ TRENDING_MIXTURE = (0.0, 0.3, 0.45, 0.2)  # of the half-lives, in `trending`; th
 TRENDING_VOTERS = 2  # an item with so many gets half of its share there; guess
 LIVE_SOURCES, LIVE_LINKS = 6, 1200  # a list follows so many of the user's items, and links of each; budget
 LIVE_WINDOW, LIVE_SHRINKAGE = 5, 5.0  # votes on either side that are linked; and added to an item's voters; guess
+LIVE_ORDER_SHRINKAGE = 15.0  # added to the weight of an item's latest orders; validation (Online Retail)
 
 # The signals of a thorough fit
 MOST_EMBEDDED_ITEMS = 50_000  # those with the most users; budget
 LOW_PASS_RANK = 448  # prototype
+LOW_PASS_USER_POWER, LOW_PASS_ITEM_POWER = 0.3, 0.4  # of their degrees; validation (Gowalla)
 LOW_PASS_NARROWING = 16  # the rank is at most the users, or the items, over this; guess
 # A stored network is read by these fades and this size, so a change to either needs a new model format.
 SEQUENCE_WINDOW, SEQUENCE_FADES = 40, (0.0, 0.5, 0.8, 0.95)  # in items; and the weight left after a step; prototype
@@ -146,7 +148,7 @@ POSTINGS_A_WORD, PROPOSING_WORDS = 100, 24  # budget
 COLD_THRESHOLD = 0.4  # of the way from the shortlist's mean logit to its best; validation (CiteULike-t)
 
 # The blend
-QUERIES = 5000  # users who are held out for it; budget
+QUERIES, THOROUGH_QUERIES = 5000, 15_000  # users held out for it; and in a thorough fit with no order; budget
 QUESTIONS, QUESTIONS_A_USER = 8000, 60  # that a replay asks, in all and of one user; budget
 QUESTIONS_EVENTS = 2_000_000  # in those questions' histories together; budget
 MOMENTS, FEWEST_A_MOMENT = 256, 8  # at which a replay stops, and the questions that it asks there; budget
@@ -172,4 +174,4 @@ COLD_DESIGN_EFFECT = 6.0  # at which that factor is 1; validation (CiteULike-t, 
 LEAST_RISE = 0.005  # the lowest that a ramp of a rising feature gets, so that no curve goes flat; guess
 FALLING_PENALTY = 100.0  # on how far a fit takes such a ramp below that; validation
 COLD_DISCOUNT = 0.7  # off the log score of a cold item; validation (MovieLens, Online Retail)
-BLEND_STEPS = 30  # of L-BFGS; budget
+BLEND_ROUNDS, ROUND_STEPS = 3, 12  # of the fit under those limits, and of L-BFGS in each; validation

@@ -185,7 +185,7 @@ class _BlendedFit:
         return 0 if self.timeline else LIFETIME
 
     def _held_out(self) -> tuple[RankerHoldout, Stage]:
-        holdout = choose_holdout(self.population, self.timeline)
+        holdout = choose_holdout(self.population, self.timeline, thorough=self.factors.settings.thorough)
         rest = View(self.population, holdout)
         try:
             return holdout, _stage(rest, count_feedback(rest, len(self.factors.catalogue)))
@@ -232,13 +232,15 @@ class _BlendedFit:
             Repeats.fit(stage.sample, stage.histories, len(catalogue)),
         ]
         if self.factors.settings.time:  # even with no times so far, since the events to come will have them
-            signals += [LiveTrend(), LiveTransitions()]
+            signals += [LiveTrend(has_youth=True), LiveTransitions()]
         if factors.summary.has_ratings:
             signals.append(LowRatings.fit(factors))
         if self.factors.counted.described_users:
             signals.append(UserAttributes())
         if catalogue.reader.says_more_than_factors:
-            signals.append(Words.fit(catalogue.texts, len(catalogue.reader.vocabulary), first))
+            signals.append(
+                Words.fit(catalogue.texts, len(catalogue.reader.vocabulary), first, factors.summary.has_ratings)
+            )
             if catalogue.reader.encoder is not None:
                 signals.append(Meaning(catalogue.texts.encoded, first))
         return FittedModel(factors, self.timeline, now, signals)

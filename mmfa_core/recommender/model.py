@@ -35,6 +35,7 @@ Profile: TypeAlias = Queries  # a user's history as the model sees it; several u
 Kind = TypeVar("Kind", bound=Signal)
 
 _CLOCK_SKEW = 300.0  # seconds by which a sender's clock may be ahead
+_FAINT_DISLIKE = np.float32(-1e-9)
 _FIVE_STARS = RatingSummary(3.5, 1.0, 1.0, 5.0)  # how a model that was fitted to no ratings reads the first ones
 
 
@@ -87,7 +88,7 @@ class FittedModel:
 
     def fold_in(self, events: Events) -> Floats:
         """The users' posteriors in the form in which they are stored: a `UserVectors` table."""
-        return self.factors.fold_in(self.timeline.cleaning()(digested(events)).histories())
+        return self.factors.fold_in(self._as_ranked(events).histories())
 
     @property
     def is_live(self) -> bool:
@@ -138,7 +139,7 @@ class FittedModel:
         `stored` is what `fold_in` gave for them. `at` is the moment of asking, by default that of the latest event.
         `baskets`, if given, holds each user's rows of items that are about to be ordered.
         """
-        events = self.timeline.cleaning()(digested(events))
+        events = self._as_ranked(events)
         activity = self.activity if self.is_live else self._no_activity
         clock = np.full(len(events), self.latest_time if at is None else at, float)
         times, has_basket = clock if self.is_live else np.full_like(clock, self.now), np.zeros(len(events), bool)
@@ -199,6 +200,17 @@ class FittedModel:
         `validation`: NDCG@10 by the name of a ranker, "mmfa" among them; empty if nothing was learned.
         """
         return None if self.blend is None else self.blend.report
+
+    def _as_ranked(self, events: Events) -> Events:
+        """With long logs digested, and without stray times.
+
+        A model that was fitted to no ratings would read any as a like. So a low one becomes a dislike, though one with
+        no force: on a scale of thumbs it may be a good one, and must not push its neighbours down.
+        """
+        events = self.timeline.cleaning()(digested(events))
+        if self.summary.has_ratings or not (is_low := events.ratings < _FIVE_STARS.disliked_below).any():
+            return events
+        return replace(events, weights=np.where(is_low, _FAINT_DISLIKE, events.weights)) if self.is_live else events
 
 
 def _with_baskets(events: Events, baskets: Sequence[Integers], times: Floats) -> Events:

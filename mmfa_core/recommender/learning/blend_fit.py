@@ -8,12 +8,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mmfa_core.arrays import Mask
 from mmfa_core.modalities.feedback.population import Population
 from mmfa_core.recommender import constants
 from mmfa_core.recommender.learning.cold_copies import ColdCopies
 from mmfa_core.recommender.learning.examples import Examples, examples_of
-from mmfa_core.recommender.learning.ramps import Ramps, fixed_ramps, rising, with_unseen_rises
+from mmfa_core.recommender.learning.ramps import blend_of, fixed_ramps, with_unseen_rises
 from mmfa_core.recommender.learning.replay import Replay
 from mmfa_core.recommender.learning.softmax import fit_ramps
 from mmfa_core.recommender.learning.validation import Baselines, Validation, validate
@@ -41,32 +40,31 @@ def learn_blend(population: Population, model: FittedModel, replay: Replay, copi
     examples = {kind: [lesson.examples[kind] for lesson in lessons] for kind in KINDS}
     training, held_back = examples[WARM], [lesson.held_back for lesson in lessons]
     examples[WARM], features = [*training, *held_back], features_of(model)
-    is_rising = rising(features)
 
     answered = [sum(int(np.count_nonzero(part.total_hits())) for part in examples[kind]) for kind in KINDS]
     is_learned = [count >= constants.FEWEST_QUERIES for count in answered]
     hits = [sum(float(part.hits.sum()) for part in examples[kind]) for kind in KINDS]
     unlearned_odds = {WARM: None, COLD: len(copies.originals) / len(copies.copies), REPEAT: 1.0}
-    ramps, validation = {}, {}
+    ramps, validation = [], {}
     for kind in KINDS:
         odds = hits[kind] / (hits[WARM] + 1) if kind != WARM and is_learned[kind] else unlearned_odds[kind]
-        ramps[kind] = fixed_ramps(examples[kind], features, odds)
+        ramps.append(fixed_ramps(examples[kind], features, odds))
     for kind in (kind for kind in KINDS if is_learned[kind]):
-        prior, steps = ramps[kind], constants.BLEND_STEPS
+        prior, rounds = ramps[kind], constants.BLEND_ROUNDS
         ridge = constants.BLEND_RIDGE * (_cold_ridge(replay) if kind == COLD else 1)
         # The warm ramps are first fitted without the validation users, to be scored on them, and then with them.
         if kind == WARM and any(part.hits.any() for part in training):
-            ramps[WARM], steps = fit_ramps(training, is_rising, prior, prior, steps * 2 // 3, ridge), steps // 2
+            ramps[WARM] = fit_ramps(training, features, prior, prior, rounds - 1, ridge)
             answers = [each for lesson in lessons for each in lesson.validation]
-            validation = validate(_blend(ramps, is_rising, {}), Examples.joined(held_back), answers)
-        ramps[kind] = fit_ramps(examples[kind], is_rising, prior, ramps[kind], steps, ridge)
-    ramps = {kind: with_unseen_rises(ramps[kind], features) for kind in KINDS}
+            validation = validate(blend_of(ramps, features, {}), Examples.joined(held_back), answers)
+        ramps[kind] = fit_ramps(examples[kind], features, prior, ramps[kind], rounds, ridge)
+    ramps = [with_unseen_rises(own, features) for own in ramps]
     # The best of many uncertain guesses is too hopeful, and a new item can earn its place with its first votes.
     ramps[COLD].heights[ALWAYS, INTERCEPT] -= is_learned[COLD] * constants.COLD_DISCOUNT / RAMPS
 
-    shares = _shares(model, _blend(ramps, is_rising, {}), examples[WARM])
+    shares = _shares(model, blend_of(ramps, features, {}), examples[WARM])
     report = {"learned": is_learned[WARM], "note": _note(is_learned, answered), "validation": validation}
-    return _blend(ramps, is_rising, report | {"signals": shares})
+    return blend_of(ramps, features, report | {"signals": shares})
 
 
 def features_of(model: FittedModel) -> list[Feature]:
@@ -90,11 +88,6 @@ def _cold_ridge(replay: Replay) -> float:
     hits = np.bincount(replay.questions.targets.items)
     design_effect = hits @ hits / hits.sum()
     return float(np.clip((design_effect / constants.COLD_DESIGN_EFFECT) ** 4, *constants.COLD_RIDGES))
-
-
-def _blend(ramps: dict[int, Ramps], is_rising: Mask, report: dict[str, Any]) -> Blend:
-    slopes, offsets, heights, _ = map(np.stack, zip(*(ramps[kind] for kind in KINDS), strict=True))
-    return Blend(slopes, offsets, heights, report, is_rising)
 
 
 def _note(is_learned: Sequence[bool], queries: Sequence[int]) -> str:

@@ -13,7 +13,7 @@ from mmfa_core.arrays import Mask
 from mmfa_core.engine.modality import Statistics
 from mmfa_core.modalities.feedback.histories import hash_fractions
 from mmfa_core.modalities.feedback.population import Population
-from mmfa_core.recommender.constants import MOST_HELD_OUT, QUERIES, SHORTEST_SLICE
+from mmfa_core.recommender.constants import MOST_HELD_OUT, QUERIES, SHORTEST_SLICE, THOROUGH_QUERIES
 from mmfa_core.recommender.data.events import Events
 from mmfa_core.recommender.data.shards import EventShard
 from mmfa_core.recommender.data.timeline import Timeline
@@ -48,11 +48,11 @@ class RandomItems:
 RankerHoldout = LatestEvents | RandomItems
 
 
-def choose_holdout(population: Population, timeline: Timeline) -> RankerHoldout:
+def choose_holdout(population: Population, timeline: Timeline, *, thorough: bool = False) -> RankerHoldout:
     """The shortest end of the log in which enough users are active; or random items, if times cannot split it."""
     last_times = np.sort(np.concatenate(population.total(_last_times)["times"]))
     if len(timeline.times) < 2 or timeline.shares[-2] < 1 - _LARGEST_SLICE:
-        return RandomItems(QUERIES / max(len(last_times), 1))
+        return RandomItems((THOROUGH_QUERIES if thorough else QUERIES) / max(len(last_times), 1))
     wanted = min(last_times[-min(QUERIES, len(last_times))], timeline.times[-1] - SHORTEST_SLICE)
     long_enough = timeline.times[timeline.times < wanted]
     longest_usual = timeline.times[timeline.shares <= 1 - MOST_HELD_OUT]

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from mmfa_core.arrays import Floats, Mask
 from mmfa_core.recommender import constants
 from mmfa_core.recommender.learning.examples import Examples
-from mmfa_core.recommender.ranking.blend import INTERCEPT, RAMPS, heights_in_context
+from mmfa_core.recommender.ranking.blend import INTERCEPT, RAMPS, Blend
 from mmfa_core.recommender.signals.queries import ALWAYS
 from mmfa_core.recommender.signals.signal import Feature, Shape
 
@@ -51,9 +51,7 @@ def fixed_ramps(parts: Sequence[Examples], features: Sequence[Feature], odds: fl
     if odds is not None and not values.size:
         heights[ALWAYS, INTERCEPT] = _UNSEEN_LOGIT / RAMPS
     elif odds is not None:
-        usual = np.empty_like(slopes)
-        heights_in_context(heights[:1], np.zeros(0, bool), np.ones(1, np.float32), usual)
-        logits = np.einsum("ncr,cr->n", ramp_values(values.T[::8], slopes, offsets), usual)
+        logits = np.einsum("ncr,cr->n", ramp_values(values.T[::8], slopes, offsets), heights[ALWAYS])
         a_question = sum(part.sampling_weights.sum() for part in parts) / sum(map(len, parts))
         heights[ALWAYS, INTERCEPT] = math.log(odds / a_question / np.exp(logits).mean()) / RAMPS
     return Ramps(slopes, offsets, heights, is_learned)
@@ -71,8 +69,14 @@ def with_unseen_rises(ramps: Ramps, features: Sequence[Feature]) -> Ramps:
     return ramps._replace(heights=heights)
 
 
-def rising(features: Sequence[Feature]) -> Mask:
-    return np.array([feature.shape is Shape.RISING for feature in features])
+def blend_of(by_kind: Sequence[Ramps], features: Sequence[Feature], report: dict[str, Any]) -> Blend:
+    slopes, offsets, heights, _ = map(np.stack, zip(*by_kind, strict=True))
+    always_rises = of_shape(features, Shape.RISING)
+    return Blend(slopes, offsets, heights, report, always_rises | of_shape(features, Shape.CONTRAST), always_rises)
+
+
+def of_shape(features: Sequence[Feature], shape: Shape) -> Mask:
+    return np.array([feature.shape is shape for feature in features])
 
 
 def _is_learnable(feature: Feature, values: Floats) -> bool:

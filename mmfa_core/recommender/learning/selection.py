@@ -18,11 +18,11 @@ from mmfa_core.recommender import constants
 from mmfa_core.recommender.learning.blend_fit import features_of
 from mmfa_core.recommender.learning.cold_copies import ColdCopies
 from mmfa_core.recommender.learning.examples import Examples, examples_of
-from mmfa_core.recommender.learning.ramps import Ramps, fixed_ramps, rising
+from mmfa_core.recommender.learning.ramps import Ramps, blend_of, fixed_ramps
 from mmfa_core.recommender.learning.replay import Replay
 from mmfa_core.recommender.learning.softmax import fit_ramps
 from mmfa_core.recommender.model import FittedModel
-from mmfa_core.recommender.ranking.blend import WARM, Blend
+from mmfa_core.recommender.ranking.blend import WARM
 from mmfa_core.recommender.ranking.shortlist import columns_of
 from mmfa_core.recommender.signals.signal import Feature, Signal
 
@@ -68,14 +68,14 @@ def _held_out_losses(halves: Sequence[Sequence[Examples]], features: Sequence[Fe
     losses = []
     for training, held_out in (halves, halves[::-1]):
         prior = fixed_ramps(training, features, None)
-        ramps = fit_ramps(training, rising(features), prior, prior, constants.BLEND_STEPS, constants.BLEND_RIDGE)
+        ramps = fit_ramps(training, features, prior, prior, constants.BLEND_ROUNDS, constants.BLEND_RIDGE)
         losses += [_losses(ramps, features, part) for part in held_out]
     return np.concatenate(losses)
 
 
 def _losses(ramps: Ramps, features: Sequence[Feature], examples: Examples) -> Floats:
     """(questions,): the cross-entropy of the softmax over each one's candidates."""
-    blend = Blend(ramps.slopes[None], ramps.offsets[None], ramps.heights[None], {}, rising(features))
+    blend = blend_of([ramps], features, {})
     kinds, owners = np.full(len(examples.hits), WARM, np.int8), examples.users
     logits = blend.logits(examples.values, kinds, examples.starts, examples.contexts).astype(float)
     partitions = np.bincount(owners, examples.sampling_weights * np.exp(logits), len(examples))

@@ -15,9 +15,10 @@ from mmfa_core.kernels.compiled import kernel, parallel_map
 from mmfa_core.kernels.lanes import add, filled, load, multiply, smaller, store, total
 from mmfa_core.recommender import constants
 from mmfa_core.recommender.learning.examples import Examples
-from mmfa_core.recommender.learning.ramps import Ramps, ramp_values
+from mmfa_core.recommender.learning.ramps import Ramps, of_shape, ramp_values
 from mmfa_core.recommender.ranking.blend import INTERCEPT, RAMPS
-from mmfa_core.recommender.signals.queries import NEWCOMER
+from mmfa_core.recommender.signals.queries import ALWAYS, CORNER_CONTEXTS, EMPTY
+from mmfa_core.recommender.signals.signal import Feature, Shape
 
 _ROWS_FOR_CURVATURE = 6_000
 _LANES = 16  # features that a kernel takes at once
@@ -50,51 +51,71 @@ class _Softmax:
         return sum(losses), np.diff(by_minimum, prepend=0) * self._is_used
 
 
-def fit_ramps(
-    parts: Sequence[Examples], is_rising: Mask, prior: Ramps, start: Ramps, steps: int, ridge: float
-) -> Ramps:
-    """L-BFGS from `start`, in coordinates in which the curvature is roughly even.
+class _Rises:
+    """Keeps ramps from falling where their features' shapes forbid it, by an augmented Lagrangian.
 
-    The ridge is towards `prior`. It lets a feature's weight move more freely than its shape, and spares the intercept.
+    A penalty alone would have to be so steep that the fit took hundreds of steps. Here a gentle one is shifted after
+    each round by how far its ramp still fell. The blend holds those ramps above 0 in any case, but cutting off what a
+    fit has counted on costs a shop a fifth of its NDCG.
     """
+
+    def __init__(self, features: Sequence[Feature], columns: Integers) -> None:
+        is_newcomer = CORNER_CONTEXTS[:, EMPTY, None] > 0
+        must_rise = of_shape(features, Shape.RISING) | (of_shape(features, Shape.CONTRAST) & is_newcomer)
+        self._must_rise = must_rise[:, columns, None]  # (corners, features, 1)
+        self._shifts = np.zeros((len(CORNER_CONTEXTS), len(columns), RAMPS))
+
+    def loss_and_gradient(self, heights: Floats) -> tuple[float, Floats]:
+        shortfall = self._shortfall(heights)
+        gradient = constants.FALLING_PENALTY * np.tensordot(CORNER_CONTEXTS.T, shortfall, 1)
+        return constants.FALLING_PENALTY * float(np.sum(shortfall**2)) / 2, gradient
+
+    def tighten(self, heights: Floats) -> None:
+        self._shifts = self._shortfall(heights)
+
+    def _shortfall(self, heights: Floats) -> Floats:
+        at_corners = np.tensordot(CORNER_CONTEXTS, heights, 1)
+        return np.asarray(np.minimum(at_corners - constants.LEAST_RISE + self._shifts, 0) * self._must_rise)
+
+
+def fit_ramps(
+    parts: Sequence[Examples], features: Sequence[Feature], prior: Ramps, start: Ramps, rounds: int, ridge: float
+) -> Ramps:
+    """Short runs of L-BFGS from `start`, in coordinates in which the curvature is roughly even."""
     columns = np.flatnonzero(prior.is_learned)
-    softmax, centre = _Softmax(parts, prior), prior.heights[:, columns]
+    softmax, rises = _Softmax(parts, prior), _Rises(features, columns)
+    shrinkage = partial(_ridge, ridge, prior.heights[:, columns], columns == INTERCEPT)
     by_context, by_ramp, scales = _whitening(parts, prior, ridge * constants.SHAPE_RIDGE)
-    by_weight = np.array([1, *[constants.CONTEXT_RIDGE] * (len(centre) - 1)])[:, None, None]
     first = start.heights[:, columns].astype(np.float64)
 
     def heights_at(point: Floats) -> Floats:
-        return np.asarray(
-            first + (by_context @ (point.reshape(scales.shape) * scales) @ by_ramp.T).reshape(first.shape)
-        )
+        moves = by_context @ (point.reshape(scales.shape) * scales) @ by_ramp.T
+        return np.asarray(first + moves.reshape(first.shape))
 
     def loss_and_gradient(point: Floats) -> tuple[float, Floats]:
         heights = heights_at(point)
-        sums, excess = [softmax.loss_and_gradient(heights)], heights - centre
-        level = excess.mean(axis=2, keepdims=True)
-        penalty = ridge * by_weight * (level + constants.SHAPE_RIDGE * (excess - level))
-        penalty[:, columns == INTERCEPT] *= 0.01
-        sums.append(_falling(heights, is_rising[columns]))
-        loss = sum(loss for loss, _ in sums) + np.sum(penalty * excess) / 2
-        gradient = sum(gradient for _, gradient in sums) + penalty
-        return loss, (by_context.T @ gradient.reshape(len(by_context), -1) @ by_ramp * scales).ravel()
+        terms = softmax.loss_and_gradient(heights), rises.loss_and_gradient(heights), shrinkage(heights)
+        losses, gradients = zip(*terms, strict=True)
+        gradient = np.sum(gradients, axis=0).reshape(len(by_context), -1)
+        return sum(losses), (by_context.T @ gradient @ by_ramp * scales).ravel()
 
-    options = {"maxfun": steps, "maxiter": steps, "maxcor": 20, "ftol": 1e-6}
-    found = minimize(loss_and_gradient, np.zeros(scales.size), jac=True, method="L-BFGS-B", options=options)
+    point, options = np.zeros(scales.size), {"maxfun": constants.ROUND_STEPS, "maxcor": 20, "ftol": 1e-6}
+    for _ in range(rounds):
+        point = minimize(loss_and_gradient, point, jac=True, method="L-BFGS-B", options=options).x
+        rises.tighten(heights_at(point))
     heights = prior.heights.copy()
-    heights[:, columns] = heights_at(found.x)
+    heights[:, columns] = heights_at(point)
     return prior._replace(heights=heights)
 
 
-def _falling(heights: Floats, is_rising: Mask) -> tuple[float, Floats]:
-    """A penalty on the ramps of rising features that fall for a user with no history, and its gradient.
-
-    The blend holds such ramps above 0 in any case. This makes the fit allow for that, and unlike a hard limit it keeps
-    the loss convex and smooth, so that a few dozen steps are still enough.
-    """
-    shortfall = np.minimum(np.tensordot(NEWCOMER, heights, 1) - constants.LEAST_RISE, 0) * is_rising[:, None]
-    gradient = constants.FALLING_PENALTY * NEWCOMER[:, None, None] * shortfall
-    return constants.FALLING_PENALTY * float(np.sum(shortfall**2)) / 2, gradient
+def _ridge(strength: float, centre: Floats, is_intercept: Mask, heights: Floats) -> tuple[float, Floats]:
+    """Its loss and gradient. It lets a feature's weight move more freely than its shape, and spares the intercept."""
+    excess = heights - centre
+    level = excess.mean(axis=2, keepdims=True)
+    gradient = strength * (level + constants.SHAPE_RIDGE * (excess - level))
+    gradient[ALWAYS + 1 :] *= constants.CONTEXT_RIDGE
+    gradient[:, is_intercept] *= 0.01
+    return float(np.sum(gradient * excess)) / 2, gradient
 
 
 def _whitening(parts: Sequence[Examples], prior: Ramps, ridge: float) -> tuple[Floats, Floats, Floats]:

@@ -21,7 +21,7 @@ ITEM, USER, STEP, VISIT = range(4)  # the columns of `Paths.log`
 GUEST = -1  # in the column `USER`
 
 _LEADERS = 300
-_MINUTE = 60.0
+_MINUTE, _YOUNG_VOTES = 60.0, 100.0
 _FULL_COUNTS = np.array(constants.LIVE_HALF_LIVES) / np.log(2)  # of all items together, once the tail is long
 
 
@@ -43,6 +43,7 @@ class Activity(NamedTuple):
     rows: Integers  # (slots,) int32: each slot's item
     trends: Floats  # (slots, half-lives) float32: its votes, faded; see `faded_counts`
     freshness: Floats  # (slots,) float32: 1 for the item with the latest vote, and a half for one a minute older
+    youth: Floats  # (slots,) float32: 1 if its first vote is the latest of all, and a half once 100 have followed
     shares: Floats  # (slots,) float32: its share of the recent votes, over the short and the long run together
     unfilled: float  # how far the shares would rest on votes from before the tail: 1 if it is empty
     leaders: Integers  # int32: the items with the largest shares, the largest first
@@ -54,19 +55,30 @@ class Activity(NamedTuple):
     def of(cls, tail: Tail, scale: RatingSummary, cold: Mask, earlier_votes: int = 0) -> Activity:
         """`earlier_votes` counts those of the training that the tail lacks."""
         limits = scale.disliked_below, scale.liked_from
-        paths, rows, trends, remainders, voters, latest = _laid_out(tail.counting(), len(cold), *limits)
+        paths, rows, trends, remainders, voters, latest, ages = _laid_out(tail.counting(), len(cold), *limits)
         mixture = np.array(constants.TRENDING_MIXTURE)
         agreement = voters / (voters + np.float32(constants.TRENDING_VOTERS))  # one visitor makes no trend
         earlier = remainders * np.minimum(_FULL_COUNTS, earlier_votes) + 1e-9
         by_count = mixture / (trends.sum(axis=0) + earlier)
         shares = trends @ by_count.astype(np.float32) * agreement
         freshness = (_MINUTE / (_MINUTE + max(latest.max(), -1e18) - latest)).astype(np.float32)
+        youth = np.float32(_YOUNG_VOTES) / (np.float32(_YOUNG_VOTES) + ages)
         leaders, breaking = (_strongest_rows(rows, values) for values in (shares, 4 * trends[:, 0] + trends[:, 1]))
         untried = cold.copy()
         untried[rows[1:]] = False
         unfilled = float(earlier @ by_count / mixture.sum())
         return cls(
-            Paths(*paths), rows, trends, freshness, shares, unfilled, leaders, breaking, untried, tail.latest_time
+            Paths(*paths),
+            rows,
+            trends,
+            freshness,
+            youth,
+            shares,
+            unfilled,
+            leaders,
+            breaking,
+            untried,
+            tail.latest_time,
         )
 
     @property
@@ -83,7 +95,7 @@ def _strongest_rows(rows: Integers, values: Floats) -> Integers:
 @kernel
 def _laid_out(
     votes: Array, items: int, disliked_below: float, liked_from: float
-) -> tuple[tuple[Array, ...], Integers, Floats, Floats, Floats, Floats]:
+) -> tuple[tuple[Array, ...], Integers, Floats, Floats, Floats, Floats, Floats]:
     votes, strengths = _votes_in_favour(votes, items, disliked_below, liked_from)
     users, user_count = _numbered_users(votes)
     slots, rows, vote_slots = _numbered_items(votes, items)
@@ -92,17 +104,20 @@ def _laid_out(
     busyness = np.square(np.diff(user_starts).astype(np.float32) / np.float32(BUSY_VOTES))
     trust = np.float32(1) / (np.float32(1) + np.square(busyness))
     voters, latest = np.zeros(len(rows), np.float32), np.full(len(rows), -np.inf)
+    first, clock = np.full(len(rows), -np.inf, np.float32), np.float32(0)
     says, trusted, times = np.empty_like(strengths), np.empty_like(strengths), np.empty(len(votes))
     for n, vote in enumerate(votes):
         slot, own_trust = np.uint32(vote_slots[n]), trust[np.uint32(users[n])]
         trusted[n], times[n] = own_trust * strengths[n], vote["time"]
         says[n] = own_trust if vote["user"] >= 0 else 0  # guests cannot be told apart, so they set no trend
         voters[slot] += says[n]
+        clock += says[n]
         if says[n] > 0.5:
+            first[slot] = clock if first[slot] < 0 else first[slot]
             latest[slot] = vote["time"]
     trends, remainders = faded_counts(times, users, vote_slots, says, strengths, len(rows))
     places, log, trusted, times = _paths(votes, trusted, users, user_starts, vote_slots, item_starts)
-    return (slots, item_starts, places, log, trusted, times), rows, trends, remainders, voters, latest
+    return (slots, item_starts, places, log, trusted, times), rows, trends, remainders, voters, latest, clock - first
 
 
 @kernel

@@ -3,9 +3,7 @@
 A feature passes through `RAMPS` ramps that rise from 0 to 1 between its quantiles. A ramp's height is linear in the
 user's context. There is one set of ramps for each kind of candidate, since each has other evidence behind it.
 
-Features overlap, so a height may be negative: of two items with the same links to a user's own, the less popular one is
-the better match. Two rules keep that from turning evidence against an item. For a user with no history, every ramp of a
-rising feature rises. For everyone its last ramp does, since few examples reach it.
+More evidence never lowers a score: a ramp is held above 0 wherever its feature's `Shape` says that it rises.
 """
 
 from __future__ import annotations
@@ -36,23 +34,27 @@ class Blend:
     offsets: Floats
     heights: Floats  # (kinds, contexts, features, RAMPS) float32
     report: dict[str, Any]  # see `FittedModel.describe_blend`
-    is_rising: Mask = field(default_factory=lambda: np.zeros(0, bool))  # (features,); empty before format 3
+    # (features,): those that rise at their top and for a user with no history; and those that rise throughout.
+    # A blend that was stored without these rules has them empty.
+    is_rising: Mask = field(default_factory=lambda: np.zeros(0, bool))
+    always_rises: Mask = field(default_factory=lambda: np.zeros(0, bool))
 
     def logits(self, values: Floats, kinds: Integers, starts: Integers, contexts: Floats) -> Floats:
         """(candidates,) float32, from the signals' `values` (candidates, features)."""
-        return _logits(self.slopes, self.offsets, self.heights, self.is_rising, values, kinds, starts, contexts)
+        ramps = self.slopes, self.offsets, self.heights
+        return _logits(*ramps, self.is_rising, self.always_rises, values, kinds, starts, contexts)
 
     def terms(self, values: Floats, kinds: Integers, context: Floats) -> Floats:
         """For one user, (candidates, features): the terms that add up to the logits."""
         heights = np.empty_like(self.slopes)
         for kind in KINDS:
-            heights_in_context(self.heights[kind], self.is_rising, context, heights[kind])
+            _heights_in_context(self.heights[kind], self.is_rising, self.always_rises, context, heights[kind])
         ramps = np.clip(values[:, :, None] * self.slopes[kinds] + self.offsets[kinds], 0, 1)
         return np.asarray(np.sum(ramps * heights[kinds], axis=2, dtype=float))
 
 
 @kernel
-def ramps_of(value: float, slopes: Floats, offsets: Floats, at: int) -> Any:
+def _ramps_of(value: float, slopes: Floats, offsets: Floats, at: int) -> Any:
     """The `RAMPS` ramps of one value, as lanes."""
     slope = load(slopes, at, RAMPS)
     rising = add(multiply(filled(slope, value), slope), load(offsets, at, RAMPS))
@@ -60,7 +62,7 @@ def ramps_of(value: float, slopes: Floats, offsets: Floats, at: int) -> Any:
 
 
 @kernel
-def heights_in_context(heights: Floats, is_rising: Mask, context: Floats, into: Floats) -> None:
+def _heights_in_context(heights: Floats, is_rising: Mask, always_rises: Mask, context: Floats, into: Floats) -> None:
     """(features, RAMPS) from (contexts, features, RAMPS). An older blend knows only the first of the contexts."""
     flat, into[:] = into.reshape(-1), 0
     for n in range(len(heights)):
@@ -69,17 +71,18 @@ def heights_in_context(heights: Floats, is_rising: Mask, context: Floats, into: 
             flat[k] += context[n] * own[k]
     for feature in range(len(is_rising)):
         if is_rising[feature]:
-            for k in range(0 if context[EMPTY] else RAMPS - 1, RAMPS):
+            rises_throughout = context[EMPTY] or (feature < len(always_rises) and always_rises[feature])
+            for k in range(0 if rises_throughout else RAMPS - 1, RAMPS):
                 into[feature, k] = max(into[feature, k], np.float32(LEAST_RISE))
 
 
 @kernel
-def logit_of(values: Floats, row: int, slopes: Floats, offsets: Floats, heights: Floats, first: int) -> np.float32:
+def _logit_of(values: Floats, row: int, slopes: Floats, offsets: Floats, heights: Floats, first: int) -> np.float32:
     """`first` is where the candidate's kind starts in the three flat tables."""
     sums = filled(load(heights, 0, RAMPS), 0)
     for column in range(values.shape[1]):
         at = first + column * RAMPS
-        sums = add(sums, multiply(ramps_of(values[row, column], slopes, offsets, at), load(heights, at, RAMPS)))
+        sums = add(sums, multiply(_ramps_of(values[row, column], slopes, offsets, at), load(heights, at, RAMPS)))
     return np.float32(total(sums))
 
 
@@ -89,6 +92,7 @@ def _logits(
     offsets: Floats,
     heights: Floats,
     is_rising: Mask,
+    always_rises: Mask,
     values: Floats,
     kinds: Integers,
     starts: Integers,
@@ -97,7 +101,7 @@ def _logits(
     logits, own = np.empty(len(values), np.float32), np.empty_like(slopes)
     for user in range(len(contexts)):
         for kind in range(len(heights)):
-            heights_in_context(heights[kind], is_rising, contexts[user], own[kind])
+            _heights_in_context(heights[kind], is_rising, always_rises, contexts[user], own[kind])
         for n in range(starts[user], starts[user + 1]):
-            logits[n] = logit_of(values, n, slopes, offsets, own, kinds[n] * values.shape[1] * RAMPS)
+            logits[n] = _logit_of(values, n, slopes, offsets, own, kinds[n] * values.shape[1] * RAMPS)
     return logits

@@ -9,15 +9,15 @@ import numpy as np
 
 from mmfa_core.arrays import Floats, Integers
 from mmfa_core.kernels.compiled import kernel
-from mmfa_core.kernels.dense import dot, row_dot
+from mmfa_core.kernels.dense import dot, four_row_dots
 from mmfa_core.kernels.prefetch import prefetch_row
 from mmfa_core.recommender.factors.model import Candidates
 from mmfa_core.recommender.factors.similarity import similarities
 from mmfa_core.recommender.signals.queries import HORIZONS, Queries
-from mmfa_core.recommender.signals.signal import Feature, Signal, at_each_horizon, by_horizon
+from mmfa_core.recommender.signals.signal import Feature, Shape, Signal, at_each_horizon, by_horizon
 from mmfa_core.storable import storable
 
-_FEATURES = at_each_horizon("cosine", (1.0, 1.0, 0.5, 0.0))
+_FEATURES = at_each_horizon("cosine", (1.0, 1.0, 0.5, 0.0), shape=Shape.CONTRAST)  # the factors hold it too
 
 
 @storable("recent_direction")
@@ -62,26 +62,27 @@ def measure_cosines(
     column: int,
 ) -> None:
     """`lengths` are the vectors' distances from `centre` under `metric`."""
-    size, horizons = vectors.shape[1], HORIZONS - first_horizon
-    sums, directions = np.empty((horizons, size), np.float32), np.empty((horizons, size), np.float32)
-    origins = np.empty(horizons, np.float32)
+    size = vectors.shape[1]
+    sums, directions = np.empty((HORIZONS, size), np.float32), np.empty((HORIZONS, size), np.float32)
+    origins = np.empty(HORIZONS, np.float32)
     for user in range(len(starts) - 1):
         sums[:] = 0
         for entry in range(user_starts[user], user_starts[user + 1]):
-            item = items[entry]
-            for horizon in range(horizons):
-                if weights[entry, first_horizon + horizon]:
-                    weight = weights[entry, first_horizon + horizon] / lengths[item]
+            prefetch_row(vectors, items, entry)
+            item = np.uint32(items[entry])
+            for horizon in range(first_horizon, HORIZONS):
+                if weights[entry, horizon]:
+                    weight = weights[entry, horizon] / lengths[item]
                     for k in range(size):
                         sums[horizon, k] += weight * (vectors[item, k] - centre[k])
-        for horizon in range(horizons):
-            direction = directions[horizon]
-            for k in range(size):
-                direction[k] = row_dot(metric, k, sums[horizon])
+        for k in range(size):
+            for horizon, product in enumerate(four_row_dots(metric, k, sums)):
+                directions[horizon, k] = product
+        for horizon, direction in enumerate(directions):
             direction /= np.float32(math.sqrt(abs(dot(direction, sums[horizon])) + 1e-20))
             origins[horizon] = dot(centre, direction)
         for n in range(starts[user], starts[user + 1]):
             prefetch_row(vectors, rows, n)
-            row, scale = rows[n], np.float32(1) / lengths[rows[n]]
-            for horizon in range(horizons):
-                into[n, column + horizon] = (row_dot(vectors, row, directions[horizon]) - origins[horizon]) * scale
+            products, scale = four_row_dots(vectors, rows[n], directions), np.float32(1) / lengths[rows[n]]
+            for horizon in range(first_horizon, HORIZONS):
+                into[n, column + horizon - first_horizon] = (products[horizon] - origins[horizon]) * scale

@@ -17,7 +17,7 @@ from mmfa_core.recommender.factors.model import Candidates, FactorModel
 from mmfa_core.recommender.factors.similarity import best_first
 from mmfa_core.recommender.signals.links import Links
 from mmfa_core.recommender.signals.queries import LIFETIME, Queries
-from mmfa_core.recommender.signals.signal import Feature, Signal, no_proposals
+from mmfa_core.recommender.signals.signal import Feature, Shape, Signal, no_proposals
 from mmfa_core.storable import storable
 
 _TILE = 64  # items, whose sums fill half of the registers
@@ -25,9 +25,7 @@ _NEWEST = 256
 
 _FEATURES = (
     Feature("interest and liking", 6.0),
-    Feature("interest", 0.0),
-    Feature("neighbours", 0.0),
-    Feature("rating", 0.0),
+    *(Feature(part, 0.0, Shape.CONTRAST) for part in ("interest", "neighbours", "rating")),
 )
 
 

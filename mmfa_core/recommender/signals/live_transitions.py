@@ -15,12 +15,13 @@ from mmfa_core.recommender.factors.model import Candidates
 from mmfa_core.recommender.live.neighbours import NO_SOURCE, steps_around
 from mmfa_core.recommender.signals.links import Links, Sources
 from mmfa_core.recommender.signals.queries import LIFETIME, Queries
-from mmfa_core.recommender.signals.signal import Feature, Signal, at_each_horizon
+from mmfa_core.recommender.signals.signal import Feature, Shape, Signal, at_each_horizon
 from mmfa_core.storable import storable
 
 _RECENT = slice(0, LIFETIME)
-_FEATURES = at_each_horizon("after", (1.0, 0.5, 0.25), usual_top=0.5) + at_each_horizon(
-    "before", (0.25, 0.25, 0.0), usual_top=0.5
+_FEATURES = (
+    *at_each_horizon("after", (1.0, 0.5, 0.25), usual_top=0.5),
+    *at_each_horizon("before", (0.25, 0.25, 0.0), usual_top=0.5, shape=Shape.CONTRAST),
 )
 
 

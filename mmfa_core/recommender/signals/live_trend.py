@@ -14,6 +14,7 @@ from mmfa_core.recommender.signals.trend import first_new
 from mmfa_core.storable import storable
 
 _COUNTS = len(LIVE_HALF_LIVES)
+_FRESHNESS, _NEW, _YOUTH = range(2 * _COUNTS - 1, 2 * _COUNTS + 2)
 _FEATURES = (
     Feature("votes 0", 0.1, usual_top=4),
     Feature("votes 1", 0.3, usual_top=30, beyond=2.0),
@@ -24,6 +25,7 @@ _FEATURES = (
     Feature("growth 2", 0.0),
     Feature("freshness", 0.0),
     Feature("new since the training", 0.0, Shape.FREE),
+    Feature("youth", 0.0, Shape.FREE),
 )
 
 
@@ -32,15 +34,18 @@ _FEATURES = (
 class LiveTrend(Signal):
     """An item's votes at each half-life, and each count over the next slower one, which is high while it takes off.
 
-    The last feature marks an item with votes but no factors, for which the trained signals have little to say.
+    The last two features mark an item with votes but no factors, for which the trained signals have little to say,
+    and how lately it had its first vote. That tells an article on its way up from one that everyone has read.
     """
+
+    has_youth: bool = False  # a stored blend may have been fitted without that feature
 
     name = "live trend"
     description = "It is popular right now"
 
     @property
     def features(self) -> tuple[Feature, ...]:
-        return _FEATURES
+        return _FEATURES if self.has_youth else _FEATURES[:_YOUTH]
 
     def propose(self, queries: Queries) -> list[Integers]:
         activity = queries.activity
@@ -54,20 +59,21 @@ class LiveTrend(Signal):
     def measure(self, queries: Queries, candidates: Candidates, into: Floats, column: int) -> None:
         activity = queries.activity
         if not activity.is_empty:
-            _measure(
-                activity.paths.slots,
-                activity.trends,
-                activity.freshness,
-                queries.model.items.cold,
-                candidates.rows,
-                into,
-                column,
-            )
+            tables = activity.paths.slots, activity.trends, activity.freshness, activity.youth
+            _measure(*tables, queries.model.items.cold, self.has_youth, candidates.rows, into, column)
 
 
 @kernel
 def _measure(
-    slots: Integers, trends: Floats, freshness: Floats, is_cold: Mask, rows: Integers, into: Floats, column: int
+    slots: Integers,
+    trends: Floats,
+    freshness: Floats,
+    youth: Floats,
+    is_cold: Mask,
+    has_youth: bool,
+    rows: Integers,
+    into: Floats,
+    column: int,
 ) -> None:
     for n, row in enumerate(rows):
         slot = slots[row] if row < len(slots) else 0
@@ -76,4 +82,6 @@ def _measure(
                 into[n, column + k] = trends[slot, k]
             for k in range(_COUNTS - 1):
                 into[n, column + _COUNTS + k] = trends[slot, k] / (trends[slot, k + 1] + 1)
-            into[n, column + 2 * _COUNTS - 1], into[n, column + 2 * _COUNTS] = freshness[slot], is_cold[row]
+            into[n, column + _FRESHNESS], into[n, column + _NEW] = freshness[slot], is_cold[row]
+            if has_youth and is_cold[row]:
+                into[n, column + _YOUTH] = youth[slot]

@@ -29,14 +29,16 @@ _FEATURES = (Feature("filtered history", 1.0),)
 @storable("low_pass")
 @dataclass(frozen=True)
 class LowPass(Signal):
-    """With V the leading right singular vectors of U^-½ X D^-½, a history x scores x D^-½ V Vᵀ D^½.
+    """V holds the leading right singular vectors of U⁻¹ X D⁻¹. A history x points to x D⁻¹ V, and an item scores by how
+    far that lies along its own row of V. The row's length would mostly repeat its popularity, so it is divided out.
 
-    X is the users' interest in the items, and U and D hold its sums by user and by item.
+    X is the users' interest in the items, and U and D hold powers of its sums by user and by item. GF-CF takes square
+    roots. A lower power for the users gives more say to those with long histories, who know their niches best.
     """
 
     vocabulary: Vocabulary
-    vectors: Floats  # (places, rank) float32: D^½ V
-    degrees: Floats  # (places,) float32: D
+    vectors: Floats  # (places, rank) float32: the rows of V, at unit length
+    degrees: Floats  # (places,) float32: D over those rows' lengths
 
     name = "low-pass filter"
     description = "It belongs to the same niche as this user's items"
@@ -45,14 +47,16 @@ class LowPass(Signal):
     def fit(cls, sample: Interactions, interests: Floats, items: int, rng: np.random.Generator) -> Self:
         vocabulary, users = Vocabulary.of(sample.items, items), sample.users
         places, count = vocabulary.places_of(sample.items), len(vocabulary)
-        degrees = np.bincount(places, interests, count).astype(np.float32)
-        degrees[UNKNOWN] = 1
-        values = (places != UNKNOWN) * interests / np.sqrt(np.bincount(users, interests)[users] * degrees[places])
+        scales = (np.bincount(places, interests, count) ** constants.LOW_PASS_ITEM_POWER).astype(np.float32)
+        scales[UNKNOWN] = 1
+        user_scales = np.bincount(users, interests) ** constants.LOW_PASS_USER_POWER
+        values = (places != UNKNOWN) * interests / (user_scales[users] * scales[places])
         graph = SparsePattern(sample.starts, places, *(np.arange(n, dtype=np.int32) for n in (count, len(sample))))
         # A filter that is nearly as wide as the graph would pass a history unchanged.
         rank = min(constants.LOW_PASS_RANK, min(count, len(sample)) // constants.LOW_PASS_NARROWING + 1)
         vectors = singular_vectors(graph, *graph.reversed(), values, rank, rng)
-        return cls(vocabulary, vectors * np.sqrt(degrees)[:, None], degrees)
+        lengths = np.linalg.norm(vectors, axis=1) + np.float32(1e-9)
+        return cls(vocabulary, vectors / lengths[:, None], scales / lengths)
 
     @property
     def features(self) -> tuple[Feature, ...]:
@@ -67,7 +71,7 @@ class LowPass(Signal):
         return by_horizon(weights[:, None], self.vectors[self.vocabulary.places_of(rows)] @ self.vectors[places].T)
 
     def _entries(self, queries: Queries) -> tuple[Integers, Floats]:
-        """The places of the users' items, and their weights: x D⁻¹."""
+        """The places of the users' items, and the weights of their vectors."""
         places = self.vocabulary.places_of(queries.interactions.items)
         return places, queries.weights[:, LIFETIME] / self.degrees[places]
 

@@ -41,7 +41,7 @@ class LowRatings(Signal):
         return _FEATURES
 
     def measure(self, queries: Queries, candidates: Candidates, into: Floats, column: int) -> None:
-        if (queries.interactions.ratings < queries.model.scale.disliked_below).any():
+        if has_low_ratings(queries):
             sums = np.zeros((len(candidates.rows), 2), np.float32)
             _links(queries).measure(queries, candidates, slice(_LOW, _ALL + 1), sums, 0, self._sources(queries))
             low_share = sums[:, _LOW] / (sums[:, _ALL] + np.float32(1e-9))
@@ -51,14 +51,23 @@ class LowRatings(Signal):
         return _links(queries).parts(self._sources(queries), rows, slice(_LOW, _LOW + 1))
 
     def _sources(self, queries: Queries) -> Sources:
-        pairs, scale = queries.interactions, queries.model.scale
-        # The lowest eighth of the scale counts in full, and one just below the middle hardly at all.
-        worst = scale.lowest + (scale.highest - scale.lowest) / 8
-        lowness = np.fmax(scale.disliked_below - pairs.ratings, 0) / max(scale.disliked_below - worst, 1e-9)
+        pairs = queries.interactions
         weights = np.zeros((len(pairs.items), HORIZONS), np.float32)
         weights[:, _ALL] = 1 / self.closest.take(pairs.items, mode="clip")
-        weights[:, _LOW] = weights[:, _ALL] * np.minimum(lowness, 1) ** 3
+        weights[:, _LOW] = weights[:, _ALL] * lowness(queries)
         return Sources(pairs.items, weights)
+
+
+def has_low_ratings(queries: Queries) -> bool:
+    return bool((queries.interactions.ratings < queries.model.scale.disliked_below).any())
+
+
+def lowness(queries: Queries) -> Floats:
+    """(interactions,) float32. The lowest eighth of the scale counts in full, and one just below the middle hardly."""
+    scale = queries.model.scale
+    worst = scale.lowest + (scale.highest - scale.lowest) / 8
+    below = np.fmax(scale.disliked_below - queries.interactions.ratings, 0) / max(scale.disliked_below - worst, 1e-9)
+    return np.asarray(np.minimum(below, 1) ** 3, np.float32)
 
 
 def _links(queries: Queries) -> Links:

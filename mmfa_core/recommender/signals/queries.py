@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -28,7 +29,13 @@ LIFETIME = HORIZONS - 1  # the horizon at which nothing is forgotten
 # A user's context, by which the blend varies its weights: active just now, a short history, none at all, a basket.
 CONTEXTS = 5
 ALWAYS, ACTIVE, SHORT, EMPTY, BASKET = range(CONTEXTS)
-NEWCOMER = np.isin(np.arange(CONTEXTS), (ALWAYS, SHORT, EMPTY)).astype(np.float32)  # the context with no history
+# Every context lies between these corners: no history; and one item or very many, active or not, with a basket or not.
+CORNER_CONTEXTS = np.array(
+    [
+        (1, 0, 1, 1, 0),
+        *product([1], (0, 1), (0, SHORT_HISTORY / (SHORT_HISTORY + 1)), [0], (0, 1)),
+    ]
+)
 _FORGOTTEN = 0.01
 
 

@@ -21,6 +21,7 @@ class Shape(Enum):
     """What the blend may make of a feature."""
 
     RISING = auto()  # it is evidence, so more of it never lowers a score
+    CONTRAST = auto()  # other features hold it too and are read against it; it rises at its top, and for a newcomer
     FREE = auto()  # it puts other features in proportion, and may count either way
     FIXED = auto()  # it is a rule, so its weight is not learned
 

@@ -11,7 +11,7 @@ import numpy as np
 from mmfa_core.arrays import Floats, Integers
 from mmfa_core.kernels.sparse import group_order
 from mmfa_core.modalities.feedback.population import Population
-from mmfa_core.recommender.constants import ORDER_SHRINKAGE, SHORTLIST
+from mmfa_core.recommender.constants import LIVE_ORDER_SHRINKAGE, ORDER_SHRINKAGE, SHORTLIST
 from mmfa_core.recommender.data.orders import Orders, order_weights
 from mmfa_core.recommender.factors.model import Candidates
 from mmfa_core.recommender.live.neighbours import NO_SOURCE, in_same_visit
@@ -24,7 +24,7 @@ _COSINE, _SHARE, _LIVE_SHARE = range(3)
 _FEATURES = (
     Feature("cosine", 3.0, usual_top=0.5, beyond=3.0),
     Feature("share of their orders", 1.0, usual_top=0.5, beyond=1.0),
-    Feature("share of their latest orders", 1.5, usual_top=0.5, beyond=3.0),
+    Feature("share of their latest orders", 1.5, usual_top=0.5, beyond=8.0),
 )
 
 
@@ -92,7 +92,7 @@ class Together(Signal):
             )
             trained, live = np.zeros((2, len(is_in), HORIZONS), np.float32)
             trained[:, _COSINE], trained[:, _SHARE] = each, each / np.sqrt(self.sizes.take(pairs.items, mode="clip"))
-            live[:, 0] = each / (orders + ORDER_SHRINKAGE)
+            live[:, 0] = each / (orders + LIVE_ORDER_SHRINKAGE)
             queries.found[self.name] = _Basket(
                 Sources(pairs.items, trained),
                 Links(starts, targets, weights),

@@ -18,12 +18,14 @@ from mmfa_core.recommender.data.events import Events
 from mmfa_core.recommender.factors.model import Candidates
 from mmfa_core.recommender.signals.links import Links, Sources, keep_strongest
 from mmfa_core.recommender.signals.queries import LIFETIME, Queries
-from mmfa_core.recommender.signals.signal import Feature, Signal, at_each_horizon
+from mmfa_core.recommender.signals.signal import Feature, Shape, Signal, at_each_horizon
 from mmfa_core.storable import storable
 
 _RECENT = slice(0, LIFETIME)
-
-_FEATURES = at_each_horizon("after", (1.5, 0.5, 0.25)) + at_each_horizon("before", (0.25, 0.25, 0.0))
+# What comes before an item as often as after it is only near it, and may be what the user has passed over.
+_FEATURES = at_each_horizon("after", (1.5, 0.5, 0.25)) + at_each_horizon(
+    "before", (0.25, 0.25, 0.0), shape=Shape.CONTRAST
+)
 
 
 @storable("transitions")

@@ -22,13 +22,17 @@ from mmfa_core.recommender.data.timeline import Timeline
 from mmfa_core.recommender.factors.model import Candidates
 from mmfa_core.recommender.factors.similarity import best_first
 from mmfa_core.recommender.signals.queries import Queries
-from mmfa_core.recommender.signals.signal import Feature, Signal, at_each_horizon, no_proposals
+from mmfa_core.recommender.signals.signal import Feature, Shape, Signal, at_each_horizon, no_proposals
 from mmfa_core.storable import storable
 
 _LEADERS = 500
 _MIXTURE = np.array(constants.TREND_MIXTURE, np.float32)
 
-_FEATURES = at_each_horizon("share", (0.25, 0.5, 0.5, 0.0))
+_FEATURES = (
+    *at_each_horizon("share", (0.25, 0.5, 0.5)),
+    # Popular items are linked to everything: of two with the same links to a user's own, the rarer is the better match.
+    Feature("share of the whole log", 0.0, Shape.CONTRAST),
+)
 
 
 @storable("trend")

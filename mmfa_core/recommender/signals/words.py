@@ -7,7 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from mmfa_core.arrays import Floats, Integers
+from mmfa_core.arrays import Floats, Integers, Mask
 from mmfa_core.kernels.compiled import kernel
 from mmfa_core.kernels.dense import copy_rows
 from mmfa_core.kernels.lanes import add, filled, load, multiply, store
@@ -20,6 +20,7 @@ from mmfa_core.recommender.factors.model import Candidates
 from mmfa_core.recommender.factors.vectors import with_rows
 from mmfa_core.recommender.side.text import Texts
 from mmfa_core.recommender.signals.links import Links, take_proposals
+from mmfa_core.recommender.signals.low_ratings import has_low_ratings, lowness
 from mmfa_core.recommender.signals.queries import HORIZONS, LIFETIME, Queries
 from mmfa_core.recommender.signals.signal import Feature, Shape, Signal, at_each_horizon, by_horizon, no_proposals
 from mmfa_core.storable import storable
@@ -31,6 +32,8 @@ _FEATURES = (
     Feature("length", 0.0, Shape.FREE),
     Feature("likeness to the mean item", 0.0, Shape.FREE),
 )
+_SHUNNED = Feature("words of low-rated items alone", -6.0, Shape.FIXED, usual_top=0.6)
+_CHANCE_LIKENESS = 0.15  # that a shared genre or one common word gives
 
 
 @storable("words")
@@ -38,7 +41,8 @@ _FEATURES = (
 class Words(Signal):
     """At each horizon, the cosine between an item's TF-IDF vector and the weighted sum of the user's items'.
 
-    Two more columns put that in proportion: how much text the item has, and how like the mean item's it is.
+    Two more columns put that in proportion: how much text the item has, and how like the mean item's it is. The last is
+    the rule of `LowRatings` for a sequel that came too late to be a neighbour, but has the same words in its title.
     """
 
     words: Integers  # see `Texts`
@@ -48,23 +52,22 @@ class Words(Signal):
     postings: Links  # from each word to the items in which it weighs most
     changed: Integers  # int32: rows that the postings do not know, or no longer describe
     first_horizon: int
+    shuns_low_rated: bool = False
 
     name = "words"
     description = "Its title, text or labels have words in common with this user's items"
 
     @classmethod
-    def fit(cls, texts: Texts, vocabulary: int, first_horizon: int) -> Self:
-        postings = Links(*_postings(texts.words, texts.weights, vocabulary))
-        mean = (np.bincount(texts.words.ravel(), texts.weights.ravel(), vocabulary) / len(texts.words)).astype(
-            np.float32
-        )
-        return cls(
-            texts.words, texts.weights, mean, _figures(texts, mean), postings, np.zeros(0, np.int32), first_horizon
-        )
+    def fit(cls, texts: Texts, vocabulary: int, first_horizon: int, has_ratings: bool) -> Self:
+        postings, unchanged = Links(*_postings(texts.words, texts.weights, vocabulary)), np.zeros(0, np.int32)
+        sums = np.bincount(texts.words.ravel(), texts.weights.ravel(), vocabulary)
+        mean = (sums / len(texts.words)).astype(np.float32)
+        figures = _figures(texts, mean)
+        return cls(texts.words, texts.weights, mean, figures, postings, unchanged, first_horizon, has_ratings)
 
     @property
     def features(self) -> tuple[Feature, ...]:
-        return _FEATURES[self.first_horizon :]
+        return _FEATURES[self.first_horizon :] + (_SHUNNED,) * self.shuns_low_rated
 
     def propose(self, queries: Queries) -> list[Integers]:
         counts, vocabulary = constants.SHORTLIST, len(self.postings.starts) - 1
@@ -82,18 +85,22 @@ class Words(Signal):
         user = pairs.starts, pairs.items, queries.weights, self.first_horizon
         _measure(self.words, self.weights, *user, *candidates, profile, into, column)
         copy_rows(self.figures, candidates.rows, into, column + HORIZONS - self.first_horizon)
+        if self.shuns_low_rated and has_low_ratings(queries):
+            user_items = pairs.starts, pairs.items, lowness(queries), pairs.strengths > 0
+            shunned = _shunned(self.words, self.weights, *user_items, *candidates, profile)
+            into[:, column + len(self.features) - 1] = np.maximum(shunned - _CHANCE_LIKENESS, 0)
 
     def sources(self, queries: Queries, rows: Integers) -> Floats:
-        likeness = np.array([self.cosines(row, queries.interactions.items) for row in rows])
-        parts = super().sources(queries, rows)
-        parts[:-2] = by_horizon(queries.weights[:, self.first_horizon :], likeness.reshape(len(rows), -1))
+        likeness = np.array([self.cosines(row, queries.interactions.items) for row in rows]).reshape(len(rows), -1)
+        parts = by_horizon(self._item_weights(queries), likeness)
+        parts[:, :, -1] = ~parts.any(axis=2)
         return parts
 
     def matches(self, queries: Queries, row: int) -> Floats:
         """For one user, (columns, the item's words): in proportion, what each word adds to a value."""
-        items, weights = queries.interactions.items, queries.weights[:, self.first_horizon :]
+        items = queries.interactions.items
         shared = [np.sum(self.weights[items] * (self.words[items] == word), axis=1) for word in self.words[row]]
-        return np.pad((np.array(shared) @ weights).T * self.weights[row], ((0, 2), (0, 0)))
+        return np.asarray((np.array(shared) @ self._item_weights(queries)).T * self.weights[row])
 
     def cosines(self, row: int, others: Integers) -> Floats:
         vector = np.bincount(self.words[row], self.weights[row], len(self.postings.starts)).astype(np.float32)
@@ -107,6 +114,11 @@ class Words(Signal):
 
     def without_items(self, rows: Integers) -> Self:
         return replace(self, changed=self.changed[~np.isin(self.changed, rows)])
+
+    def _item_weights(self, queries: Queries) -> Floats:
+        """(interactions, features): how much each of the user's items counts in each."""
+        columns = [queries.weights[:, self.first_horizon :], np.zeros((len(queries.weights), self.figures.shape[1]))]
+        return np.column_stack([*columns, lowness(queries)] if self.shuns_low_rated else columns)
 
 
 def _sorted_union(ascending: Integers, more: Integers) -> Integers:
@@ -229,3 +241,35 @@ def _measure(
                 into[n, column + horizon - first_horizon] = lanes[0, horizon] * scales[horizon]
         for at in used[:count]:
             store(profile, at, zero)
+
+
+@kernel
+def _shunned(
+    words: Integers,
+    weights: Floats,
+    user_starts: Integers,
+    items: Integers,
+    lowness: Floats,
+    is_wanted: Mask,
+    starts: Integers,
+    rows: Integers,
+    profile: Floats,
+) -> Floats:
+    """Each candidate's product with the words that only its user's low-rated items have. `profile` is borrowed."""
+    products = np.zeros(len(rows), np.float32)
+    for user in range(len(starts) - 1):
+        own, asked = range(user_starts[user], user_starts[user + 1]), slice(starts[user], starts[user + 1])
+        for entry in own:
+            if lowness[entry]:
+                for k, word in enumerate(words[items[entry]]):
+                    profile[word] = max(profile[word], lowness[entry] * weights[items[entry], k])
+        for entry in own:
+            if is_wanted[entry] and not lowness[entry]:
+                for k, word in enumerate(words[items[entry]]):
+                    if weights[items[entry], k]:
+                        profile[word] = 0
+        products[asked] = _products(words, weights, rows[asked], profile)
+        for entry in own:
+            for word in words[items[entry]]:
+                profile[word] = 0
+    return products
