@@ -83,21 +83,22 @@ BUSY_VOTES = 250  # a user with so many in the tail is half believed; guess
 CURRENT_VOTES, STALE_SECONDS = 200, 30 * 86_400.0  # a vote is also halved by so long before the latest so many; guess
 TRENDING_MIXTURE = (0.0, 0.3, 0.45, 0.2)  # of the half-lives, in `trending`; the rest is for the whole log; guess
 TRENDING_VOTERS = 2  # an item with so many gets half of its share there; guess
-LIVE_SOURCES, LIVE_LINKS = 6, 1200  # a list follows so many of the user's items, and links of each; budget
+LIVE_SOURCES, LIVE_LINKS = 6, 500  # a list follows so many of the user's items, and links of each; validation (news)
+LIVE_ORDER_LINKS = 1200  # and so many lines of the latest orders of an item in a basket; budget
 LIVE_WINDOW, LIVE_SHRINKAGE = 5, 5.0  # votes on either side that are linked; and added to an item's voters; guess
 LIVE_ORDER_SHRINKAGE = 15.0  # added to the weight of an item's latest orders; validation (Online Retail)
 
 # The signals of a thorough fit
 MOST_EMBEDDED_ITEMS = 50_000  # those with the most users; budget
 LOW_PASS_RANK = 448  # prototype
-LOW_PASS_USER_POWER, LOW_PASS_ITEM_POWER = 0.3, 0.4  # of their degrees; validation (Gowalla)
+LOW_PASS_USER_POWER, LOW_PASS_ITEM_POWER = 0.35, 0.4  # of their degrees; validation (Gowalla)
 LOW_PASS_NARROWING = 16  # the rank is at most the users, or the items, over this; guess
 # A stored network is read by these fades and this size, so a change to either needs a new model format.
 SEQUENCE_WINDOW, SEQUENCE_FADES = 40, (0.0, 0.5, 0.8, 0.95)  # in items; and the weight left after a step; prototype
 SEQUENCE_SIZE, SEQUENCE_UNITS = 64, 128  # of an embedding, and in the hidden layer; budget
 SEQUENCE_BATCH, SEQUENCE_NEGATIVES = 1024, 256  # prototype, budget
 SEQUENCE_DROPOUT, SEQUENCE_DECAY = 0.2, 0.05  # of the faded sums; and AdamW's weight decay; prototype
-SEQUENCE_EPOCHS = (5, 1)  # without the blend's slice, and then with it; budget
+SEQUENCE_EPOCHS = (10, 2)  # without the blend's slice, and then with it; budget
 SEQUENCE_RATES = (0.01, 0.003)  # at the start of each of those; prototype, guess
 SEQUENCE_POOL = 2048  # the items that it proposes from; budget
 LEAST_GAIN, GAIN_ERRORS = 0.001, 2.0  # to be kept: a share of the blend's loss, and so many standard errors; guess
@@ -172,6 +173,6 @@ CONTEXT_RIDGE = 4.0  # times those, on how they change with the context; validat
 COLD_RIDGES = (0.2, 100.0)  # times those, for cold items: the least and the most; validation
 COLD_DESIGN_EFFECT = 6.0  # at which that factor is 1; validation (CiteULike-t, MovieLens latest-small)
 LEAST_RISE = 0.005  # the lowest that a ramp of a rising feature gets, so that no curve goes flat; guess
-FALLING_PENALTY = 100.0  # on how far a fit takes such a ramp below that; validation
+FALLING_PENALTY = 200.0  # on how far a fit takes such a ramp below that; validation
 COLD_DISCOUNT = 0.7  # off the log score of a cold item; validation (MovieLens, Online Retail)
-BLEND_ROUNDS, ROUND_STEPS = 3, 12  # of the fit under those limits, and of L-BFGS in each; validation
+BLEND_ROUNDS, ROUND_STEPS = 4, 12  # of the fit under those limits, and of L-BFGS in each; validation

@@ -23,6 +23,7 @@ from mmfa.api.public.cors import CrossOrigin
 from mmfa.api.routes import admin, events, health, imports, items, lists, merging, ratings, reports, shelves, users
 from mmfa.api.service import Service
 from mmfa.api.settings import ServerSettings
+from mmfa.api.shortcuts import Shortcuts
 from mmfa.api.write_queue import QueuedWrites
 from mmfa.errors import AppError
 from mmfa.retention import expire
@@ -45,13 +46,13 @@ log = logging.getLogger("mmfa")
 def create_app(settings: ServerSettings) -> FastAPI:
     app = FastAPI(docs_url=None, redoc_url=None, redirect_slashes=False, lifespan=_lifespan)
     app.state.service = service = Service.open(settings)
-    app.router.routes.extend([lists.shortcut, shelves.shortcut, events.shortcut, ratings.shortcut])
     for routes in (lists, shelves, reports, items, events, ratings, users, merging, admin, imports, health):
         app.include_router(routes.router)
     app.openapi = cache(partial(_describe, app))  # type: ignore[method-assign]
     add_pages(app)
     handle_errors(app)
     # From the innermost layer outwards.
+    app.add_middleware(Shortcuts, [lists.shortcut, shelves.shortcut, events.shortcut, ratings.shortcut])
     app.add_middleware(HeadAsGet)
     app.add_middleware(QueuedWrites, service.writes, grouped=(events.shortcut.path, ratings.shortcut.path))
     app.add_middleware(Gate, settings)

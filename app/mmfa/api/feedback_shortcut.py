@@ -1,4 +1,4 @@
-"""A quick way into the routes that take feedback, where FastAPI's machinery costs more than the write does."""
+"""The shortcuts to the routes that take feedback, which read a body as FastAPI would."""
 
 from __future__ import annotations
 
@@ -11,11 +11,11 @@ from fastapi import HTTPException, Request, Response
 from fastapi.datastructures import QueryParams
 from fastapi.exceptions import RequestValidationError
 from pydantic import BaseModel, TypeAdapter, ValidationError
-from starlette.routing import Route
 
 from mmfa.api.gate import LARGE_BODY_BYTES
 from mmfa.api.options import json_response
 from mmfa.api.routing import parse_large, run_aside
+from mmfa.api.shortcuts import Shortcut
 from mmfa.domain.fields import UnknownItems, validated
 
 
@@ -23,12 +23,11 @@ class _Options(BaseModel):
     unknown_items: UnknownItems = "refuse"
 
 
-def feedback_shortcut(path: str, handler: Callable[[Any, Request, UnknownItems], Awaitable[Response]]) -> Route:
-    """A route to match before the handler's own, which describes it. It checks the same, and gives the same errors."""
+def feedback_shortcut(path: str, handler: Callable[[Any, Request, UnknownItems], Awaitable[Response]]) -> Shortcut:
+    """It checks the same as the handler's own route would, and gives the same errors."""
     body_type: TypeAdapter[Any] = TypeAdapter(get_type_hints(handler, include_extras=True)["body"])
 
     async def endpoint(request: Request) -> Response:
-        request.scope["route"] = route  # for the metrics; FastAPI sets it for its own routes only
         unknown_items, text = _unknown_items(request.scope["query_string"]), await request.body()
         if len(text) < LARGE_BODY_BYTES:
             body = _checked(text, json.loads, body_type)
@@ -37,8 +36,7 @@ def feedback_shortcut(path: str, handler: Callable[[Any, Request, UnknownItems],
                 body = await run_aside(_checked, text, parse_large, body_type)
         return await handler(body, request, unknown_items)
 
-    route = Route(path, endpoint, methods=["POST"], include_in_schema=False)
-    return route
+    return Shortcut("POST", path, endpoint)
 
 
 def stored_response(stored: int, **left_out: object) -> Response:

@@ -18,6 +18,7 @@ from mmfa.domain.fields import describe_invalid
 from mmfa.errors import AppError, StorageError, TooManyRequestsError
 
 MEDIA_TYPE = "application/problem+json"
+REFUSALS = (AppError, RequestValidationError, HTTPException)  # any other error is a fault of the server's
 _LONGEST_DETAIL = 2_000
 
 
@@ -39,20 +40,21 @@ def problem_of(error: AppError) -> Response:
     return problem(error.status, str(error), headers)
 
 
-def handle_errors(app: FastAPI) -> None:
-    async def handle(request: Request, error: Any) -> Response:
-        if isinstance(error, StorageError):
-            logging.getLogger("mmfa").error("storage failed", extra={"fields": {"cause": str(error)}})
-        if isinstance(error, AppError):
-            return problem_of(error)
-        if isinstance(error, RequestValidationError):
-            return problem(422, describe_invalid(error.errors()))
-        if isinstance(error, HTTPException) and error.status_code == 405:
-            allowed = ", ".join(allowed_methods(request))
-            return problem(405, f"method: this path takes {allowed}", {"Allow": allowed})
-        if isinstance(error, HTTPException):
-            return problem(error.status_code, str(error.detail), error.headers)
-        return problem(500, "The server failed; its log has the cause")
+async def answer_error(request: Request, error: Any) -> Response:
+    if isinstance(error, StorageError):
+        logging.getLogger("mmfa").error("storage failed", extra={"fields": {"cause": str(error)}})
+    if isinstance(error, AppError):
+        return problem_of(error)
+    if isinstance(error, RequestValidationError):
+        return problem(422, describe_invalid(error.errors()))
+    if isinstance(error, HTTPException) and error.status_code == 405:
+        allowed = ", ".join(allowed_methods(request))
+        return problem(405, f"method: this path takes {allowed}", {"Allow": allowed})
+    if isinstance(error, HTTPException):
+        return problem(error.status_code, str(error.detail), error.headers)
+    return problem(500, "The server failed; its log has the cause")
 
-    for kind in (AppError, RequestValidationError, HTTPException, Exception):
-        app.add_exception_handler(kind, handle)
+
+def handle_errors(app: FastAPI) -> None:
+    for kind in (*REFUSALS, Exception):
+        app.add_exception_handler(kind, answer_error)

@@ -54,7 +54,7 @@ def learn_blend(population: Population, model: FittedModel, replay: Replay, copi
         ridge = constants.BLEND_RIDGE * (_cold_ridge(replay) if kind == COLD else 1)
         # The warm ramps are first fitted without the validation users, to be scored on them, and then with them.
         if kind == WARM and any(part.hits.any() for part in training):
-            ramps[WARM] = fit_ramps(training, features, prior, prior, rounds - 1, ridge)
+            ramps[WARM] = fit_ramps(training, features, prior, prior, rounds // 2, ridge)
             answers = [each for lesson in lessons for each in lesson.validation]
             validation = validate(blend_of(ramps, features, {}), Examples.joined(held_back), answers)
         ramps[kind] = fit_ramps(examples[kind], features, prior, ramps[kind], rounds, ridge)

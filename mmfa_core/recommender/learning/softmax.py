@@ -21,6 +21,7 @@ from mmfa_core.recommender.signals.queries import ALWAYS, CORNER_CONTEXTS, EMPTY
 from mmfa_core.recommender.signals.signal import Feature, Shape
 
 _ROWS_FOR_CURVATURE = 6_000
+_CORNERS_AT_FAULT = 2.5  # of the contexts, for a typical ramp; it only sets the size of the first steps
 _LANES = 16  # features that a kernel takes at once
 
 
@@ -85,7 +86,8 @@ def fit_ramps(
     columns = np.flatnonzero(prior.is_learned)
     softmax, rises = _Softmax(parts, prior), _Rises(features, columns)
     shrinkage = partial(_ridge, ridge, prior.heights[:, columns], columns == INTERCEPT)
-    by_context, by_ramp, scales = _whitening(parts, prior, ridge * constants.SHAPE_RIDGE)
+    of_penalties = ridge * constants.SHAPE_RIDGE + _CORNERS_AT_FAULT * constants.FALLING_PENALTY
+    by_context, by_ramp, scales = _whitening(parts, prior, of_penalties)
     first = start.heights[:, columns].astype(np.float64)
 
     def heights_at(point: Floats) -> Floats:
@@ -118,7 +120,7 @@ def _ridge(strength: float, centre: Floats, is_intercept: Mask, heights: Floats)
     return float(np.sum(gradient * excess)) / 2, gradient
 
 
-def _whitening(parts: Sequence[Examples], prior: Ramps, ridge: float) -> tuple[Floats, Floats, Floats]:
+def _whitening(parts: Sequence[Examples], prior: Ramps, of_penalties: float) -> tuple[Floats, Floats, Floats]:
     """The curvature as a Kronecker product, of the contexts' moments and of the ramps' covariance among the hits."""
     step, learned = sum(np.count_nonzero(part.hits) for part in parts) // _ROWS_FOR_CURVATURE + 1, prior.is_learned
     hits = np.concatenate([part.values[np.flatnonzero(part.hits)[::step]] for part in parts])
@@ -132,7 +134,7 @@ def _whitening(parts: Sequence[Examples], prior: Ramps, ridge: float) -> tuple[F
     (of_contexts, by_context), (of_ramps, by_ramp) = map(
         np.linalg.eigh, ((contexts.T * weights) @ contexts, covariance.astype(np.float64))
     )
-    return by_context, by_ramp, (np.maximum(np.outer(of_contexts, of_ramps), 0) + ridge) ** -0.5
+    return by_context, by_ramp, (np.maximum(np.outer(of_contexts, of_ramps), 0) + of_penalties) ** -0.5
 
 
 def _misfit(weights: Floats, part: Examples) -> tuple[float, Floats]:

@@ -10,13 +10,13 @@ import numpy as np
 from mmfa_core.arrays import Floats, Integers
 from mmfa_core.kernels.compiled import kernel
 from mmfa_core.kernels.select import zeros_to_borrow
-from mmfa_core.recommender.constants import LARGEST_ORDER, LIVE_LINKS, LIVE_WINDOW
+from mmfa_core.recommender.constants import LARGEST_ORDER, LIVE_LINKS, LIVE_ORDER_LINKS, LIVE_WINDOW
 from mmfa_core.recommender.data.orders import order_weight
 from mmfa_core.recommender.live.activity import GUEST, ITEM, STEP, USER, VISIT, Paths
 
 NO_SOURCE = -1  # in place of an item, for a row of links that is to stay empty
 
-_MOST_LINKS = 2 * LIVE_LINKS  # of one item
+_MOST_LINKS = 2400  # of one item, however many of its votes have one time
 _LARGEST_STEP = 60  # votes of one user at one time; within a larger one, being neighbours means nothing
 _AFTER, _BEFORE = range(2)
 
@@ -74,9 +74,9 @@ def _run_around(log: Integers, column: int, place: int) -> tuple[int, int]:
 
 
 @kernel
-def _is_enough(links: int, is_same_time: bool) -> bool:
+def _is_enough(links: int, wanted: int, is_same_time: bool) -> bool:
     """Votes of one time have no order, so all of them are followed if there is room."""
-    return links >= LIVE_LINKS and (not is_same_time or links >= _MOST_LINKS - LARGEST_ORDER)
+    return links >= wanted and (not is_same_time or links >= _MOST_LINKS - LARGEST_ORDER)
 
 
 @kernel
@@ -113,7 +113,7 @@ def _list_steps(
     """List each vote's own step, and whole steps each way until `LIVE_WINDOW` votes are passed: (links, voters)."""
     end, voters = 0, 0.0
     for n, place in enumerate(places):
-        if _is_enough(end, times[place] == times[places[n - 1]]):
+        if _is_enough(end, LIVE_LINKS, times[place] == times[places[n - 1]]):
             break
         user, strength = log[place, USER], strengths[place]
         if user == GUEST:
@@ -151,7 +151,8 @@ def _in_same_visit(
     for source, item in enumerate(items):
         own = _places_of(item, slots, item_starts, places)
         for n, place in enumerate(own):
-            if times[place] <= since or _is_enough(end - starts[source], times[place] == times[own[n - 1]]):
+            is_same_time = times[place] == times[own[n - 1]]
+            if times[place] <= since or _is_enough(end - starts[source], LIVE_ORDER_LINKS, is_same_time):
                 break
             first, last = _run_around(log, VISIT, place)
             weight = order_weight(last - first) * min(strengths[place], 1)

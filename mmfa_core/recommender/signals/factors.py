@@ -104,18 +104,20 @@ def _scan(
     marks: Integers,
     proposals: Integers,
 ) -> None:
-    """Eight users at a time, so that a tile is read from the cache."""
-    size, sums = tiles.shape[1], np.zeros((min(len(interest), 8), len(tiles) * _TILE), np.float32)
+    """Eight users at a time, so that a tile is read from the cache, and two for each reading of it."""
+    size, sums = tiles.shape[1], np.empty((8, len(tiles) * _TILE), np.float32)
     zero = filled(load(sums, 0, _TILE), 0)
     for first in range(0, len(interest), len(sums)):
         last = min(first + len(sums), len(interest))
         for tile in range(len(tiles)):
-            for user in range(first, last):
-                total = zero
+            for user in range(first, last, 2):
+                other, total, other_total = min(user + 1, last - 1), zero, zero
                 for k in range(size):
                     factors = load(tiles, (tile * size + k) * _TILE, _TILE)
                     total = add(total, multiply(factors, filled(factors, interest[user, k])))
+                    other_total = add(other_total, multiply(factors, filled(factors, interest[other, k])))
                 store(sums, ((user - first) * len(tiles) + tile) * _TILE, total)
+                store(sums, ((other - first) * len(tiles) + tile) * _TILE, other_total)
         for user in range(first, last):
             own = items[starts[user] : starts[user + 1]]
             best, count = np.empty(proposals.shape[1] + len(own), np.int32), 0

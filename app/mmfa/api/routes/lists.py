@@ -8,12 +8,12 @@ from urllib.parse import unquote
 from fastapi import Query, Request, Response
 from fastapi.concurrency import run_in_threadpool
 from pydantic import BaseModel, Field
-from starlette.routing import Route
 
 from mmfa.api import list_schemas as schemas
 from mmfa.api.options import answer, described_parameters, json_response, list_options
 from mmfa.api.routing import Router
 from mmfa.api.service import Service, ServiceOf
+from mmfa.api.shortcuts import Shortcut
 from mmfa.domain.fields import Id, validated
 from mmfa.serving import lists
 from mmfa.serving.queries import ItemsQuery, ListQuery
@@ -35,7 +35,6 @@ async def recommend(request: Request) -> Response:
     """A user's top items. An unknown user gets the population's, with `personalized` false."""
     scope = request.scope
     service: Service = scope["app"].state.service
-    scope["route"] = shortcut  # for the metrics; FastAPI sets it for its own routes only
     user = validated(_Path, {"user": unquote(scope["path_params"]["user"])}).user
     query, ignored = list_options(scope["query_string"])
     if service.batcher.is_quick(query):
@@ -43,8 +42,7 @@ async def recommend(request: Request) -> Response:
     return json_response(await run_in_threadpool(lists.recommend, service.live, user, query) | ignored)
 
 
-# Matched first, and without FastAPI's machinery for dependencies, which it does not use. The route above describes it.
-shortcut = Route("/recommend/{user}", recommend, methods=["GET"], include_in_schema=False)
+shortcut = Shortcut("GET", "/recommend/{user}", recommend)
 
 
 @router.post("/recommend", response_model=schemas.Recommendations)

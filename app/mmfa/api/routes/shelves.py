@@ -6,7 +6,6 @@ from typing import Annotated
 
 from fastapi import Path, Request, Response
 from pydantic import BaseModel, Field
-from starlette.routing import Route
 
 from mmfa.api import shelf_schemas as schemas
 from mmfa.api.options import described_parameters, json_response, read_options
@@ -14,6 +13,7 @@ from mmfa.api.public.answers import public_answer
 from mmfa.api.public.guard import IS_PUBLIC
 from mmfa.api.routing import Router
 from mmfa.api.service import Service, ServiceOf
+from mmfa.api.shortcuts import Shortcut
 from mmfa.domain.fields import validated
 from mmfa.serving.lists import Json
 from mmfa.shelves import editing
@@ -34,7 +34,6 @@ class _Path(BaseModel):
 async def fill_shelf(request: Request) -> Response:
     """The shelf's list for this user, item and basket."""
     scope = request.scope
-    scope["route"] = shortcut  # for the metrics; FastAPI sets it for its own routes only
     name = validated(_Path, scope["path_params"]).name
     occasion, ignored = read_options(Occasion, scope["query_string"])
     (filled,) = await _page([name], occasion, request, scope["app"].state.service)
@@ -43,8 +42,7 @@ async def fill_shelf(request: Request) -> Response:
     return json_response(filled | ignored)
 
 
-# Matched first, and without FastAPI's machinery, which costs more than the list. The route above describes it.
-shortcut = Route("/shelves/{name}", fill_shelf, methods=["GET"], include_in_schema=False)
+shortcut = Shortcut("GET", "/shelves/{name}", fill_shelf)
 
 
 @router.post("/shelves", response_model=schemas.FilledPage)
