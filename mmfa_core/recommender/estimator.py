@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
-from numbers import Integral, Real
+from numbers import Integral
 from typing import Any, Self
 
 import numpy as np
@@ -16,14 +16,14 @@ from mmfa_core.arrays import Floats, Integers, Mask
 from mmfa_core.errors import InputError
 from mmfa_core.evaluation import as_frame, evaluate
 from mmfa_core.frames import as_series, ids_as_text, is_pandas, to_pandas
-from mmfa_core.recommender.data.exclusions import Exclusion
+from mmfa_core.recommender.arguments import Conditions, checked_count, checked_share, checked_weight, list_options
 from mmfa_core.recommender.data.facts import ItemFacts
 from mmfa_core.recommender.data.ids import UNKNOWN
 from mmfa_core.recommender.data.inputs import read_inputs
 from mmfa_core.recommender.factors.model import Prediction
 from mmfa_core.recommender.factors.similarity import best_first
 from mmfa_core.recommender.ranking.explanation import explain
-from mmfa_core.recommender.ranking.lists import ListOptions, rank, rank_many, without_dislikes
+from mmfa_core.recommender.ranking.lists import rank, rank_many, without_dislikes
 from mmfa_core.recommender.ranking.related import Relation, related
 from mmfa_core.recommender.reranking.rerank import rerank
 from mmfa_core.recommender.results import Contribution, Explanation, Recommendation, ScoredItem, Signal
@@ -33,7 +33,6 @@ from mmfa_core.recommender.state import FittedState
 from mmfa_core.times.moments import moment_of
 
 Id = str | int
-Conditions = str | Iterable[str]
 
 
 class Recommender:
@@ -94,7 +93,7 @@ class Recommender:
             seed,
             attributes=dict(attributes or {}),
             time=bool(time),
-            event_weights={str(name): _weight(name, weight) for name, weight in (event_weights or {}).items()},
+            event_weights={str(name): checked_weight(name, weight) for name, weight in (event_weights or {}).items()},
             encoder=None if encoder is None else os.fspath(encoder),
             thorough=bool(thorough),
         )
@@ -204,10 +203,8 @@ class Recommender:
             >>> [entry.item for entry in model.recommend(history=["spade", "seeds"], n=1)]
             ['gloves']
         """
-        state, options = (
-            self._state,
-            _list_options(n, repeats, diversity, explore, seed, cold_slots, approximate, exclude_event),
-        )
+        state = self._state
+        options = list_options(n, repeats, diversity, explore, seed, cold_slots, approximate, exclude_event)
         profile = state.profile(user, history, moment_of(at, "at"), basket)
         eligible = state.eligible(candidates, where, exclude)
         ranked = rank(state.model, profile, eligible, options._replace(twins=state.twins))
@@ -245,10 +242,8 @@ class Recommender:
             >>> model.recommend_many([100, 101], n=1, exclude=["cups", "gloves"])["user", "rank", "item"].rows()
             [(100, 1, 'tea'), (101, 1, 'seeds')]
         """
-        state, options = (
-            self._state,
-            _list_options(n, repeats, diversity, explore, seed, cold_slots, approximate, exclude_event),
-        )
+        state = self._state
+        options = list_options(n, repeats, diversity, explore, seed, cold_slots, approximate, exclude_event)
         if users is None:
             ids, events = state.users.as_given(np.arange(len(state.users))), state.log.whole(len(state.users))
         else:
@@ -340,7 +335,7 @@ class Recommender:
             ['teapot']
         """
         shares, rows = self._state.model.trending(), np.flatnonzero(self._state.eligible(candidates, where, exclude))
-        rows = rows[best_first(shares[rows], _count(n, "n"))]
+        rows = rows[best_first(shares[rows], checked_count(n, "n"))]
         return self._scored(rows, shares[rows])
 
     def shelf(
@@ -493,7 +488,7 @@ class Recommender:
             >>> scores["model"].to_list()
             ['mmfa', 'most_popular', 'trending', 'chance']
         """
-        if not _count(runs, "runs"):
+        if not checked_count(runs, "runs"):
             raise InputError("runs must be at least 1")
         inputs = read_inputs(events, items, users, replace(self._settings, time=True))
         scores = as_frame(evaluate(inputs.events, inputs.facts, self._settings, split, runs))
@@ -557,51 +552,9 @@ class Recommender:
         state, rows = self._state, np.array([self._state.item_row(item)])
         profile = None if user is None else state.profile(user)
         eligible = eligible if profile is None else without_dislikes(profile, eligible, state.twins)
-        ranking, diversity = related(state.model, relation, rows, profile), _share(diversity, "diversity")
-        return self._scored(*rerank(state.model.factors, ranking, eligible, _count(n, "n"), diversity=diversity))
+        ranking, diversity = related(state.model, relation, rows, profile), checked_share(diversity, "diversity")
+        return self._scored(*rerank(state.model.factors, ranking, eligible, checked_count(n, "n"), diversity=diversity))
 
     def _scored(self, rows: Integers, scores: Floats) -> list[ScoredItem]:
         ids = self._state.items.as_list
         return [ScoredItem(ids[row], score) for row, score in zip(rows.tolist(), scores.tolist(), strict=True)]
-
-
-def _list_options(
-    n: int,
-    repeats: bool,
-    diversity: float,
-    explore: float,
-    seed: int | None,
-    cold_slots: int,
-    approximate: bool,
-    exclude_event: Conditions,
-) -> ListOptions:
-    return ListOptions(
-        n=_count(n, "n"),
-        cold_slots=_count(cold_slots, "cold_slots"),
-        diversity=_share(diversity, "diversity"),
-        explore=_share(explore, "explore"),
-        seed=None if seed is None else _count(seed, "seed"),
-        repeats=bool(repeats),
-        approximate=bool(approximate),
-        exclude_event=tuple(
-            map(Exclusion.parse, [exclude_event] if isinstance(exclude_event, str) else exclude_event or ())
-        ),
-    )
-
-
-def _count(value: Any, name: str) -> int:
-    if not isinstance(value, Integral) or value < 0:
-        raise InputError(f"{name} must be a whole number from 0 up, not {value!r}")
-    return int(value)
-
-
-def _share(value: Any, name: str) -> float:
-    if not isinstance(value, Real) or not 0 <= float(value) <= 1:
-        raise InputError(f"{name} must be a number from 0 to 1, not {value!r}")
-    return float(value)
-
-
-def _weight(name: str, value: Any) -> float:
-    if not isinstance(value, Real) or not np.isfinite(float(value)):
-        raise InputError(f"event_weights: the weight of {name!r} must be a finite number, not {value!r}")
-    return float(value)

@@ -168,6 +168,37 @@ def test_a_model_that_has_seen_no_rating_takes_them_for_stars(model, stars):
     assert ("i319" in names(model.trending())) == (stars == 5)
 
 
+def test_a_model_that_has_seen_no_rating_reads_one_star_as_no_liking(model):
+    model.update(happenings(["fan", "critic"], "i16", "rating", rating=[5.0, 1.0]))
+    assert "i24" in names(model.recommend("fan", 3))
+    assert names(model.recommend("critic", repeats=True)) == names(model.recommend(exclude=["i16"]))
+
+
+@pytest.mark.parametrize(("ratings", "is_shunned"), [([1.0], True), ([5.0], False), ([1.0, 5.0], False)])
+def test_a_sequel_that_is_known_by_its_title_alone_is_shunned_too(ratings, is_shunned):
+    """Unless the user liked another film of the series."""
+    rng = np.random.default_rng(0)
+    users, seen = np.arange(200).repeat(6), np.concatenate([rng.choice(30, 6, replace=False) for _ in range(200)])
+    log = happenings(users, seen, start=END - DAY, rating=rng.integers(1, 6, len(seen))).drop("event")
+    titles = ["Space Otters", "Space Otters Return", *(f"Film{n} Word{n}" for n in range(2, 30)), "Space Otters 3"]
+    model = Recommender(factors=4).fit(log, pl.DataFrame({"item": range(31), "title": titles}))
+    model.update(crowd(30, 20, rating=5.0).drop("event"))
+    model.update(happenings("critic", list(range(len(ratings))), rating=ratings).drop("event"))
+    assert ("30" not in names(model.recommend("critic"))) == is_shunned
+    (words,) = (each for each in model.explain("critic", 30).signals if each.name == "words")
+    assert (words.share < -3) == is_shunned
+    assert {word for word, _ in words.words} == {"space", "otters"}
+
+
+@pytest.mark.parametrize("item", ["i2", "i150", "i319"])
+def test_more_votes_never_lower_a_score(model, item):
+    scores = []
+    for size in (1, 1, 2, 5, 20, 100):
+        model.update(crowd(item, size, name=f"crowd{len(scores)}-", step=0.0, start=END + len(scores) + 1))
+        scores.append(model.recommend_many(SHOPPERS, candidates=[item], at=END + 60)["score"])
+    assert (np.diff(scores, axis=0) > 0).all()
+
+
 def test_a_rating_that_is_replaced_leaves_the_trend(films):
     model = pickle.loads(films).update(crowd("premiere", rating=5).drop("event"))
     assert names(model.trending(1)) == ["premiere"]
@@ -183,10 +214,10 @@ def test_only_returning_all_that_was_bought_is_a_dislike(model, returned, is_off
 def test_guests_orders_say_what_goes_together_but_set_no_trend(model):
     assert names(model.together("i300", 1)) == ["i301"]
     assert "i301" in set(names(model.recommend("u2", basket=["i300"]))) - set(names(model.recommend("u2")))
-    before = names(model.recommend("u2", ITEMS, basket=["i310"])).index("i315")
+    assert "i315" not in names(model.recommend("u2", basket=["i310"]))
     model.update(guest_orders(["i310", "i315"], 40, END + 1))
     assert names(model.together("i310", 1)) == ["i315"]
-    assert names(model.recommend("u2", ITEMS, basket=["i310"])).index("i315") < before / 2
+    assert "i315" in names(model.recommend("u2", basket=["i310"]))
     assert "i315" not in names(model.trending(50))
 
 
