@@ -20,7 +20,7 @@ import psutil
 
 from mmfa.store.database import Database
 
-CONNECTIONS = 8
+CONNECTIONS = 16
 BARE_SERVER = sys.executable, "-m", "uvicorn", "benchmarks.bare:app", "--log-level", "error"
 _USERS_ASKED_FOR, _LISTS_COMPARED = 50_000, 500
 _SCRIPT = """
@@ -132,12 +132,15 @@ def approximate_paths(filtered: Sequence[str]) -> list[str]:
     return [f"{path}&approximate=true" for path in filtered]
 
 
-def share_kept(server: Server, exact: Sequence[str], approximate: Sequence[str]) -> float:
-    """How many of the exact lists' entries the approximate ones have, over the first pairs of paths."""
+def shares_kept(server: Server, exact: Sequence[str], approximate: Sequence[str]) -> dict[str, float]:
+    """How much of the exact lists the approximate ones keep, over the first pairs of paths."""
 
-    def entries(paths: Sequence[str]) -> set[tuple[int, str]]:
+    def scores(paths: Sequence[str]) -> dict[tuple[int, str], float]:
         lists = [server.client.get(path).raise_for_status().json()["items"] for path in paths[:_LISTS_COMPARED]]
-        return {(place, entry["id"]) for place, listed in enumerate(lists) for entry in listed}
+        return {(place, entry["id"]): entry["score"] for place, listed in enumerate(lists) for entry in listed}
 
-    wanted = entries(exact)
-    return len(wanted & entries(approximate)) / len(wanted)
+    wanted, found = scores(exact), scores(approximate)
+    return {
+        "Approximate lists' share of the exact entries": len(wanted.keys() & found.keys()) / len(wanted),
+        "And of their summed scores": sum(found.values()) / sum(wanted.values()),
+    }

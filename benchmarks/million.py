@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from benchmarks.load import approximate_paths, filtered_paths, load, plain_paths, serving, share_kept
+from benchmarks.load import approximate_paths, filtered_paths, load, plain_paths, serving, shares_kept
 from benchmarks.measuring import MMFA, print_table, run_measured
 
 EVENTS_A_USER = 20
@@ -71,7 +71,7 @@ def measure(size: int, folder: Path, seconds: int, workers: int) -> dict[str, fl
         load(server, paths, seconds)  # brings the database's pages in from the disk
         figures["Start-up, seconds"] = server.start_up_seconds
         approximate = approximate_paths(filtered := filtered_paths(server, paths))
-        figures["Share of the exact top ten in approximate lists"] = share_kept(server, filtered, approximate)
+        figures |= shares_kept(server, filtered, approximate)
         for name, asked in (("Plain", paths), ("Filtered", filtered), ("Approximate filtered", approximate)):
             result = load(server, asked, seconds)
             assert not result.failed, result

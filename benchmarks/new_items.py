@@ -1,8 +1,8 @@
 """Whether items with no events get a fair place among the others, in ordinary lists over the whole catalogue.
 
 A tenth of the items lose all their training events. The test events are a random fifth of every item's. New items are
-placed fairly when their share of the places is near their share of the hits: a place is then as well spent on a new
-item as on an old one.
+placed fairly when they get as many hits as the old items that they displace would have got. Their share of the hits is
+then still below their share of the places, since theirs are the last places, and those in the least certain lists.
 """
 
 from __future__ import annotations
@@ -21,7 +21,7 @@ from mmfa_core.evaluation.splits import split
 from mmfa_core.recommender import Settings
 from mmfa_core.recommender.data.inputs import Inputs
 
-COLUMNS = ("New: share of relevant", "Of places", "Of hits", "NDCG@10", "With no new items", "Among the new alone")
+COLUMNS = ("New: share of places", "Of hits", "Hits over those displaced", "NDCG@10", "With no new items")
 _NEW_SHARE = 0.1
 
 
@@ -32,14 +32,15 @@ def measure(inputs: Inputs, settings: Settings, *, validation: bool = False) -> 
     holdout = replace(holdout, train=holdout.train.keep(~is_new[holdout.train.items]))
     model = holdout.fit(inputs.facts, settings)
     lists = holdout.lists_of(model)
-    new_alone = Holdout(holdout.train, holdout.test.keep(is_new[holdout.test.items]), is_new)
+    old_alone = replace(holdout, candidates=~is_new).lists_of(model)
+    is_new_hit = is_new[lists[holdout.hits(lists)]]
+    displaced_hits = np.count_nonzero(holdout.hits(old_alone)) - np.count_nonzero(~is_new_hit)
     return (
-        is_new[holdout.held_out.items[holdout.is_relevant]].mean(),
         is_new[lists[lists >= 0]].mean(),
-        is_new[lists[holdout.hits(lists)]].mean(),
+        is_new_hit.mean(),
+        is_new_hit.sum() / displaced_hits if displaced_hits > 0 else np.nan,
         holdout.ndcg(lists).mean(),
-        holdout.ndcg(replace(holdout, candidates=~is_new).lists_of(model)).mean(),
-        new_alone.ndcg(new_alone.lists_of(model)).mean(),
+        holdout.ndcg(old_alone).mean(),
     )
 
 

@@ -23,7 +23,7 @@ from benchmarks.load import (
     load,
     plain_paths,
     serving,
-    share_kept,
+    shares_kept,
 )
 from benchmarks.measuring import MMFA, print_table
 
@@ -78,7 +78,7 @@ def main() -> None:
             cases["Plain, on PostgreSQL"] = other, paths
         approximate = approximate_paths(filtered := filtered_paths(server, paths))
         cases |= {"Filtered": (server, filtered), "Filtered, approximate": (server, approximate)}
-        loads, kept = in_turns(cases, seconds), share_kept(server, filtered, approximate)
+        loads, kept = in_turns(cases, seconds), shares_kept(server, filtered, approximate)
         loads["One connection"] = load(server, paths, seconds, connections=1)
         memory = server.memory_bytes() / 1e9
         if not arguments.no_writer:
@@ -100,8 +100,8 @@ def main() -> None:
         ],
     )
     print_table(
-        ("Start-up seconds", "Server GB", "The writer's events a second", "Exact top ten kept if approximate"),
-        [(server.start_up_seconds, memory, *(write_rates or [""]), kept)],
+        ("Start-up seconds", "Server GB", "The writer's events a second", *kept),
+        [(server.start_up_seconds, memory, *(write_rates or [""]), *kept.values())],
     )
 
 

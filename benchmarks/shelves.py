@@ -9,7 +9,7 @@ import argparse
 import time
 from typing import Any
 
-from benchmarks.load import Server, plain_paths, serving, share_kept
+from benchmarks.load import Server, plain_paths, serving, shares_kept
 from benchmarks.measuring import MMFA, print_table
 from benchmarks.serving import PLAIN, in_turns
 
@@ -56,7 +56,7 @@ def main() -> None:
             asked[name] = [path.replace("/recommend/", f"/shelves/{name}?user=") for path in paths]
         loads = in_turns({name: (server, own) for name, own in ({PLAIN: paths} | asked).items()}, arguments.seconds)
         recorded = {name: recorded_lists(server, name) for name in shelves}
-        kept = share_kept(server, asked["three-rules-exact"], asked["three-rules"])
+        kept = shares_kept(server, asked["three-rules-exact"], asked["three-rules"])
     print_table(
         ("Load", "Requests a second", "Median ms", "p99 ms", "Failed", "Rate / plain", "Lists recorded"),
         [(name, *each, each.rate / loads[PLAIN].rate, recorded.get(name, "")) for name, each in loads.items()],

@@ -19,6 +19,12 @@ def prefetch_row(table: Array, rows: Integers, place: int) -> None:
 
 
 @kernel
+def prefetch_entry(column: Array, rows: Integers, place: int) -> None:
+    """For a loop that is now at `column[rows[place]]`."""
+    prefetch(column, rows[min(place + _AHEAD, len(rows) - 1)])
+
+
+@kernel
 def prefetch_links(starts: Integers, column: Array, items: Integers, place: int, depth: int) -> None:
     """For a loop that is now at the first `depth` links of `items[place]`."""
     item = min(items[min(place + _AHEAD, len(items) - 1)], len(starts) - 2)

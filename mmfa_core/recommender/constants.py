@@ -53,9 +53,9 @@ DISTANCE_DAMPING = 0.2  # times the median squared length, added to an item's in
 # Neighbours
 MOST_NEIGHBOURS, FEWEST_NEIGHBOURS = 40, 12  # of an item; budget
 NEIGHBOUR_BUDGET = 12_000_000  # numbers in all items' Gram matrices, which sets the count between those; budget
-NEIGHBOUR_RIDGE = 50.0  # guess
+NEIGHBOUR_RIDGE = 15.0  # validation (Gowalla)
 NEIGHBOUR_SHRINKAGE = 10.0  # added to each item's count in the cosine; guess
-CHANCE_COUNT = 3.0  # a pair seen together this often is half believed; guess
+CHANCE_COUNT = 2.0  # a pair seen together this often is half believed; validation (Gowalla)
 CLOSENESS_DAMPING = 0.1  # added to the neighbours' weight in the mean of their residuals; guess
 
 # The random walk, transitions, trend and repeats
@@ -98,7 +98,7 @@ SEQUENCE_WINDOW, SEQUENCE_FADES = 40, (0.0, 0.5, 0.8, 0.95)  # in items; and the
 SEQUENCE_SIZE, SEQUENCE_UNITS = 64, 128  # of an embedding, and in the hidden layer; budget
 SEQUENCE_BATCH, SEQUENCE_NEGATIVES = 1024, 256  # prototype, budget
 SEQUENCE_DROPOUT, SEQUENCE_DECAY = 0.2, 0.05  # of the faded sums; and AdamW's weight decay; prototype
-SEQUENCE_EPOCHS = (10, 2)  # without the blend's slice, and then with it; budget
+SEQUENCE_EPOCHS = (9, 2)  # without the blend's slice, and then with it; budget
 SEQUENCE_RATES = (0.01, 0.003)  # at the start of each of those; prototype, guess
 SEQUENCE_POOL = 2048  # the items that it proposes from; budget
 LEAST_GAIN, GAIN_ERRORS = 0.001, 2.0  # to be kept: a share of the blend's loss, and so many standard errors; guess
@@ -174,5 +174,5 @@ COLD_RIDGES = (0.2, 100.0)  # times those, for cold items: the least and the mos
 COLD_DESIGN_EFFECT = 6.0  # at which that factor is 1; validation (CiteULike-t, MovieLens latest-small)
 LEAST_RISE = 0.005  # the lowest that a ramp of a rising feature gets, so that no curve goes flat; guess
 FALLING_PENALTY = 200.0  # on how far a fit takes such a ramp below that; validation
-COLD_DISCOUNT = 0.7  # off the log score of a cold item; validation (MovieLens, Online Retail)
+COLD_DISCOUNT = 0.85  # off the log score of a cold item; validation (MovieLens, Online Retail)
 BLEND_ROUNDS, ROUND_STEPS = 4, 12  # of the fit under those limits, and of L-BFGS in each; validation

@@ -13,7 +13,7 @@ from mmfa.errors import InvalidInputError
 from mmfa.serving.listings import Listing, Listings, ListingsBuilder
 from mmfa.serving.queries import Filters
 from mmfa.store.catalogue.items import Item, no_such_item
-from mmfa_core.arrays import Integers, Mask
+from mmfa_core.arrays import Array, Integers, Mask
 from mmfa_core.errors import InputError
 from mmfa_core.recommender import AttributeIndex, Twins
 from mmfa_core.storable import storable
@@ -99,7 +99,9 @@ class Catalogue:
 
     def filtered(self, among: Mask, filters: Filters) -> Mask:
         try:
-            if filters.conditions:
+            if filters.conditions and among is self.shown:  # as bits, since a list pays for each pass over the items
+                among = self.index.matching(filters.conditions, self._shown_bits)
+            elif filters.conditions:
                 among = among & self.index.matching(filters.conditions)
         except InputError as error:
             raise InvalidInputError(str(error)) from None
@@ -123,6 +125,10 @@ class Catalogue:
         mask = np.zeros(len(self), bool)
         mask[self.known_rows(ids)] = True
         return mask
+
+    @cached_property
+    def _shown_bits(self) -> Array:
+        return np.packbits(self.shown)
 
     def _indexed(self, items: Sequence[Item]) -> tuple[Catalogue, Integers]:
         """With these items in all but the listings; and their rows."""

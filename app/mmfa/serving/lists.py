@@ -111,6 +111,8 @@ def warm_up(live: LiveModel) -> None:
         few = np.arange(len(snapshot.catalogue)) < 3  # so that the list goes beyond the shortlist
         for baskets in ([], [np.zeros(1, np.int32)]):
             rank(snapshot.model, snapshot.model.profile(history, baskets=baskets), few, ListQuery().options)
+        sparse = np.arange(len(few)) % 100 == 0  # in a large catalogue, this makes the signals propose under a filter
+        rank(snapshot.model, snapshot.model.profile(history), sparse, ListQuery(approximate=True).options)
 
 
 def entries(snapshot: Snapshot, rows: Integers, **figures: Floats) -> list[Json]:

@@ -146,9 +146,9 @@ class AttributeIndex:
         texts = [conditions] if isinstance(conditions, str) else conditions
         return self.matching(map(Condition.parse, texts))
 
-    def matching(self, conditions: Iterable[Condition]) -> Mask:
-        """(length,): the rows that meet all the conditions."""
-        bits = np.full((self.length + 7) // 8, 0xFF, np.uint8)
+    def matching(self, conditions: Iterable[Condition], among: Array | None = None) -> Mask:
+        """(length,): the rows that meet all the conditions. `among` limits them to a mask, from `np.packbits`."""
+        bits = np.full((self.length + 7) // 8, 0xFF, np.uint8) if among is None else among.copy()
         for condition in conditions:
             bits &= self._bitmap(condition)
         return np.unpackbits(bits, count=self.length).view(bool)

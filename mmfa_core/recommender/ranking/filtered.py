@@ -20,7 +20,7 @@ from mmfa_core.recommender.signals.signal import NO_ITEM
 _SCORED_WHOLE = 1000  # items, which cost no more to score than to choose among
 # Chosen by the share of the exact top ten that is kept, on Amazon Beauty, Complete Journey and a synthetic long tail.
 _REACH = 32  # how many times further than usual a signal looks
-_POPULAR = 400
+_POPULAR = 250
 
 
 def filtered_candidates(
@@ -34,7 +34,7 @@ def filtered_candidates(
     for place, (user, masks) in enumerate(filters.items()):
         own, found = queries.interactions.items[slice(*queries.interactions.starts[user : user + 2])], []
         for mask in masks:
-            if np.count_nonzero(mask) <= _SCORED_WHOLE:
+            if not _passes_more_than(mask, _SCORED_WHOLE):
                 found.append(mask.nonzero()[0])
                 continue
             tables = tables or _deep_proposals(model, queries, list(filters))
@@ -48,6 +48,11 @@ def _deep_proposals(model: FittedModel, queries: Queries, users: list[int]) -> l
     if len(users) < len(queries.contexts):
         queries = queries.take(np.array(users))
     return [table for signal in model.signals for table in signal.propose(queries._replace(reach=_REACH))]
+
+
+def _passes_more_than(mask: Mask, count: int) -> bool:
+    """The first part of a large catalogue usually settles it."""
+    return any(np.count_nonzero(part) > count for part in (mask[: 100 * count], mask))
 
 
 def _distinct(ascending: Integers) -> Integers:

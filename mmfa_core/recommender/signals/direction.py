@@ -10,7 +10,7 @@ import numpy as np
 from mmfa_core.arrays import Floats, Integers
 from mmfa_core.kernels.compiled import kernel
 from mmfa_core.kernels.dense import dot, four_row_dots
-from mmfa_core.kernels.prefetch import prefetch_row
+from mmfa_core.kernels.prefetch import prefetch_entry, prefetch_row
 from mmfa_core.recommender.factors.model import Candidates
 from mmfa_core.recommender.factors.similarity import similarities
 from mmfa_core.recommender.signals.queries import HORIZONS, Queries
@@ -83,6 +83,7 @@ def measure_cosines(
             origins[horizon] = dot(centre, direction)
         for n in range(starts[user], starts[user + 1]):
             prefetch_row(vectors, rows, n)
+            prefetch_entry(lengths, rows, n)
             products, scale = four_row_dots(vectors, rows[n], directions), np.float32(1) / lengths[rows[n]]
             for horizon in range(first_horizon, HORIZONS):
                 into[n, column + horizon - first_horizon] = (products[horizon] - origins[horizon]) * scale

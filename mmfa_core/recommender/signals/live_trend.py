@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from mmfa_core.arrays import Floats, Integers, Mask
 from mmfa_core.kernels.compiled import kernel
+from mmfa_core.kernels.prefetch import prefetch_entry
 from mmfa_core.recommender.constants import LIVE_HALF_LIVES, SHORTLIST
 from mmfa_core.recommender.factors.model import Candidates
 from mmfa_core.recommender.signals.queries import Queries
@@ -76,6 +77,7 @@ def _measure(
     column: int,
 ) -> None:
     for n, row in enumerate(rows):
+        prefetch_entry(slots, rows, n)
         slot = slots[row] if row < len(slots) else 0
         if slot:
             for k in range(_COUNTS):
