@@ -61,7 +61,7 @@ def main() -> None:
         ("Load", "Requests a second", "Median ms", "p99 ms", "Failed", "Rate / plain", "Lists recorded"),
         [(name, *each, each.rate / loads[PLAIN].rate, recorded.get(name, "")) for name, each in loads.items()],
     )
-    print(f"With {rules}, the shelf has {kept:.1%} of the exact one's entries.")
+    print_table(("Rules", *kept), [(rules, *kept.values())])
 
 
 if __name__ == "__main__":

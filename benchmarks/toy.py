@@ -42,6 +42,7 @@ TOYS: dict[str, tuple[str, dict[str, Any]]] = {
     "stalls": ("", _SMALL_SHOP | {"BATCH": 200, "SECONDS": 1}),
     "tables": ("{trips}", {"REPEATS": 1, "CASES": [("mmfa", 500), ("factor-analysis", 500), *[("mmfa", 500)] * 2]}),
     "taxi": ("{trips} --plot {scratch}/plot.png", {}),
+    "thorough": ("{clicks} --seconds 1", _ONE_ROUND),
     "training": ("{films} --repeats 1", {}),
 }
 
