@@ -90,7 +90,8 @@ LIVE_ORDER_SHRINKAGE = 15.0  # added to the weight of an item's latest orders; v
 
 # The signals of a thorough fit
 MOST_EMBEDDED_ITEMS = 50_000  # those with the most users; budget
-LOW_PASS_RANK = 448  # prototype
+THOROUGH_FACTORS = 192  # where there are neither ratings nor times; validation (Gowalla, Last.fm)
+LOW_PASS_RANK = 768  # validation (Gowalla)
 LOW_PASS_USER_POWER, LOW_PASS_ITEM_POWER = 0.35, 0.4  # of their degrees; validation (Gowalla)
 LOW_PASS_NARROWING = 16  # the rank is at most the users, or the items, over this; guess
 # A stored network is read by these fades and this size, so a change to either needs a new model format.

@@ -98,7 +98,9 @@ def _fit(
     counted = count_feedback(population, len(items))
     has_ratings, first = counted.rated.any(), _ENCODING_SHARE if settings.encoder else 0.05
     if not has_ratings and settings.method == "default":
-        settings = replace(settings, factors=settings.factors or constants.IMPLICIT_FACTORS)
+        # With no order there is no sequence model, and a thorough fit spends that time on wider factors.
+        usual = constants.THOROUGH_FACTORS if settings.thorough and not timeline else constants.IMPLICIT_FACTORS
+        settings = replace(settings, factors=settings.factors or usual)
     catalogue = EncodedCatalogue.of(items, counted.counts > 0, settings, lambda share: on_progress(first * share))
     done, other_steps = count(1), 4 + settings.thorough * slow_steps(bool(timeline))
 

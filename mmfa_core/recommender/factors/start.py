@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from mmfa_core.arrays import Floats, Integers
+from mmfa_core.kernels.compiled import for_each_span, prefetched_map
 from mmfa_core.kernels.sparse import SparsePattern
 from mmfa_core.modalities.feedback.histories import Histories
 from mmfa_core.modalities.feedback.scale import NOT_LIKED
@@ -14,6 +15,7 @@ from mmfa_core.recommender.data.counts import FeedbackCounts
 _POWER_ITERATIONS = 3
 _SPARE_COLUMNS = 16
 _VARIANCE = 0.05
+_ROWS_A_TASK = 4096
 
 
 def starting_latents(
@@ -76,8 +78,23 @@ def singular_vectors(
         by_user, image = np.zeros((len(links.targets), basis.shape[1]), np.float32), np.zeros_like(basis)
         links.add_sums(basis, by_user, values)
         back.add_sums(by_user, image, by_item)
-        wide = image.astype(np.float64)
-        strengths, turn = (part[..., ::-1] for part in np.linalg.eigh(wide.T @ wide))
-        real = strengths > max(1e-10 * strengths[0], 1e-20)
-        basis = (wide @ (turn * real / np.sqrt(np.where(real, strengths, 1)))).astype(np.float32)
+        basis = _orthonormal(image)
     return basis[:, :count]
+
+
+def _orthonormal(columns: Floats) -> Floats:
+    """A float32 basis of their span, the strongest direction first; zeros beyond their rank."""
+
+    def gram(first: int) -> Floats:
+        block = columns[first : first + _ROWS_A_TASK].astype(np.float64)
+        return block.T @ block
+
+    def turn_rows(rows: slice) -> None:
+        basis[rows] = columns[rows].astype(np.float64) @ turn
+
+    strengths, axes = np.linalg.eigh(sum(prefetched_map(gram, range(0, len(columns), _ROWS_A_TASK))))
+    strengths, axes, basis = strengths[::-1], axes[:, ::-1], np.empty_like(columns)
+    is_real = strengths > max(1e-10 * strengths[0], 1e-20)
+    turn = axes * is_real / np.sqrt(np.where(is_real, strengths, 1))
+    for_each_span(turn_rows, len(columns), _ROWS_A_TASK)
+    return basis
