@@ -9,7 +9,7 @@ from typing import ClassVar, Self
 import numpy as np
 
 from mmfa_core.arrays import Array, Integers, Mask
-from mmfa_core.kernels.compiled import kernel
+from mmfa_core.kernels.compiled import kernel, parallel_map
 
 _ZERO = bytes(4)
 
@@ -35,6 +35,25 @@ class Ragged:
         """The users of all the parts, in turn."""
         columns = {name: _chained([getattr(part, name) for part in parts]) for name in cls.BY_ENTRY + cls.BY_USER}
         return cls(starts_of(np.concatenate([part.lengths for part in parts])), **columns)
+
+    @classmethod
+    def joined_by(cls, parts: Sequence[Self], keys: Sequence[Array]) -> Self:
+        """The users of all the parts, in the order of their `keys`. Each entry is copied only once."""
+        order, lengths = np.argsort(np.concatenate(keys)), np.concatenate([part.lengths for part in parts])
+        starts, firsts = starts_of(lengths[order]), np.empty(len(order), np.int64)
+        firsts[order] = starts[:-1]
+        columns = {name: _room_for([getattr(part, name) for part in parts]) for name in cls.BY_ENTRY}
+
+        def place(part: Self, own_firsts: Integers) -> None:
+            entries = _runs(part.starts, own_firsts)
+            for name, column in columns.items():
+                if not _has_no_codes(column):
+                    column[entries] = getattr(part, name)
+
+        firsts_by_part = np.split(firsts, np.cumsum(list(map(len, parts)))[:-1])
+        list(parallel_map(lambda task: place(*task), zip(parts, firsts_by_part, strict=True)))
+        by_user = {name: np.concatenate([getattr(part, name) for part in parts])[order] for name in cls.BY_USER}
+        return cls(starts, **columns, **by_user)
 
     def __len__(self) -> int:
         return len(self.starts) - 1
@@ -101,6 +120,11 @@ def _has_no_codes(column: Array) -> bool:
 
 def _chained(columns: Sequence[Array]) -> Array:
     return no_codes(sum(map(len, columns))) if all(map(_has_no_codes, columns)) else np.concatenate(columns)
+
+
+def _room_for(columns: Sequence[Array]) -> Array:
+    length = sum(map(len, columns))
+    return no_codes(length) if all(map(_has_no_codes, columns)) else np.empty(length, columns[0].dtype)
 
 
 @kernel

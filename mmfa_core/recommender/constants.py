@@ -44,6 +44,8 @@ COMPONENT_RIDGE = 15.0  # of a user's rating residuals on genres and dates; gues
 # Factors without ratings
 IMPLICIT_FACTORS = 64  # budget
 IMPLICIT_SWEEPS = (5, 2)  # without the blend's slice, and then with it; validation
+WARM_UP_SWEEPS = 4  # of those first ones read only a part of a long log; validation (news, MovieLens 1M)
+WARM_UP_ENTRIES, WARM_UP_ENTRIES_AN_ITEM = 400_000, 12  # in that part, the larger; budget
 USER_STEPS, ITEM_STEPS = 3, 2  # of conjugate gradients in a sweep; validation
 UNTOUCHED_WEIGHT = 10.0  # of a typical user's untouched items together, over their touched ones; validation
 LEAST_CONFIDENCE = 2.0  # guess

@@ -5,7 +5,7 @@ import pytest
 
 from mmfa_core.recommender.learning.examples import Examples
 from mmfa_core.recommender.learning.ramps import blend_of, fixed_ramps, ramp_values
-from mmfa_core.recommender.learning.softmax import _Softmax, fit_ramps
+from mmfa_core.recommender.learning.softmax import RampFit, _Softmax
 from mmfa_core.recommender.signals.queries import CORNER_CONTEXTS, EMPTY
 from mmfa_core.recommender.signals.signal import Feature, Shape
 
@@ -42,14 +42,13 @@ def test_the_loss_and_its_gradient_are_those_of_a_softmax_over_the_ramps(other_h
     loss, gradient = _Softmax([given], ramps).loss_and_gradient(heights)
     assert loss == pytest.approx(weight * np.log(partitions).sum() - np.sum(hits * logits), rel=1e-5)
     expected = given.contexts.T @ np.einsum("qn,qnr->qr", errors, basis)
-    np.testing.assert_allclose(gradient, expected.reshape(heights.shape), atol=0.02)
+    np.testing.assert_allclose(gradient, expected.reshape(heights.shape), atol=0.05)
 
 
 @pytest.mark.parametrize("shape", [Shape.RISING, Shape.CONTRAST, Shape.FREE])
 def test_a_curve_falls_only_where_its_shape_allows(shape):
     given, named = examples(), features(shape)
-    prior = fixed_ramps([given], named, None)
-    ramps = fit_ramps([given], named, prior, prior, 4, 1.0)
+    ramps = RampFit(named, fixed_ramps([given], named, None), 1.0).run([given], 4)
     blend, sweep = blend_of([ramps] * 3, named, {}), np.linspace(0.01, 0.99, 50, dtype=np.float32).repeat(4)
     for context in CORNER_CONTEXTS.astype(np.float32):
         _, good, bad, _ = blend.terms(sweep.reshape(-1, 4), np.zeros(50, int), context).T

@@ -17,7 +17,7 @@ import numpy as np
 from mmfa_core.arrays import Floats, Integers
 from mmfa_core.engine.latents import Latents
 from mmfa_core.engine.modality import Statistics
-from mmfa_core.kernels.compiled import for_each_span, kernel
+from mmfa_core.kernels.compiled import for_each_span, kernel, parallel_map
 from mmfa_core.kernels.dense import dot, row_dot
 from mmfa_core.kernels.prefetch import prefetch_row
 from mmfa_core.kernels.sparse import group_order
@@ -27,6 +27,7 @@ from mmfa_core.modalities.feedback.users import Influence, Posteriors
 from mmfa_core.storable import storable
 
 _ROWS_A_TASK = 2048
+_USERS_A_SUM = 16_384
 _EXACT_STEPS = 200
 _TOLERANCE = 1e-10  # of the squared residual, beside the first
 
@@ -129,13 +130,15 @@ class _Layout(NamedTuple):
     starts: Integers  # by item
     users: Integers
     strengths: Floats
+    totals: Floats  # (items,): of their strengths
 
 
 def _layout(shard: Shard, item_count: int) -> _Layout:
     def lay_out() -> _Layout:
         histories = shard.in_hash_order()
         starts, order = group_order(histories.items, item_count)
-        return _Layout(histories, starts, histories.users[order], histories.strengths[order])
+        totals = np.bincount(histories.items, histories.strengths, item_count)
+        return _Layout(histories, starts, histories.users[order], histories.strengths[order], totals)
 
     return shard.kept("by item", item_count, lay_out)
 
@@ -150,7 +153,7 @@ def _users(sweep: Sweep, shard: Shard) -> tuple[Floats, Floats]:
 
 
 def _descent(sweep: Sweep, shard: Shard, vectors: Floats, target: float) -> Floats:
-    (_, starts, users, strengths), factors = _layout(shard, len(vectors)), _users(sweep, shard)[0]
+    (_, starts, users, strengths, _), factors = _layout(shard, len(vectors)), _users(sweep, shard)[0]
     descent, confidence = np.zeros_like(vectors), sweep.users.confidence
 
     def run(span: slice) -> None:
@@ -162,13 +165,19 @@ def _descent(sweep: Sweep, shard: Shard, vectors: Floats, target: float) -> Floa
 
 
 def _first_visit(sweep: Sweep, shard: Shard) -> Statistics:
-    histories, (factors, loss) = _layout(shard, len(sweep.items)).histories, _users(sweep, shard)
+    layout, (factors, loss) = _layout(shard, len(sweep.items)), _users(sweep, shard)
+
+    def moments(first: int) -> tuple[Floats, Floats]:
+        block = factors[first : first + _USERS_A_SUM]
+        return block.T @ block, np.ones(len(block), np.float32) @ block
+
+    grams, sums = zip(*parallel_map(moments, range(0, max(len(factors), 1), _USERS_A_SUM)), strict=True)
     return {
         "descent": _descent(sweep, shard, sweep.items, 1.0),
-        "confidence": sweep.users.confidence * np.bincount(histories.items, histories.strengths, len(sweep.items)),
-        "gram": (factors.T @ factors).astype(np.float64),
-        "interest": factors.sum(axis=0, dtype=np.float64),
-        "users": np.count_nonzero(histories.lengths),
+        "confidence": sweep.users.confidence * layout.totals,
+        "gram": np.sum(grams, axis=0, dtype=np.float64),
+        "interest": np.sum(sums, axis=0, dtype=np.float64),
+        "users": np.count_nonzero(layout.histories.lengths),
         "loss": loss.sum(),
     }
 

@@ -44,8 +44,7 @@ class Shard:
 
     def in_hash_order(self) -> Any:
         """All the users, in an order that depends on their histories alone, so that sums round alike every time."""
-        everyone = type(self.parts[0]).joined(self.parts)
-        return everyone.take(np.argsort(everyone.hash_fractions()))
+        return type(self.parts[0]).joined_by(self.parts, list(parallel_map(Histories.hash_fractions, self.parts)))
 
     def blocks(self, scale: RatingSummary, groups: int, only: int | None = None) -> Iterator[UserBlock]:
         """The users in `groups` groups, by their hashes: all of those, or `only` one."""

@@ -65,7 +65,8 @@ def sample_users(population: Population, counted: FeedbackCounts) -> Events:
         if entries.sum() <= most_entries and entries @ length <= SAMPLE_PAIRS * most_entries / SAMPLE_ENTRIES:
             break
         length_cap *= 0.9
-    return Events.joined(population.total(partial(_sample, length_cap))["parts"]).in_hash_order()
+    parts = population.total(partial(_sample, length_cap))["parts"]
+    return Events.joined_by(parts, list(parallel_map(Events.hash_fractions, parts)))
 
 
 def _count(catalogue: int, shard: EventShard) -> Statistics:

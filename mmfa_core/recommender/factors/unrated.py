@@ -10,6 +10,7 @@ import numpy as np
 from mmfa_core.arrays import Floats, Mask
 from mmfa_core.engine.modality import Statistics
 from mmfa_core.modalities.feedback.implicit import ImplicitUsers, Sweep, update_items, with_diagonal_gram
+from mmfa_core.modalities.feedback.population import Population, Shard
 from mmfa_core.recommender import constants
 from mmfa_core.recommender.factors.fit import FactorFit, Stage
 from mmfa_core.recommender.factors.model import ColdStart, FactorModel
@@ -30,12 +31,8 @@ class UnratedFit(FactorFit):
     def run(self, stage: Stage, sweeps: int) -> None:
         if not self.objective:
             self._start(stage)
-        for _ in range(sweeps):
-            items, gram, _ = with_diagonal_gram(self.items)
-            sweep = Sweep(uuid4(), replace(self.users, gram=gram), items, constants.USER_STEPS)
-            self.items, self.totals = update_items(stage.population, sweep, constants.ITEM_STEPS)
-            self.objective.append(float(-self.totals["loss"] / 2 / stage.counted.counts.sum()))
-            self.on_sweep()
+            sweeps -= self._warm_up(stage)
+        self._sweep(stage.population, int(stage.counted.counts.sum()), sweeps)
 
     def cold_start(self, stage: Stage, is_training: Mask) -> ColdStart:
         catalogue, rows = self.catalogue, np.flatnonzero(is_training)
@@ -61,6 +58,27 @@ class UnratedFit(FactorFit):
         ones = np.ones((len(items), 1), np.float32)
         placement = Placement(ones, ones.copy(), items, ones[:, :0].copy())
         return self._assemble(stage, replace(self.users, gram=gram), population, placement, neighbours, cold_start)
+
+    def _warm_up(self, stage: Stage) -> int:
+        """In a long log, make the first sweeps on a part of the users, and return how many those were.
+
+        They only have to find the broad tastes. The part is the trainer's own, so a cluster is sent nothing for them.
+        """
+        counts, sample = stage.counted.counts, stage.histories
+        wanted = max(constants.WARM_UP_ENTRIES, constants.WARM_UP_ENTRIES_AN_ITEM * int(np.count_nonzero(counts)))
+        if 2 * wanted > counts.sum():
+            return 0
+        part = sample.span(0, min(int(np.searchsorted(sample.starts, wanted)), len(sample)))
+        self._sweep(Shard([part]), len(part.items), constants.WARM_UP_SWEEPS)
+        return constants.WARM_UP_SWEEPS
+
+    def _sweep(self, population: Population, entries: int, times: int) -> None:
+        for _ in range(times):
+            items, gram, _ = with_diagonal_gram(self.items)
+            sweep = Sweep(uuid4(), replace(self.users, gram=gram), items, constants.USER_STEPS)
+            self.items, self.totals = update_items(population, sweep, constants.ITEM_STEPS)
+            self.objective.append(float(-self.totals["loss"] / 2 / entries))
+            self.on_sweep()
 
     def _start(self, stage: Stage) -> None:
         """The touched items of a typical user weigh a fixed share of the untouched ones, however sparse the log."""

@@ -14,7 +14,7 @@ from mmfa_core.recommender.learning.cold_copies import ColdCopies
 from mmfa_core.recommender.learning.examples import Examples, examples_of
 from mmfa_core.recommender.learning.ramps import blend_of, fixed_ramps, with_unseen_rises
 from mmfa_core.recommender.learning.replay import Replay
-from mmfa_core.recommender.learning.softmax import fit_ramps
+from mmfa_core.recommender.learning.softmax import RampFit
 from mmfa_core.recommender.learning.validation import Baselines, Validation, validate
 from mmfa_core.recommender.model import FittedModel
 from mmfa_core.recommender.ranking.blend import COLD, INTERCEPT, KINDS, RAMPS, REPEAT, WARM, Blend
@@ -50,14 +50,15 @@ def learn_blend(population: Population, model: FittedModel, replay: Replay, copi
         odds = hits[kind] / (hits[WARM] + 1) if kind != WARM and is_learned[kind] else unlearned_odds[kind]
         ramps.append(fixed_ramps(examples[kind], features, odds))
     for kind in (kind for kind in KINDS if is_learned[kind]):
-        prior, rounds = ramps[kind], constants.BLEND_ROUNDS
         ridge = constants.BLEND_RIDGE * (_cold_ridge(replay) if kind == COLD else 1)
+        fit, rounds = RampFit(features, ramps[kind], ridge), constants.BLEND_ROUNDS
         # The warm ramps are first fitted without the validation users, to be scored on them, and then with them.
         if kind == WARM and any(part.hits.any() for part in training):
-            ramps[WARM] = fit_ramps(training, features, prior, prior, rounds // 2, ridge)
+            ramps[WARM] = fit.run(training, rounds // 2)
             answers = [each for lesson in lessons for each in lesson.validation]
             validation = validate(blend_of(ramps, features, {}), Examples.joined(held_back), answers)
-        ramps[kind] = fit_ramps(examples[kind], features, prior, ramps[kind], rounds, ridge)
+            rounds -= rounds // 2
+        ramps[kind] = fit.run(examples[kind], rounds)
     ramps = [with_unseen_rises(own, features) for own in ramps]
     # The best of many uncertain guesses is too hopeful, and a new item can earn its place with its first votes.
     ramps[COLD].heights[ALWAYS, INTERCEPT] -= is_learned[COLD] * constants.COLD_DISCOUNT / RAMPS

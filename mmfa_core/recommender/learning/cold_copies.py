@@ -26,6 +26,7 @@ class ColdCopies(NamedTuple):
     signals: Sequence[Signal]  # likewise
     originals: Integers  # in the order of their copies
     copies: Integers  # (catalogue,): the row of each item's copy, or -1
+    are_alike: bool  # as they are where the items have no side information
 
     @classmethod
     def of(
@@ -36,7 +37,8 @@ class ColdCopies(NamedTuple):
         copies[originals] = rows = len(copies) + np.arange(len(originals))
         placement = Placement(*map(np.concatenate, zip(*map(fit.place, cold_starts, folds), strict=True)))
         signals = [signal.with_items(rows, fit.catalogue.texts.take(originals)) for signal in model.signals]
-        return cls(model.factors.with_placed(rows, placement), signals, originals, copies)
+        are_alike = fit.catalogue.features.nnz == len(copies) and not fit.catalogue.reader.vocabulary  # only a constant
+        return cls(model.factors.with_placed(rows, placement), signals, originals, copies, are_alike)
 
 
 def choose_folds(counts: Integers) -> list[Integers]:

@@ -103,7 +103,7 @@ def _sample_negatives(candidates: _Labelled, seeds: Integers, keeps_all: Mask) -
 def _cold_candidates(known: Interactions, targets: Interactions, cold: ColdCopies, seeds: Integers) -> _Labelled:
     """The copies of each question's targets, and an evenly spaced run of the other copies."""
     count, stride = len(cold.originals), len(cold.copies)  # a pair is one number: question × stride + item
-    drawn = min(constants.NEGATIVES[COLD], count)
+    drawn = min(2 if cold.are_alike else constants.NEGATIVES[COLD], count)
     places = (seeds[:, None] % count + np.arange(drawn) * (count // drawn)) % count
     others = (np.arange(len(targets))[:, None] * stride + cold.originals[places]).ravel()
     has_copy, wanted = cold.copies[targets.items] >= 0, targets.users.astype(np.int64) * stride + targets.items

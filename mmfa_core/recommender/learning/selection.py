@@ -20,7 +20,7 @@ from mmfa_core.recommender.learning.cold_copies import ColdCopies
 from mmfa_core.recommender.learning.examples import Examples, examples_of
 from mmfa_core.recommender.learning.ramps import Ramps, blend_of, fixed_ramps
 from mmfa_core.recommender.learning.replay import Replay
-from mmfa_core.recommender.learning.softmax import fit_ramps
+from mmfa_core.recommender.learning.softmax import RampFit
 from mmfa_core.recommender.model import FittedModel
 from mmfa_core.recommender.ranking.blend import WARM
 from mmfa_core.recommender.ranking.shortlist import columns_of
@@ -67,8 +67,8 @@ def _held_out_losses(halves: Sequence[Sequence[Examples]], features: Sequence[Fe
     """(questions,): each under a blend that was fitted to the other half."""
     losses = []
     for training, held_out in (halves, halves[::-1]):
-        prior = fixed_ramps(training, features, None)
-        ramps = fit_ramps(training, features, prior, prior, constants.BLEND_ROUNDS, constants.BLEND_RIDGE)
+        fit = RampFit(features, fixed_ramps(training, features, None), constants.BLEND_RIDGE)
+        ramps = fit.run(training, constants.BLEND_ROUNDS)
         losses += [_losses(ramps, features, part) for part in held_out]
     return np.concatenate(losses)
 

@@ -22,6 +22,8 @@ from mmfa_core.recommender.signals.signal import Feature, Shape
 
 _ROWS_FOR_CURVATURE = 6_000
 _CORNERS_AT_FAULT = 2.5  # of the contexts, for a typical ramp; it only sets the size of the first steps
+_SETTLED = 0.01  # of the log score: no ramp moved further in the last round
+_STEPS_A_RAMP = 2048  # positions are kept in 16 bits, since each step of the fit reads them all from memory
 _LANES = 16  # features that a kernel takes at once
 
 
@@ -79,35 +81,45 @@ class _Rises:
         return np.asarray(np.minimum(at_corners - constants.LEAST_RISE + self._shifts, 0) * self._must_rise)
 
 
-def fit_ramps(
-    parts: Sequence[Examples], features: Sequence[Feature], prior: Ramps, start: Ramps, rounds: int, ridge: float
-) -> Ramps:
-    """Short runs of L-BFGS from `start`, in coordinates in which the curvature is roughly even."""
-    columns = np.flatnonzero(prior.is_learned)
-    softmax, rises = _Softmax(parts, prior), _Rises(features, columns)
-    shrinkage = partial(_ridge, ridge, prior.heights[:, columns], columns == INTERCEPT)
-    of_penalties = ridge * constants.SHAPE_RIDGE + _CORNERS_AT_FAULT * constants.FALLING_PENALTY
-    by_context, by_ramp, scales = _whitening(parts, prior, of_penalties)
-    first = start.heights[:, columns].astype(np.float64)
+class RampFit:
+    """Fits one kind's ramps under a ridge towards `prior`. Each `run` goes on from where the last one ended."""
 
-    def heights_at(point: Floats) -> Floats:
-        moves = by_context @ (point.reshape(scales.shape) * scales) @ by_ramp.T
-        return np.asarray(first + moves.reshape(first.shape))
+    def __init__(self, features: Sequence[Feature], prior: Ramps, ridge: float) -> None:
+        columns = np.flatnonzero(prior.is_learned)
+        self._prior, self._ridge, self._rises = prior, ridge, _Rises(features, columns)
+        self._heights = prior.heights[:, columns].astype(np.float64)
+        self._shrinkage = partial(_ridge, ridge, prior.heights[:, columns], columns == INTERCEPT)
 
-    def loss_and_gradient(point: Floats) -> tuple[float, Floats]:
-        heights = heights_at(point)
-        terms = softmax.loss_and_gradient(heights), rises.loss_and_gradient(heights), shrinkage(heights)
-        losses, gradients = zip(*terms, strict=True)
-        gradient = np.sum(gradients, axis=0).reshape(len(by_context), -1)
-        return sum(losses), (by_context.T @ gradient @ by_ramp * scales).ravel()
+    def run(self, parts: Sequence[Examples], rounds: int) -> Ramps:
+        of_penalties = self._ridge * constants.SHAPE_RIDGE + _CORNERS_AT_FAULT * constants.FALLING_PENALTY
+        softmax, whitening = _Softmax(parts, self._prior), _whitening(parts, self._prior, of_penalties)
+        for _ in range(rounds):
+            move = self._descent(softmax, *whitening)
+            self._heights += move
+            self._rises.tighten(self._heights)
+            if np.abs(move).max() < _SETTLED:
+                break
+        heights = self._prior.heights.copy()
+        heights[:, self._prior.is_learned] = self._heights
+        return self._prior._replace(heights=heights)
 
-    point, options = np.zeros(scales.size), {"maxfun": constants.ROUND_STEPS, "maxcor": 20, "ftol": 1e-6}
-    for _ in range(rounds):
-        point = minimize(loss_and_gradient, point, jac=True, method="L-BFGS-B", options=options).x
-        rises.tighten(heights_at(point))
-    heights = prior.heights.copy()
-    heights[:, columns] = heights_at(point)
-    return prior._replace(heights=heights)
+    def _descent(self, softmax: _Softmax, by_context: Floats, by_ramp: Floats, scales: Floats) -> Floats:
+        """How far a short run of L-BFGS moves the heights. In its coordinates the curvature is roughly even."""
+
+        def move_to(point: Floats) -> Floats:
+            return np.reshape(by_context @ (point.reshape(scales.shape) * scales) @ by_ramp.T, self._heights.shape)
+
+        def loss_and_gradient(point: Floats) -> tuple[float, Floats]:
+            heights = self._heights + move_to(point)
+            terms = softmax.loss_and_gradient, self._rises.loss_and_gradient, self._shrinkage
+            losses, gradients = zip(*(term(heights) for term in terms), strict=True)
+            gradient = np.sum(gradients, axis=0).reshape(len(by_context), -1)
+            return sum(losses), (by_context.T @ gradient @ by_ramp * scales).ravel()
+
+        options = {"maxfun": constants.ROUND_STEPS, "maxcor": 20, "ftol": 1e-6}
+        return move_to(
+            minimize(loss_and_gradient, np.zeros(scales.size), jac=True, method="L-BFGS-B", options=options).x
+        )
 
 
 def _ridge(strength: float, centre: Floats, is_intercept: Mask, heights: Floats) -> tuple[float, Floats]:
@@ -143,23 +155,27 @@ def _misfit(weights: Floats, part: Examples) -> tuple[float, Floats]:
 
 
 @kernel
-def _positions(values: Floats, columns: Integers, slopes: Floats, offsets: Floats) -> Floats:
-    """(candidates, padded columns), from ramps that are laid out as (RAMPS, padded columns)."""
-    positions, own = np.zeros((len(values), slopes.shape[1]), np.float32), np.zeros(slopes.shape[1], np.float32)
+def _positions(values: Floats, columns: Integers, slopes: Floats, offsets: Floats) -> Integers:
+    """(candidates, padded columns) in `_STEPS_A_RAMP`, from ramps that are laid out as (RAMPS, padded columns)."""
+    width = slopes.shape[1]
+    positions = np.empty((len(values), width), np.int16)
+    own, found = np.zeros(width, np.float32), np.zeros(width, np.float32)
     for n in range(len(values)):
         for place, column in enumerate(columns):
-            own[place] = values[n, column]
+            own[place], found[place] = values[n, column], 0
         for k in range(RAMPS):
             for place in range(len(own)):
                 ramp = min(own[place] * slopes[k, place] + offsets[k, place], np.float32(1))
-                positions[n, place] = np.float32(k) + ramp if ramp > 0 else positions[n, place]
+                found[place] = np.float32(k) + ramp if ramp > 0 else found[place]
+        for place in range(len(own)):
+            positions[n, place] = np.int32(found[place] * np.float32(_STEPS_A_RAMP) + np.float32(0.5))
     return positions
 
 
 @kernel
 def _loss_and_gradient(
     starts: Integers,
-    positions: Floats,
+    positions: Integers,
     hits: Floats,
     sampling_weights: Floats,
     contexts: Floats,
@@ -169,6 +185,7 @@ def _loss_and_gradient(
     """`weights` (contexts, RAMPS, padded features) are those of the minima, as is the gradient."""
     loss, gradient, errors = 0.0, np.zeros(weights.shape), np.empty(len(hits), np.float32)
     by_context, own = weights.reshape(len(weights), -1), np.empty(weights[0].size, np.float32)
+    room = np.empty((np.diff(starts).max() if len(contexts) else 0, positions.shape[1]), np.float32)
     for question, context in enumerate(contexts):
         first, last = starts[question], starts[question + 1]
         if not hits[first:last].any() and not other_hits[question] > 0:
@@ -177,14 +194,23 @@ def _loss_and_gradient(
         for n, share in enumerate(context):
             for k in range(len(own)):
                 own[k] += share * by_context[n, k]
-        _logits(positions[first:last], own, errors[first:last])
+        asked = _in_ramps(positions[first:last], room)
+        _logits(asked, own, errors[first:last])
         loss += _cross_entropy(errors[first:last], hits[first:last], sampling_weights[first:last], other_hits[question])
-        _sum_minima(positions[first:last], errors[first:last], own)
+        _sum_minima(asked, errors[first:last], own)
         for n, share in enumerate(context):
             flat = gradient[n].reshape(-1)
             for k in range(len(own) if share else 0):
                 flat[k] += share * own[k]
     return loss, gradient
+
+
+@kernel
+def _in_ramps(positions: Integers, room: Floats) -> Floats:
+    steps, ramps = positions.reshape(-1), room.reshape(-1)
+    for n in range(len(steps)):
+        ramps[n] = np.float32(steps[n]) * np.float32(1 / _STEPS_A_RAMP)
+    return room[: len(positions)]
 
 
 @kernel
