@@ -100,8 +100,8 @@ def _steps_around(
             link = np.uint32(marks[target] - 1)
             after[link] += listed_weights[n, _AFTER]
             before[link] += listed_weights[n, _BEFORE]
-        for link in range(starts[source], end):
-            marks[targets[link]] = 0
+        for n in range(starts[source], end):
+            marks[targets[n]] = 0
         starts[source + 1] = end
     return starts, targets[:end], after[:end], before[:end], voters
 

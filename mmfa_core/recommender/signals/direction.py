@@ -66,15 +66,8 @@ def measure_cosines(
     sums, directions = np.empty((HORIZONS, size), np.float32), np.empty((HORIZONS, size), np.float32)
     origins = np.empty(HORIZONS, np.float32)
     for user in range(len(starts) - 1):
-        sums[:] = 0
-        for entry in range(user_starts[user], user_starts[user + 1]):
-            prefetch_row(vectors, items, entry)
-            item = np.uint32(items[entry])
-            for horizon in range(first_horizon, HORIZONS):
-                if weights[entry, horizon]:
-                    weight = weights[entry, horizon] / lengths[item]
-                    for k in range(size):
-                        sums[horizon, k] += weight * (vectors[item, k] - centre[k])
+        own = slice(user_starts[user], user_starts[user + 1])
+        _sum_unit_vectors(vectors, lengths, centre, items[own], weights[own], first_horizon, sums)
         for k in range(size):
             for horizon, product in enumerate(four_row_dots(metric, k, sums)):
                 directions[horizon, k] = product
@@ -87,3 +80,18 @@ def measure_cosines(
             products, scale = four_row_dots(vectors, rows[n], directions), np.float32(1) / lengths[rows[n]]
             for horizon in range(first_horizon, HORIZONS):
                 into[n, column + horizon - first_horizon] = (products[horizon] - origins[horizon]) * scale
+
+
+@kernel
+def _sum_unit_vectors(
+    vectors: Floats, lengths: Floats, centre: Floats, items: Integers, weights: Floats, first_horizon: int, sums: Floats
+) -> None:
+    sums[:] = 0
+    for entry in range(len(items)):
+        prefetch_row(vectors, items, entry)
+        item = np.uint32(items[entry])
+        for horizon in range(first_horizon, HORIZONS):
+            if weights[entry, horizon]:
+                weight = weights[entry, horizon] / lengths[item]
+                for k in range(vectors.shape[1]):
+                    sums[horizon, k] += weight * (vectors[item, k] - centre[k])

@@ -265,9 +265,7 @@ def _shunned(
                     profile[word] = max(profile[word], lowness[entry] * weights[items[entry], k])
         for entry in own:
             if is_wanted[entry] and not lowness[entry]:
-                for k, word in enumerate(words[items[entry]]):
-                    if weights[items[entry], k]:
-                        profile[word] = 0
+                profile[words[items[entry]][weights[items[entry]] != 0]] = 0
         products[asked] = _products(words, weights, rows[asked], profile)
         for entry in own:
             for word in words[items[entry]]:
