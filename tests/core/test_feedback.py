@@ -106,7 +106,7 @@ def test_each_item_is_regressed_on_its_nearest_neighbours():
         assert cosine[item, chosen].min() >= np.delete(cosine[item], chosen).max() - 1e-6
         together = gram[chosen, item]
         expected = np.linalg.solve(
-            gram[np.ix_(chosen, chosen)] + 50 * np.eye(len(chosen)), together**2 / (together + 3)
+            gram[np.ix_(chosen, chosen)] + 15 * np.eye(len(chosen)), together**2 / (together + 2)
         )
         np.testing.assert_allclose(weights[item, chosen], expected, atol=1e-5)
 

@@ -228,6 +228,7 @@ def test_an_items_page_shows_what_goes_with_it_and_edits_hides_and_deletes_it(de
 
     server.client.post("/items", json={"id": "tray", "title": "Tray", "attributes": {"price": 3, "code": "007"}})
     desk.goto(f"{server.url}/#/item/tray")
+    expect(desk.get_by_role("heading", level=1)).to_have_text("Tray")  # until then the last page's links are there
     desk.get_by_role("link", name="Edit").click()
     expect(desk.get_by_role("heading", level=1)).to_have_text("Edit Tray")  # the item's page has a price filter
     desk.get_by_label("Price").fill("4,25")
