@@ -85,10 +85,14 @@ class Questions(NamedTuple):
         return again._replace(known=whole.keep(stays), withheld=whole.keep(~stays))
 
     def as_baskets(self, rng: np.random.Generator) -> Questions:
-        """Some questions whose next step is an order, again: a few of its items are shown, and the rest are wanted."""
+        """Some questions whose next step is an order, again: a few of its items are shown, and the rest are wanted.
+
+        There are none where they would be too few to learn from, which spares the fit finding what goes together.
+        """
         orders = self.targets.keep(self._is_next() & (self.targets.weights > 0) & ~np.isnan(self.targets.times))
         orders = orders.keep(orders.later_repeats() == 0)
         drawn = np.flatnonzero((orders.lengths > 1) & (rng.random(len(orders)) < constants.BASKET_SHARE))
+        drawn = drawn if len(drawn) >= constants.FEWEST_QUERIES else drawn[:0]
         orders = orders.take(drawn)
         sizes = rng.integers(1, np.minimum(orders.lengths, constants.LARGEST_BASKET + 1))
         is_shown = _shuffled_turns(orders, rng) < sizes[orders.users]
