@@ -149,6 +149,8 @@ SHORTLIST = {  # how many each source proposes; guess
 FACTOR_POOL = 4096  # the items that are scanned by their factors; budget
 PROPOSING_LINKS = 1500  # that are followed for one user's proposals; budget
 POSTINGS_A_WORD, PROPOSING_WORDS = 100, 24  # budget
+RESTING_USERS, RESTING_DEPTH = 400, 30  # the lists by which signals are let rest, and their length; budget
+RESTING_LOSS = 0.005  # of those lists' entries, which only the resting signals would have proposed; validation (news)
 COLD_THRESHOLD = 0.4  # of the way from the shortlist's mean logit to its best; validation (CiteULike-t)
 
 # The blend

@@ -34,6 +34,7 @@ from mmfa_core.recommender.learning.blend_fit import learn_blend
 from mmfa_core.recommender.learning.cold_copies import ColdCopies, choose_folds
 from mmfa_core.recommender.learning.holdout import RandomItems, RankerHoldout, choose_holdout
 from mmfa_core.recommender.learning.replay import RecentLog, Replay
+from mmfa_core.recommender.learning.resting import resting_signals
 from mmfa_core.recommender.learning.selection import useful_signals
 from mmfa_core.recommender.live.tail import Tail
 from mmfa_core.recommender.model import FittedModel
@@ -147,7 +148,8 @@ class _BlendedFit:
         links = self._final_links(whole, links, held_share)
         slow = slow if is_negligible else refit_slow_signals(slow, whole, factors.settings.seed, self.on_step)
         model = self._model(whole, links, factors.cold_start(whole, whole.counted.counts > 0), self._end)
-        return replace(model, signals=[*model.signals, *slow], blend=blend, live_after=live_after, tail=tail)
+        model = replace(model, signals=[*model.signals, *slow], blend=blend, live_after=live_after, tail=tail)
+        return replace(model, resting=resting_signals(model, whole.sample))
 
     def _replay(self, holdout: RankerHoldout) -> tuple[Replay, Tail, float]:
         """With the finished model's `tail` and `live_after`."""

@@ -50,6 +50,7 @@ class FittedModel:
     signals: Sequence[Signal] = ()
     blend: Blend | None = None
     live_after: float = -np.inf  # earlier votes are left to the trained signals: those of a log with no useful order
+    resting: Sequence[str] = ()  # the names of the signals that propose only `propose_at_rest`
     tail: Tail = field(default_factory=Tail, metadata=NOT_STORED)  # whoever holds the log can read it again
 
     @property

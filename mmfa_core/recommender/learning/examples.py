@@ -80,7 +80,7 @@ def examples_of(model: FittedModel, copies: ColdCopies, questions: Questions) ->
 
 def _shortlisted(model: FittedModel, queries: Queries, targets: Interactions, questions: Questions) -> _Labelled:
     """The warm and repeated candidates. The cold ones are too few and too alike to learn from, so copies stand in."""
-    (starts, rows), kinds = shortlist(model.signals, queries, with_own=True)
+    (starts, rows), kinds = shortlist(model, queries, with_own=True)
     table, withheld = zeros_to_borrow(len(model.cold), np.float32), questions.withheld
     hits = _look_up(targets.starts, targets.items, targets.strengths, starts, rows, table)
     # What a question leaves out of a history is no negative, and no fair target either: the signals have seen it.

@@ -65,7 +65,7 @@ class ScoredShortlist(NamedTuple):
 
     @classmethod
     def of(cls, model: FittedModel, blend: Blend, queries: Queries, *, repeats: bool) -> ScoredShortlist:
-        candidates, kinds = shortlist(model.signals, queries, with_own=repeats)
+        candidates, kinds = shortlist(model, queries, with_own=repeats)
         values = measure(model.signals, queries, candidates)
         logits = blend.logits(values, kinds, candidates.starts, queries.contexts)
         log_scores, log_partitions, thresholds = _normalised(logits, kinds, candidates.starts)

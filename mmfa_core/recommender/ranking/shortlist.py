@@ -11,6 +11,7 @@ from mmfa_core.arrays import Floats, Integers, Mask
 from mmfa_core.kernels.compiled import kernel
 from mmfa_core.kernels.select import zeros_to_borrow
 from mmfa_core.recommender.factors.model import Candidates
+from mmfa_core.recommender.model import FittedModel
 from mmfa_core.recommender.ranking.blend import COLD, REPEAT, WARM
 from mmfa_core.recommender.signals.queries import Queries
 from mmfa_core.recommender.signals.signal import NO_ITEM, Signal
@@ -18,13 +19,14 @@ from mmfa_core.recommender.signals.signal import NO_ITEM, Signal
 _SMALL_CATALOGUE = 256  # is shortlisted whole
 
 
-def shortlist(signals: Sequence[Signal], queries: Queries, *, with_own: bool) -> tuple[Candidates, Integers]:
+def shortlist(model: FittedModel, queries: Queries, *, with_own: bool) -> tuple[Candidates, Integers]:
     """Each user's candidates, and their kinds. With `with_own`, their own items follow, but for those they dislike."""
     items, pairs = queries.model.items, queries.interactions
     if len(items) <= _SMALL_CATALOGUE:
         proposals = np.tile(np.arange(len(items), dtype=np.int32), (len(pairs), 1))
     else:
-        proposals = np.concatenate([table for signal in signals for table in signal.propose(queries)], axis=1)
+        sources = (each.propose_at_rest if each.name in model.resting else each.propose for each in model.signals)
+        proposals = np.concatenate([table for propose in sources for table in propose(queries)], axis=1)
     is_offered = may_repeat(queries) & ~pairs.are_placeholders if with_own else np.zeros(len(pairs.items), bool)
     marks = zeros_to_borrow(len(items), np.int32)
     starts, rows, kinds = _merge(proposals, pairs.starts, pairs.items, is_offered, queries.activity.untried, marks)

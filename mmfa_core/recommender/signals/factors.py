@@ -44,6 +44,7 @@ class Factors(Signal):
 
     name = "factors"
     description = "It fits this user's tastes as a whole"
+    can_rest = True
 
     @classmethod
     def fit(cls, model: FactorModel) -> Self:
@@ -57,14 +58,18 @@ class Factors(Signal):
         return _FEATURES
 
     def propose(self, queries: Queries) -> list[Integers]:
-        model, links, counts = queries.model, queries.model.neighbours, constants.SHORTLIST
-        interest = queries.users.vectors[:, 1 : 1 + self.tiles.shape[1]]
-        proposals = [self.best_of_pool(queries, interest, counts["interest"])]
+        links, counts = queries.model.neighbours, constants.SHORTLIST
+        proposals = [self.best_of_pool(queries, self._interest(queries), counts["interest"])]
         if len(links.targets):
             nearby = Links(links.starts, links.targets, links.interest)
             proposals.append(nearby.propose(queries, LIFETIME, counts["neighbours"]))
+        return proposals + self.propose_at_rest(queries)
+
+    def propose_at_rest(self, queries: Queries) -> list[Integers]:
+        """For what a fit cannot judge: the items that came after it, and users who are known by their attributes."""
+        model, counts, proposals = queries.model, constants.SHORTLIST, []
         if len(model.items) > self.fitted_items:
-            newest = self._newest(len(model.items))
+            interest, newest = self._interest(queries), self._newest(len(model.items))
             best = np.argsort(-interest @ model.items.interest_factors[newest].T, kind="stable")[:, : counts["new"]]
             proposals.append(newest[best])
         if queries.expected_interest and queries.expected_interest[0].any():
@@ -88,6 +93,9 @@ class Factors(Signal):
 
     def without_items(self, rows: Integers) -> Self:
         return replace(self, deleted=np.union1d(self.deleted, rows[rows >= self.fitted_items]))
+
+    def _interest(self, queries: Queries) -> Floats:
+        return queries.users.vectors[:, 1 : 1 + self.tiles.shape[1]]
 
     def _newest(self, items: int) -> Integers:
         rows = np.arange(max(self.fitted_items, items - _NEWEST - len(self.deleted)), items, dtype=np.int32)

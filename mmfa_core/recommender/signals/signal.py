@@ -47,6 +47,7 @@ class Signal(ABC):
 
     name: ClassVar[str]
     description: ClassVar[str]
+    can_rest: ClassVar[bool] = False  # it proposes from the training's log alone, so a fit can judge if it need not
 
     @property
     @abstractmethod
@@ -55,6 +56,10 @@ class Signal(ABC):
 
     def propose(self, queries: Queries) -> list[Integers]:
         """Tables (users, any width) of int32 rows for the users' shortlists, filled up with `NO_ITEM`."""
+        return []
+
+    def propose_at_rest(self, queries: Queries) -> list[Integers]:
+        """What it proposes even in a model that lets it rest."""
         return []
 
     @abstractmethod

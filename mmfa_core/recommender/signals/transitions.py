@@ -36,6 +36,7 @@ class Transitions(Signal):
 
     name = "transitions"
     description = "People tend to reach it soon after this user's latest items"
+    can_rest = True
 
     @classmethod
     def fit(cls, population: Population, sample: Events, items: int) -> Self:

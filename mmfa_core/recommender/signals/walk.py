@@ -30,6 +30,7 @@ class RandomWalk(Signal):
 
     name = "random walk"
     description = "People who had this user's items also had it"
+    can_rest = True
 
     @classmethod
     def fit(
