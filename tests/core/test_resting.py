@@ -46,5 +46,5 @@ def test_resting_factors_still_propose_an_item_that_came_after_the_fit():
 def test_where_tastes_decide_no_signal_rests():
     rng = np.random.default_rng(0)
     users = rng.integers(USERS, size=EVENTS)
-    shop = fitted(users, users % 10 + 10 * rng.integers(ITEMS // 10, size=EVENTS))
+    shop = fitted(users, users % 5 + 5 * rng.integers(ITEMS, size=EVENTS))  # five niches, each too wide for its links
     assert not shop._state.model.resting
