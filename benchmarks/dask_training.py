@@ -1,10 +1,11 @@
 """A fit on two one-thread Dask workers beside one process with two threads, and a model of what Dask adds to it:
 
-    added = calls × latency + bytes / bandwidth
+    added = calls × latency + tasks × overhead + bytes / bandwidth
 
-A call is one task for all the workers. The two constants are measured on the cluster by calls that do no work, so the
-fit is a check of the model. Starting is counted apart: the cluster, reading the events, and a first fit's loading of
-the kernels. On W such machines a fit is quicker where its spread part, times 1 − 1/W, is longer than what Dask adds.
+A call goes to all the workers, and some calls share out many small tasks. The three constants are measured on the
+cluster by calls that do no work, so the fit is a check of the model. The fits take turns, and the quickest of each kind
+counts. Starting is counted apart: the cluster, reading the events, and a first fit's loading of the kernels. On W such
+machines a fit is quicker where its spread part, times 1 − 1/W, is longer than what Dask adds.
 """
 
 from __future__ import annotations
@@ -31,7 +32,8 @@ from mmfa_core.recommender.ranking.lists import ListOptions, rank_many
 
 Clock: TypeAlias = Callable[[], float]
 
-WORKERS, PROBES, PROBE_FLOATS = 2, 10, 1_000_000
+WORKERS, ROUNDS = 2, 3
+PROBES, PROBE_FLOATS, PROBE_TASKS = 10, 1_000_000, 200
 
 
 class Cost(NamedTuple):
@@ -46,13 +48,16 @@ class Metered:
     population: Any
     clock: Clock
     calls: int = 0
+    tasks: int = 0
     seconds: float = 0.0
 
     def total(self, visit: Any) -> Any:
         return self._metered(lambda: self.population.total(visit))
 
     def map(self, function: Any, tasks: Iterable[Any]) -> Iterator[Any]:
-        return iter(self._metered(lambda: list(self.population.map(function, tasks))))
+        results = self._metered(lambda: list(self.population.map(function, tasks)))
+        self.tasks += len(results)
+        return iter(results)
 
     def _metered(self, call: Callable[[], Any]) -> Any:
         result, cost = measured(call, self.clock)
@@ -92,12 +97,17 @@ def echo(numbers: Any, shard: object) -> dict[str, Any]:
     return {"numbers": numbers}
 
 
-def latency_and_bandwidth(shards: DaskShards[Any], clock: Clock) -> tuple[float, float]:
-    def probe(floats: int) -> Cost:
-        return measured(lambda: [shards.total(partial(echo, np.ones(floats))) for _ in range(PROBES)], clock)[1]
+def constants_of(shards: DaskShards[Any], clock: Clock) -> tuple[float, float, float]:
+    """A call's latency, a task's overhead, and the bandwidth."""
 
-    empty, full = probe(0), probe(PROBE_FLOATS)
-    return empty.seconds / PROBES, (full.sent - empty.sent) / (full.seconds - empty.seconds)
+    def quickest(call: Callable[[], Any], times: int) -> Cost:
+        return min(measured(call, clock)[1] for _ in range(times))
+
+    empty = quickest(lambda: shards.total(partial(echo, np.ones(0))), PROBES)
+    full = quickest(lambda: shards.total(partial(echo, np.ones(PROBE_FLOATS))), PROBES)
+    many = quickest(lambda: shards.map(abs, range(PROBE_TASKS)), ROUNDS)
+    bandwidth = (full.sent - empty.sent) / (full.seconds - empty.seconds)
+    return empty.seconds, (many.seconds - empty.seconds) / PROBE_TASKS, bandwidth
 
 
 def agreement(models: Iterable[FittedModel], users: Events) -> float:
@@ -114,17 +124,19 @@ def compare(url: str, clock: Clock) -> dict[str, Any]:
         plan = make_plan(database)
         read = partial(StoredShard, database.url, rows=plan.rows)
         everyone, reading = measured(partial(read, plan.user_keys), clock)
-        first_alone, alone = fit(everyone, plan, clock), fit(everyone, plan, clock)
+        first_alone = fit(everyone, plan, clock)
         started = clock()
         with dask_client(WORKERS, None) as client:
             assert client is not None
             shards = DaskShards(client, [partial(read, keys) for keys in np.array_split(plan.user_keys, WORKERS)])
             fit(shards, plan, clock)
             first_seconds = clock() - started
-            latency, bandwidth = latency_and_bandwidth(shards, clock)
-            spread = fit(shards, plan, clock)
+            latency, overhead, bandwidth = constants_of(shards, clock)
+            rounds = [(fit(everyone, plan, clock), fit(shards, plan, clock)) for _ in range(ROUNDS)]
             workers_memory = sum(child.memory_info().rss for child in psutil.Process().children(recursive=True))
+    alone, spread = (min(fits, key=lambda each: each.cost.seconds) for fits in zip(*rounds, strict=True))
     added = spread.cost.seconds - alone.cost.seconds
+    modelled = spread.meter.calls * latency + spread.meter.tasks * overhead + spread.cost.sent / bandwidth
     return {
         "Events": f"{sum(len(block.items) for block in everyone.events):,}",
         "Dask over one process, with the start": first_seconds / (reading.seconds + first_alone.cost.seconds),
@@ -134,10 +146,12 @@ def compare(url: str, clock: Clock) -> dict[str, Any]:
         "Dask's start adds, s": first_seconds - reading.seconds - first_alone.cost.seconds - added,
         "Workers' memory at the end, GB": workers_memory / 1e9,
         "Calls": spread.meter.calls,
+        "Tasks": spread.meter.tasks,
         "Sent, GB": spread.cost.sent / 1e9,
         "Latency, ms": 1000 * latency,
+        "A task's overhead, ms": 1000 * overhead,
         "Bandwidth, GB/s": bandwidth / 1e9,
-        "Added by the model, s": spread.meter.calls * latency + spread.cost.sent / bandwidth,
+        "Added by the model, s": modelled,
         "Added as measured, s": added,
         "Top-10 entries that agree": f"{agreement((alone.model, spread.model), everyone.events[0]):.2%}",
     }

@@ -22,7 +22,7 @@ _ONE_ROUND = {"serving._ROUNDS": 1, "serving._ROUND_SECONDS": 1, "load._LISTS_CO
 TOYS: dict[str, tuple[str, dict[str, Any]]] = {
     "accuracy": ("{films}", {"SEEDS": (0,)}),
     "cramer_rao": ("--plot {scratch}/plot.png", {"REPEATS": 1, "REALISATIONS": 20}),
-    "dask_training": ("{database}", {}),
+    "dask_training": ("{database}", {"ROUNDS": 1}),
     "events": ("{database} --rounds 1 --seconds 1", {}),
     "experiments": ("--experiments 60", {}),
     "importing": ("{orders} --synthetic 0.001", {}),

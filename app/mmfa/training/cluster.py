@@ -19,6 +19,9 @@ _CONFIG = {
     "distributed.scheduler.work-stealing": False,
     "distributed.comm.timeouts.connect": _WAIT_SECONDS,
     "distributed.worker.profile.enabled": False,  # it samples for a dashboard, and a local cluster has none
+    # Under Dask's own threshold glibc maps every large array afresh, page by page. These are its usual upper limits.
+    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": 64 << 20,
+    "distributed.nanny.pre-spawn-environ.MALLOC_MMAP_THRESHOLD_": 32 << 20,
 }
 
 
