@@ -14,6 +14,7 @@ import polars as pl
 
 from benchmarks.load import approximate_paths, filtered_paths, load, plain_paths, serving, shares_kept
 from benchmarks.measuring import MMFA, print_table, run_measured
+from benchmarks.serving import in_turns
 
 EVENTS_A_USER = 20
 _ITEMS_A_TOPIC, _WORDS_A_TOPIC, _COMMON_WORDS = 200, 20, 2_000
@@ -68,12 +69,11 @@ def measure(size: int, folder: Path, seconds: int, workers: int) -> dict[str, fl
     figures |= {"Training, seconds": trained.seconds, "Training, peak GB": trained.peak_gb}
     paths = plain_paths(database)
     with serving(*MMFA, "serve", "--db", database) as server:
-        load(server, paths, seconds)  # brings the database's pages in from the disk
         figures["Start-up, seconds"] = server.start_up_seconds
         approximate = approximate_paths(filtered := filtered_paths(server, paths))
         figures |= shares_kept(server, filtered, approximate)
-        for name, asked in (("Plain", paths), ("Filtered", filtered), ("Approximate filtered", approximate)):
-            result = load(server, asked, seconds)
+        loads = in_turns({"Plain": (server, paths), "Approximate filtered": (server, approximate)}, seconds)
+        for name, result in (loads | {"Filtered": load(server, filtered, seconds)}).items():
             assert not result.failed, result
             figures |= {f"{name} lists a second": result.rate, f"{name} lists, p99 ms": result.p99_ms}
         figures["Server, MB"] = server.memory_bytes() / 1e6
@@ -87,7 +87,7 @@ def measure(size: int, folder: Path, seconds: int, workers: int) -> dict[str, fl
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--items", type=int, nargs="+", default=[10_000, 100_000, 1_000_000], help="the sizes")
-    parser.add_argument("--seconds", type=int, default=10, help="of each load")
+    parser.add_argument("--seconds", type=int, default=10, help="of each load that is not taken in rounds")
     parser.add_argument("--workers", type=int, default=2)
     arguments = parser.parse_args()
     sizes, results = sorted(set(arguments.items)), []

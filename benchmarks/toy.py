@@ -32,7 +32,7 @@ TOYS: dict[str, tuple[str, dict[str, Any]]] = {
         _SMALL_SHOP | {"LOGS": [(5000, 200)] * 2, "BATCHES": (1, 100), "CRAWL": 21_000, "REPEATS": 3},
     ),
     "long_tail": ("{lines} --repeats 1", {}),
-    "million": ("--items 1000 --seconds 1", {}),
+    "million": ("--items 1000 --seconds 1", _ONE_ROUND),
     "new_items": ("{films}", {}),
     "new_users": ("{films}", {}),
     "reports": ("--lists 20000", {}),
