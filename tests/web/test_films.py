@@ -62,6 +62,7 @@ def test_rating_by_keyboard_changes_the_list_and_stores_nothing(page, server, da
 def test_on_a_phone_a_rating_says_what_became_of_the_list_and_a_low_one_is_not_named_as_liked(phone, server):
     phone.goto(f"{server.url}/#/try?q=film")
     phone.get_by_role("toolbar", name="Rate Film 0").first.get_by_role("button", name="1 of 5").click()
+    expect(phone.get_by_role("status")).to_contain_text("now begins with")  # until then the list is the old one
     expect(phone.get_by_role("status")).to_be_in_viewport()
     first = phone.locator("#list li a").first
     expect(phone.get_by_role("status")).to_contain_text(f"Film 0. Your list now begins with {first.inner_text()}")
